@@ -1,0 +1,55 @@
+#ifndef LABM_RNG_H
+#define LABM_RNG_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* xoshiro256++ (Blackman and Vigna 2021). Every run, chain and restart has a
+ * stream of its own, so no result depends on which thread computes it. */
+typedef struct {
+  uint64_t word[4];
+} rng;
+
+rng rng_stream(uint64_t key, uint64_t stream);
+
+static inline uint64_t rng_rotate(uint64_t x, int by) {
+  return (x << by) | (x >> (64 - by));
+}
+
+static inline uint64_t rng_bits(rng *r) {
+  uint64_t *const w = r->word;
+  const uint64_t bits = rng_rotate(w[0] + w[3], 23) + w[0];
+  const uint64_t shifted = w[1] << 17;
+  w[2] ^= w[0];
+  w[3] ^= w[1];
+  w[1] ^= w[2];
+  w[0] ^= w[3];
+  w[2] ^= shifted;
+  w[3] = rng_rotate(w[3], 45);
+  return bits;
+}
+
+/* Maps 64 bits to a number strictly between 0 and 1. */
+static inline double rng_to_unit(uint64_t bits) {
+  return ((double)(int64_t)(bits >> 12) + 0.5) * 0x1p-52;
+}
+
+static inline double rng_uniform(rng *r) { return rng_to_unit(rng_bits(r)); }
+
+double rng_normal(rng *r);
+double rng_student4(rng *r);
+double rng_gamma(rng *r, double shape);
+
+/* Takes exactly one word from the stream whatever n and p are, so that two
+ * runs from different states stay on common random numbers. */
+double rng_binomial(rng *r, double n, double p);
+
+/* Shares n among `size` cells in proportion to `weight`. Both arrays are read
+ * and written every `stride` numbers. */
+void rng_multinomial(rng *r, double n, const double *weight, size_t size,
+                     size_t stride, double *count);
+
+/* log(x!) for real x >= 0. lgamma() sets a global, so threads cannot use it. */
+double log_factorial(double x);
+
+#endif

@@ -1,0 +1,15 @@
+#ifndef LABM_SCRATCH_H
+#define LABM_SCRATCH_H
+
+#include <stddef.h>
+
+/* Zeroed memory for rows x columns items. The host owns it and frees it when
+ * the entry point returns or is interrupted, so the core never calls free().
+ * Main thread only. Does not return if the size overflows or is too large. */
+void *scratch(size_t rows, size_t columns, size_t item_size);
+
+static inline double *scratch_doubles(size_t rows, size_t columns) {
+  return scratch(rows, columns, sizeof(double));
+}
+
+#endif

@@ -1,0 +1,48 @@
+#ifndef LABM_SIMULATE_H
+#define LABM_SIMULATE_H
+
+#include "market.h"
+#include "rng.h"
+#include "tasks.h"
+
+/* Independent runs of one model, each written to a history of its own. */
+typedef struct {
+  const city *city;
+  const double *parameters;
+  const double *residents; /* NULL: each run draws its own */
+  const double *price;     /* NULL: each location's mean income */
+  const double *unit;      /* by time: what one unit of price is in money */
+  const double *no_flows;  /* what the first row of deals and buyers holds */
+  uint64_t key;
+  size_t runs;
+  const history *out;
+} simulation;
+
+/* A step's working memory. */
+typedef struct {
+  market_book book;
+  double *deals;
+  double *buyers;
+} trading;
+
+trading trading_new(const city *c);
+
+/* M1 to M7. */
+void trading_open(const market *m, const market_state *state, const trading *w);
+
+/* M8 to M13, after making w->deals whole and feasible. */
+void trading_close(const market *m, const market_state *state, const trading *w,
+                   rng *r);
+
+/* Sets the residents and inventory at t = 0. Unless they are given, each
+ * location has a Dirichlet(0.5) mix, as in the paper's experiments. */
+void simulation_populate(const simulation *s, const market_state *state,
+                         rng *r);
+
+/* Writes one row. `w` is NULL at t = 0. */
+void simulation_record(const simulation *s, size_t run, size_t time,
+                       const market_state *state, const trading *w);
+
+void simulate_learnable(const simulation *s, runner *run);
+
+#endif
