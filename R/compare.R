@@ -1,0 +1,45 @@
+#' Compare hypotheses about one trace
+#'
+#' Scores Bayesian fits of the same data by their expected log predictive
+#' density, estimated by the WAIC from each location's one-step predictions.
+#' Higher is better. A difference of under about two standard errors is weak
+#' evidence.
+#'
+#' @param ... Two or more fits from [fit_labm()], preferably named.
+#'
+#' @return A data frame, best fit first, with `model`, `elpd`, its `difference`
+#'   from the best and that difference's `std_error`.
+#' @references Watanabe, S. (2010). Asymptotic equivalence of Bayes cross
+#'   validation and widely applicable information criterion in singular learning
+#'   theory. *Journal of Machine Learning Research*, 11.
+#' @examples
+#' trace <- simulate(labm_model(bid_exponent = 1), seed = 1)
+#' rule <- function(exponent) {
+#'   model <- labm_model(bid_exponent = exponent)
+#'   fit_labm(trace, model, estimate = character(), seed = 1)
+#' }
+#' labm_compare(richer_wins = rule(1), lottery = rule(0))
+#' @export
+labm_compare <- function(...) {
+  fits <- list(...)
+  if (length(fits) < 2) {
+    stop_argument("`...` must hold at least two fits.")
+  }
+  labels <- names(rlang::exprs_auto_name(as.list(substitute(list(...)))[-1]))
+  for (i in seq_along(fits)) {
+    check_fit(fits[[i]], labels[i])
+    check_bayes(fits[[i]], "predictive score")
+    if (!identical(stack_observables(fits[[i]]$trace), stack_observables(fits[[1]]$trace))) {
+      stop_argument("`%s` and `%s` are fits of different data.", labels[1], labels[i])
+    }
+  }
+  terms <- do.call(cbind, lapply(fits, function(fit) c(fit$elpd)))
+  gaps <- terms - terms[, which.max(colSums(terms))]
+  table <- data.frame(
+    model = labels, elpd = colSums(terms), difference = colSums(gaps),
+    std_error = sqrt(nrow(gaps)) * apply(gaps, 2, stats::sd), row.names = NULL
+  )
+  table <- table[order(-table$elpd), ]
+  rownames(table) <- NULL
+  table
+}

@@ -1,0 +1,83 @@
+#' Settings of the estimators
+#'
+#' The defaults for the EM are the paper's.
+#'
+#' @section The EM:
+#' At each time the EM alternates an E-step, which weighs candidate outcomes for
+#' the buyers, with Adagrad updates of the initial residents. It stops when the
+#' mean absolute changes of the residents, the weights and the loss are all
+#' under `tolerance`. The candidates are shared among locations in proportion to
+#' their numbers of possible outcomes, and each location gets at least one per
+#' class that can afford it. Raise `candidates` with the number of locations.
+#'
+#' @section The Bayesian fit:
+#' `"auto"` samples by NUTS while locations times steps is at most 5,000 and
+#' there are at most 150 locations. Above that it takes the Laplace
+#' approximation, and the fit says so. `vignette("speed")` compares the two.
+#'
+#' @param epochs Integer: passes over the trace.
+#' @param restarts Integer: runs from random starts. The least loss wins.
+#' @param candidates Integer: the budget of buyer outcomes at each time.
+#' @param sigma_price,sigma_deals Positive numbers: the standard deviations of
+#'   the errors. `sigma_price` is in prices divided by the model's `price_index`.
+#' @param e_step String. `"prior"`, as published, weighs outcomes without
+#'   looking at the price. `"posterior"` is the textbook E-step, which does.
+#' @param learning_rate,accumulator Positive numbers: Adagrad's rate, and the
+#'   value to which its sums are reset at each time.
+#' @param updates Integer: updates after each E-step.
+#' @param max_iterations Integer: the most E-steps at one time.
+#' @param tolerance Number: the threshold of convergence.
+#' @param initial_sd Number: the standard deviation of the starting logits.
+#' @param algorithm String: `"auto"`, `"nuts"` or `"laplace"`.
+#' @param chains,warmup,draws Integers: the number of chains, and the iterations
+#'   of each that tune the sampler and that are kept.
+#' @param acceptance Number under 1: the acceptance rate that tuning aims at.
+#'   Raise it if transitions diverge.
+#' @param max_depth Integer: a trajectory has at most `2^max_depth` steps.
+#' @param laplace_draws Integer: draws from the Laplace approximation.
+#' @param paths Integer: the most draws that are followed through the trace for
+#'   the means and intervals at each time.
+#'
+#' @return A list of class `labm_control`.
+#' @examples
+#' trace <- simulate(labm_model(), seed = 1)
+#' control <- labm_control(e_step = "posterior", restarts = 2)
+#' fit_labm(trace, method = "em", control = control, seed = 1)
+#' @export
+labm_control <- function(epochs = 5, restarts = 10, candidates = 256,
+                         sigma_price = 1, sigma_deals = 1,
+                         e_step = c("prior", "posterior"), learning_rate = 0.001,
+                         accumulator = 0.1, updates = 4, max_iterations = 100,
+                         tolerance = 0.05, initial_sd = 1,
+                         algorithm = c("auto", "nuts", "laplace"), chains = 4,
+                         warmup = 250, draws = 500, acceptance = 0.85, max_depth = 8,
+                         laplace_draws = 400, paths = 1000) {
+  check_control(structure(mget(names(formals())), class = "labm_control"))
+}
+
+check_control <- function(control) {
+  check_class(control, "control", "labm_control", "labm_control()")
+  for (name in c("epochs", "restarts", "candidates", "updates", "max_iterations", "chains")) {
+    check_count(control[[name]], name, 1, 1e6)
+  }
+  for (name in c("warmup", "draws", "laplace_draws", "paths")) {
+    check_count(control[[name]], name, 10, 1e7)
+  }
+  for (name in c("sigma_price", "sigma_deals", "accumulator")) {
+    check_number(control[[name]], name, 1e-12)
+  }
+  check_number(control$learning_rate, "learning_rate", 0, 100, above = TRUE)
+  check_number(control$tolerance, "tolerance")
+  check_number(control$initial_sd, "initial_sd", 0, 100)
+  check_number(control$acceptance, "acceptance", 0.1, 0.999)
+  check_count(control$max_depth, "max_depth", 1, 14)
+  control$e_step <- check_choice(control$e_step, "e_step", c("prior", "posterior"))
+  control$algorithm <- check_choice(control$algorithm, "algorithm", c("auto", "nuts", "laplace"))
+  control
+}
+
+#' @export
+print.labm_control <- function(x, ...) {
+  cat("<labm control>\n", sprintf("%-16s %s\n", names(x), vapply(x, format, "")), sep = "")
+  invisible(x)
+}

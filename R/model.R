@@ -1,0 +1,187 @@
+#' Models of a housing market
+#'
+#' `labm_model()` is the paper's learnable model, equations M1 to M13, which
+#' counts households by location and income class. `auction_model()` is the
+#' original model, Algorithms S1 and S2, in which individual households trade in
+#' a continuous double auction. The defaults are the paper's city.
+#' `vignette("models")` gives the equations.
+#'
+#' @section Values that vary in time:
+#' The first value of `arrivals` or `price_index`, or the first row of
+#' `incomes`, belongs to t = 0, the first row of a trace, and step t uses the
+#' value for time t. A series that is exactly one short of the trace is taken to
+#' start at step 1. A series named by the trace's times is matched by name.
+#' Values past the end of the data are used by forecasts, and past the end of
+#' the series the last value holds.
+#'
+#' @param locations Integer count, or character vector of names.
+#' @param incomes Numeric vector with what each class can pay (Y), or a time x
+#'   class matrix. Its names label the classes.
+#' @param shares Numeric vector with each class's share of the arrivals (Gamma).
+#'   It must sum to 1.
+#' @param homes Numeric, one value or one per location: the number of homes (N).
+#' @param arrivals Numeric, one value or one per time: the buyers who come to the
+#'   city in a step (Q).
+#' @param attractiveness Numeric and positive, one value or one per location:
+#'   intrinsic attractiveness. Only its ratios matter.
+#' @param alpha Number from 0 to 1: the share of homes put on sale in a step.
+#' @param beta Number from 0 to 1: the weight of attractiveness against
+#'   affordability.
+#' @param delta Number from 0 to 0.99: the deepest cut in the asking price.
+#' @param nu Number from 0 to 1: the weight of the bid in the price.
+#' @param bid_exponent Number from -10 to 10. A buyer's chance of a home grows
+#'   with (income - asking price) to this power. The paper prints 1; its figures
+#'   were made with 0.5.
+#' @param inventory Numeric, one value or one per location: unsold homes at
+#'   t = 0.
+#' @param price_index Numeric, one value or one per time: the general level of
+#'   prices. Buyers and sellers raise the last price by its growth. The paper
+#'   has none.
+#' @param persistent_errors Logical. Should the Bayesian fit let a location's
+#'   misfit persist, and carry it into forecasts? Real data need this.
+#' @param markup Number: a new seller's markup on the last price.
+#' @param discount Number from 0 to 1: the factor by which an ask is cut.
+#' @param patience Integer: the steps between two cuts.
+#' @param discount_on_listing Logical. Is the ask also cut in the step of
+#'   listing? The published traces do this, and the printed algorithm does not.
+#' @param object A model.
+#' @param ... Named fields to change.
+#'
+#' @return A list of the arguments, of class `labm_model`. An auction model also
+#'   has the class `labm_auction_model`.
+#' @seealso [simulate()][simulate.labm_model], [suggest_model()]
+#' @inherit labm-package references
+#' @examples
+#' city <- labm_model(locations = c("Harbour", "Hill"), homes = c(800, 1200))
+#' update(city, arrivals = 200)
+#' auction_model(markup = 0.05)
+#' @export
+labm_model <- function(locations = 5, incomes = c(10, 50, 90),
+                       shares = c(0.5, 0.4, 0.1), homes = 1000, arrivals = 500,
+                       attractiveness = 1, alpha = 0.1, beta = 0.5,
+                       delta = 0.0625, nu = 0.1, bid_exponent = 1,
+                       inventory = 0, price_index = 1, persistent_errors = FALSE) {
+  new_model(mget(names(formals())), "labm_model")
+}
+
+#' @rdname labm_model
+#' @export
+auction_model <- function(locations = 5, incomes = c(10, 50, 90),
+                          shares = c(0.5, 0.4, 0.1), homes = 1000, arrivals = 500,
+                          attractiveness = 1, alpha = 0.1, beta = 0.5, nu = 0.1,
+                          markup = 0.1, discount = 0.95, patience = 2,
+                          discount_on_listing = TRUE) {
+  new_model(mget(names(formals())), c("labm_auction_model", "labm_model"))
+}
+
+#' @rdname labm_model
+#' @export
+update.labm_model <- function(object, ...) {
+  changes <- list(...)
+  check_choices(rlang::names2(changes), "...", model_fields(object))
+  object[names(changes)] <- changes
+  if (is_suggested(object)) {
+    object$suggestion$overrides[names(changes)] <- changes
+  }
+  check_model(object)
+}
+
+new_model <- function(fields, class) {
+  check_model(structure(c(fields, format = format_version), class = class))
+}
+
+is_auction <- function(model) inherits(model, "labm_auction_model")
+
+is_suggested <- function(model) !is.null(model$suggestion)
+
+model_fields <- function(model) {
+  names(formals(if (is_auction(model)) auction_model else labm_model))
+}
+
+location_names <- function(model) {
+  if (is.character(model$locations)) {
+    return(unname(model$locations))
+  }
+  as.character(seq_len(model$locations))
+}
+
+class_names <- function(model) {
+  incomes <- rbind(model$incomes)
+  colnames(incomes) %||% as.character(seq_len(ncol(incomes)))
+}
+
+# The learnable model of the same city.
+as_learnable <- function(model) {
+  if (!is_auction(model)) {
+    return(model)
+  }
+  do.call(labm_model, model[intersect(names(model), names(formals(labm_model)))])
+}
+
+location_fields <- c("homes", "attractiveness", "inventory")
+
+# A value for each location, in order. Named values are matched by name.
+by_location <- function(x, arg, locations) {
+  if (!length(x) %in% c(1, length(locations))) {
+    stop_argument(
+      "`%s` must have one value or one per location (%d), not %d.",
+      arg, length(locations), length(x)
+    )
+  }
+  if (length(x) > 1) {
+    x <- x[match_labels(names(x), locations, arg)]
+  }
+  rep_len(as.double(x), length(locations))
+}
+
+is_numbered <- function(labels) {
+  is.null(labels) || identical(labels, as.character(seq_along(labels)))
+}
+
+# Where each wanted label is among the given ones. If either side merely counts
+# its items, they go by position.
+match_labels <- function(given, wanted, arg) {
+  at <- match(wanted, given)
+  if (!anyNA(at)) {
+    return(at)
+  }
+  if (is_numbered(given) || is_numbered(wanted)) {
+    return(seq_along(wanted))
+  }
+  at <- match(name_key(wanted), name_key(given))
+  if (anyNA(at) || anyDuplicated(at)) {
+    stop_argument(
+      "`%s` has no entry of its own named %s.", arg,
+      list_text(wanted[is.na(at) | duplicated(at)]),
+      remedy = "Use the same names, or no names to match by position."
+    )
+  }
+  at
+}
+
+#' @export
+print.labm_model <- function(x, ...) {
+  cat(sprintf(
+    "<%s model: %s, %s>\n", if (is_auction(x)) "auction" else "learnable",
+    count_text(length(location_names(x)), "location"),
+    count_text(length(x$shares), "class", "classes")
+  ))
+  for (field in setdiff(model_fields(x), "locations")) {
+    cat(sprintf("%-20s %s\n", field, value_text(x[[field]])))
+  }
+  if (is_suggested(x)) {
+    cat("\n", paste0(assumption_text(x), "\n"), sep = "")
+  }
+  invisible(x)
+}
+
+value_text <- function(x) {
+  if (is.matrix(x)) {
+    return(paste0(value_text(x[nrow(x), ]), " (at the last of ", nrow(x), " times)"))
+  }
+  if (length(x) > 8) {
+    ends <- number_text(range(x))
+    return(sprintf("%d values from %s to %s", length(x), ends[1], ends[2]))
+  }
+  paste(number_text(x), collapse = "  ")
+}

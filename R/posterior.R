@@ -1,0 +1,111 @@
+# The posterior as the C core takes it, with its size: `local` coordinates for
+# each location lead, and `size` counts those of the whole city too.
+core_posterior <- function(trace, model, estimate, prior) {
+  problem <- core_problem(trace, model, neutral = TRUE)
+  state <- core_state_prior(prior, model, problem)
+  learnt <- parameter_priors(model, learnt_positions(model, estimate), prior_sd(prior))
+  learnt$centre <- round(learnt$centre, 7)
+  per_location <- if (is.null(state[["curve"]])) problem$city$classes - 1 else 1
+  c(problem, state, learnt, list(
+    local = per_location + "attractiveness" %in% estimate,
+    size = per_location * problem$city$locations + length(learnt$position)
+  ))
+}
+
+# The log density, and the gradient, at each column of `points`.
+posterior_density <- function(posterior, points, threads, gradient = FALSE) {
+  call_core(
+    c_density, c(posterior, list(points = points, gradient = gradient)),
+    threads, "Measuring the posterior"
+  )
+}
+
+fit_bayes <- function(trace, model, estimate, prior, control, threads, start) {
+  algorithm <- choose_algorithm(control$algorithm, dim(trace$price))
+  count <- if (algorithm == "nuts") control$chains * control$draws else control$laplace_draws
+  check_bayes_memory(trace, model, count, min(count, control$paths), threads)
+  posterior <- core_posterior(trace, model, estimate, prior)
+  if (algorithm == "nuts") {
+    check_limit(posterior$size, "unknowns", 3000, "Use labm_control(algorithm = \"laplace\").")
+  }
+  normal <- laplace(posterior, if (length(start) == posterior$size) start, threads)
+  sample <- if (algorithm == "nuts") {
+    run_sampler(posterior, normal, control, threads)
+  } else {
+    list(points = laplace_draws(normal, count), chains = 1)
+  }
+  draws <- label_draws(posterior, sample, model, threads)
+  fit <- list(
+    model = fitted_model(model, draws$parameters, nrow(trace$price)), trace = trace,
+    algorithm = algorithm, draws = draws, control = control,
+    centre = rowMeans(sample$points), key = draw_key()
+  )
+  fit$diagnostics <- if (algorithm == "nuts") {
+    diagnose(coefficient_draws(fit), sample)
+  } else {
+    list(converged = normal$converged)
+  }
+  paths <- follow_draws(fit, 0.9, threads)
+  fit$trace <- fit$control <- NULL
+  c(paths$mean, fit, paths[c("intervals", "elpd")])
+}
+
+choose_algorithm <- function(algorithm, size) {
+  if (algorithm != "auto") {
+    return(algorithm)
+  }
+  if ((size[1] - 1) * size[2] <= 5000 && size[2] <= 150) "nuts" else "laplace"
+}
+
+check_bayes_memory <- function(trace, model, draws, paths, threads) {
+  classes <- length(model$shares)
+  per_location <- nrow(trace$price) * (threads * (6 * classes + 24) + 12 * classes + 20) +
+    draws * (3 * classes + 6) + paths * (4 * classes + 12)
+  check_memory(
+    ncol(trace$price) * per_location, "This fit",
+    "Use longer periods, or fewer locations, classes, draws or threads."
+  )
+}
+
+# Draws of the initial residents and of the learnt parameters, in users' units.
+label_draws <- function(posterior, sample, model, threads) {
+  drawn <- call_core(
+    c_expand, c(posterior, list(points = sample$points, key = draw_key())),
+    threads, "Drawing residents"
+  )
+  position <- posterior$position + 1
+  field <- parameter_fields(model)[position]
+  parameters <- t(drawn$parameters[position, , drop = FALSE])
+  colnames(parameters) <- parameter_names(model)[position]
+  parameters[, field == "arrivals"] <- parameters[, field == "arrivals"] * mean(posterior$city$arrivals[-1])
+  local <- field == "attractiveness"
+  if (any(local)) {
+    # Only ratios matter, so the geometric mean stays the model's.
+    drift <- rowMeans(log(parameters[, local, drop = FALSE])) - mean(posterior$centre[local])
+    parameters[, local] <- parameters[, local] / exp(drift)
+  }
+  labels <- list(draw = NULL, location = location_names(model), class = class_names(model))
+  size <- c(nrow(parameters), posterior$city$locations, posterior$city$classes)
+  residents <- t(drawn$residents)
+  attributes(residents) <- list(dim = size, dimnames = labels)
+  list(parameters = parameters[, order(local), drop = FALSE], residents = residents, chains = sample$chains)
+}
+
+# The model with each learnt parameter at its posterior mean.
+fitted_model <- function(model, parameters, times) {
+  fields <- parameter_fields(model)[match(colnames(parameters), parameter_names(model))]
+  means <- split(unname(colMeans(parameters)), fields)
+  means <- means[names(means) %in% estimable]
+  if (!is.null(means$arrivals)) {
+    before <- mean(schedule_rows(model, "arrivals", 2:times))
+    means$arrivals <- model$arrivals * if (before > 0) means$arrivals / before else 1
+  }
+  if (!is.null(means$bid_exponent)) {
+    means$bid_exponent <- max(-10, min(10, means$bid_exponent))
+  }
+  if (!is.null(means$delta)) {
+    means$delta <- min(0.99, means$delta)
+  }
+  model[names(means)] <- means
+  model
+}

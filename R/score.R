@@ -1,0 +1,47 @@
+#' Score estimates against the truth
+#'
+#' Compares each field over all the times, locations and classes that both
+#' sides have. The first row's price, deals, buyers and inventory are given
+#' rather than estimated, so a fit is not scored on them.
+#'
+#' @param fit A fit or a forecast.
+#' @param truth A trace, usually a simulated one. By default the fit's own.
+#'
+#' @return A data frame with a row for each field that `truth` has: `variable`,
+#'   `correlation` (Pearson's), `r_squared` (one minus the squared error over the
+#'   truth's variance, so it can be negative) and `rmse`. The first two are `NA`
+#'   where a field is constant.
+#' @examples
+#' trace <- simulate(labm_model(), seed = 1)
+#' labm_score(fit_labm(trace, seed = 1), trace)
+#' @export
+labm_score <- function(fit, truth = fit$trace) {
+  check_class(fit, "fit", c("labm_fit", "labm_forecast"), "fit_labm() or predict()")
+  check_trace(truth, "truth")
+  times <- intersect(rownames(fit$price), rownames(truth$price))
+  if (length(times) == 0 || !identical(colnames(fit$price), colnames(truth$price))) {
+    stop_argument("`truth` must have the locations of `fit` and some of its times.")
+  }
+  given <- if (inherits(fit, "labm_fit")) rownames(fit$price)[1]
+  fields <- c("residents", "buyers", "deals", "price", "inventory")
+  stack_rows(lapply(fields[lengths(truth[fields]) > 0], function(field) {
+    rows <- if (field == "residents") times else setdiff(times, given)
+    if (!identical(dim(fit[[field]])[-1], dim(truth[[field]])[-1])) {
+      stop_argument("`truth` and `fit` must have the same number of classes.")
+    }
+    data.frame(variable = field, agreement(take_rows(fit[[field]], rows), take_rows(truth[[field]], rows)))
+  }))
+}
+
+agreement <- function(estimate, truth) {
+  both <- !is.na(estimate) & !is.na(truth)
+  estimate <- estimate[both]
+  truth <- truth[both]
+  varies <- function(x) length(x) > 1 && stats::sd(x) > 1e-10 * max(abs(x))
+  error <- if (any(both)) mean((estimate - truth)^2) else NA_real_
+  list(
+    correlation = if (varies(estimate) && varies(truth)) stats::cor(estimate, truth) else NA_real_,
+    r_squared = if (varies(truth)) 1 - error / mean((truth - mean(truth))^2) else NA_real_,
+    rmse = sqrt(error)
+  )
+}

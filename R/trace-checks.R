@@ -1,0 +1,130 @@
+# Runs whenever a trace is used, since its fields can be edited by hand.
+check_trace <- function(trace, arg = "trace") {
+  check_class(trace, arg, "labm_trace", "labm_trace(), read_labm_trace() or simulate()")
+  labels <- dimnames(trace$price)
+  if (!is.matrix(trace$price) || is.null(labels[[1]]) || is.null(labels[[2]])) {
+    stop_argument("`price` must be a time x location matrix with rows, columns and their names.")
+  }
+  check_limit(nrow(trace$price), "periods")
+  check_limit(ncol(trace$price), "locations")
+  check_names(labels[[1]], "rownames(price)")
+  check_names(labels[[2]], "colnames(price)")
+  for (field in field_names) {
+    check_field(trace[[field]], field, dim(trace$price))
+  }
+  check_numbers(trace$price, "price", 1e-12, allow_na = TRUE)
+  if (!is.null(trace$period) && !identical(trace$period, period_of(labels[[1]]))) {
+    stop_argument("The trace's times must be consecutive periods of the kind in `period`.")
+  }
+  trace
+}
+
+check_field <- function(x, field, size) {
+  if (is.null(x) && !field %in% c("price", "deals")) {
+    return(invisible())
+  }
+  rank <- if (field %in% c("residents", "buyers")) 3 else 2
+  if (length(dim(x)) != rank || !identical(dim(x)[1:2], size)) {
+    stop_argument(
+      "`%s` must have %d times and %d locations; it is %s.", field, size[1], size[2], describe(x)
+    )
+  }
+  check_numbers(x, field, 0, if (field == "price") 1e15 else 1e12, allow_na = TRUE)
+}
+
+# The model with the trace's locations, in its order, and with its times.
+align_model <- function(model, trace) {
+  wanted <- colnames(trace$price)
+  own <- location_names(model)
+  if (length(own) != length(wanted)) {
+    stop_argument(
+      "`model` has %s, but the trace has %d.", count_text(length(own), "location"), length(wanted),
+      remedy = sprintf("Use update(model, locations = %d).", length(wanted))
+    )
+  }
+  if (!identical(own, wanted)) {
+    at <- match_labels(own, wanted, "model$locations")
+    for (field in location_fields[lengths(model[location_fields]) > 1]) {
+      x <- model[[field]]
+      model[[field]] <- if (is_numbered(own)) {
+        by_location(x, field, wanted)
+      } else {
+        by_location(x, field, own)[at]
+      }
+    }
+    model$locations <- wanted
+  }
+  align_schedules(model, rownames(trace$price))
+}
+
+# Stops at the earliest cell of a time x location matrix that is TRUE.
+stop_at_cell <- function(bad, trace, explain, remedy) {
+  cell <- which(t(bad), arr.ind = TRUE)
+  if (nrow(cell) > 0) {
+    stop_labm(
+      "model", "The model cannot explain location %s at time %s: %s.",
+      quote_text(colnames(trace$price)[cell[1, 1]]), rownames(trace$price)[cell[1, 2]],
+      explain(cell[1, 2], cell[1, 1]),
+      remedy = remedy
+    )
+  }
+}
+
+check_deals_fit <- function(trace, model) {
+  homes <- by_location(model$homes, "homes", colnames(trace$price))
+  stop_at_cell(
+    sweep(trace$deals, 2, homes, ">"), trace,
+    function(t, x) {
+      sprintf("%s `deals` are more than its %s `homes`", number_text(trace$deals[t, x]), number_text(homes[x]))
+    },
+    "Raise `homes`, or use suggest_model()."
+  )
+}
+
+# A sale needs a buyer whose income is above the last price and the new one.
+check_prices_fit <- function(trace, model) {
+  rows <- seq_len(nrow(trace$price))
+  incomes <- schedule_rows(model, "incomes", rows)[, model$shares > 0, drop = FALSE]
+  top <- apply(incomes, 1, max)
+  unit <- model_unit(model, rows)
+  sold <- trace$deals > 0 & rows > 1
+  too_dear <- (sold | is.na(sold)) & trace$price > top * (1 + 1e-9)
+  before <- trace$price[c(1, rows[-length(rows)]), , drop = FALSE] * unit / unit[pmax(rows - 1, 1)]
+  shut_out <- sold & before >= top
+  stop_at_cell(
+    too_dear | shut_out, trace,
+    function(t, x) {
+      now <- isTRUE(too_dear[t, x])
+      sprintf(
+        "homes were sold, but the price %s (%s) is not below the highest income (%s)",
+        if (now) "then" else paste("at time", rownames(trace$price)[t - 1]),
+        number_text(if (now) trace$price[t, x] else before[t, x]), number_text(top[t])
+      )
+    },
+    "Raise `incomes`, which are budgets in the unit of the prices, or use suggest_model()."
+  )
+}
+
+# The learnable model by which a trace is to be explained.
+resolve_model <- function(trace, model) {
+  if (nrow(trace$price) < 2) {
+    stop_argument("`trace` must have at least two rows: t = 0 and one step.")
+  }
+  if (all(is.na(trace$price[-1, ])) && all(is.na(trace$deals[-1, ]))) {
+    stop_argument("`trace` has no prices or deals after its first row, so nothing can be fitted.")
+  }
+  model <- model %||% trace$model
+  if (is.null(model)) {
+    inform_labm("The trace has no model, so `suggest_model()` supplies one.")
+    model <- suggest_model(trace)
+  }
+  model <- align_model(as_learnable(check_model(model)), trace)
+  check_deals_fit(trace, model)
+  check_prices_fit(trace, model)
+  model
+}
+
+# What an estimator may see.
+hide_truth <- function(trace) {
+  new_trace(trace[c("price", "deals")], period = trace$period)
+}
