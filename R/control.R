@@ -50,7 +50,7 @@ labm_control <- function(epochs = 5, restarts = 10, candidates = 256,
                          accumulator = 0.1, updates = 4, max_iterations = 100,
                          tolerance = 0.05, initial_sd = 1,
                          algorithm = c("auto", "nuts", "laplace"), chains = 4,
-                         warmup = 250, draws = 500, acceptance = 0.85, max_depth = 8,
+                         warmup = 200, draws = 500, acceptance = 0.8, max_depth = 8,
                          laplace_draws = 400, paths = 1000) {
   check_control(structure(mget(names(formals())), class = "labm_control"))
 }

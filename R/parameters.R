@@ -62,6 +62,7 @@ parameter_priors <- function(model, position, sd) {
   )
   is_error <- field %in% names(typical)
   value[is_error] <- typical[field[is_error]]
+  value[field == "bid_exponent"] <- 0
   fraction <- position < match("bid_exponent", scalar_parameters)
   positive <- !fraction & field != "bid_exponent"
   value[fraction] <- stats::qlogis(pmin(pmax(value[fraction], 0.002), 0.998))

@@ -5,8 +5,11 @@
 #' Dirichlet(0.5). No default uses the first price as a hint of income.
 #'
 #' A learnt parameter has a normal prior centred on the model's value: on the
-#' logit scale for `alpha`, `beta`, `delta` and `nu`, on its own scale for
-#' `bid_exponent`, and on the log scale for the rest. The parameters of the
+#' logit scale for `alpha`, `beta`, `delta` and `nu`, and on the log scale for
+#' the rest. The exception is `bid_exponent`, whose prior is centred on 0, where
+#' every buyer has the same chance. That is the truth whenever sellers outnumber
+#' buyers, and it keeps misfit in the prices from being read as a matching rule.
+#' Prices that do follow M7 overrule it. The parameters of the
 #' errors have a standard deviation of 1.5 on such scales, around 0.01 for
 #' `price_noise`, 0.3 for `deals_noise`, 0.03 for `deals_spread`, 0.7 for the
 #' persistences and 0.5 for the gains. `price_noise` has a floor of 0.0002 and
@@ -24,7 +27,7 @@
 #' @param mean_income_sd Numeric, one value or one per location: the relative
 #'   error of `mean_income`. 0.2 is about 20%.
 #' @param parameter_sd Named numeric vector that replaces some of the prior
-#'   standard deviations of learnt parameters. They are 1, except for 1.5 for
+#'   standard deviations of learnt parameters. They are 1, except for 0.35 for
 #'   `bid_exponent`.
 #'
 #' @return A list of class `labm_prior`, for [fit_labm()].
@@ -70,7 +73,7 @@ print.labm_prior <- function(x, ...) {
 }
 
 prior_sd <- function(prior) {
-  sd <- stats::setNames(ifelse(estimable == "bid_exponent", 1.5, 1), estimable)
+  sd <- stats::setNames(ifelse(estimable == "bid_exponent", 0.35, 1), estimable)
   replace(sd, names(prior$parameter_sd), prior$parameter_sd)
 }
 

@@ -9,7 +9,9 @@
 #'   seed leaves that state as it was.
 #' @param steps Integer: the number of steps after t = 0.
 #' @param residents Numeric location x class matrix for t = 0, whose rows add up
-#'   to the homes. By default each run draws a Dirichlet(0.5) mix per location.
+#'   to the homes. By default each run draws a mix for each location, as in the
+#'   paper: Dirichlet(0.5) in the learnable model, and Dirichlet(`shares`) in the
+#'   auction model.
 #' @param price Numeric, one value or one per location, for t = 0. By default the
 #'   arrivals' mean income in the learnable model, and each location's mean
 #'   income in the auction model.
@@ -64,6 +66,7 @@ simulate_runs <- function(model, runs, steps, residents, price, threads) {
   call_core(c_simulate, list(
     city = city, parameters = parameter_vector(learnable), unit = unit,
     auction = if (is_auction(model)) model, residents = residents, price = price,
+    concentration = if (is_auction(model)) model$shares + 0 else rep(0.5, city$classes),
     runs = runs, key = draw_key(), blank = new_trace(shape_fields(nothing, times, model), model)
   ), threads, "Simulating")
 }

@@ -31,7 +31,7 @@ mean income of the first period's residents, in the unit of the model's
 error of \code{mean_income}. 0.2 is about 20\%.}
 
 \item{parameter_sd}{Named numeric vector that replaces some of the prior
-standard deviations of learnt parameters. They are 1, except for 1.5 for
+standard deviations of learnt parameters. They are 1, except for 0.35 for
 \code{bid_exponent}.}
 }
 \value{
@@ -44,8 +44,11 @@ Dirichlet(0.5). No default uses the first price as a hint of income.
 }
 \details{
 A learnt parameter has a normal prior centred on the model's value: on the
-logit scale for \code{alpha}, \code{beta}, \code{delta} and \code{nu}, on its own scale for
-\code{bid_exponent}, and on the log scale for the rest. The parameters of the
+logit scale for \code{alpha}, \code{beta}, \code{delta} and \code{nu}, and on the log scale for
+the rest. The exception is \code{bid_exponent}, whose prior is centred on 0, where
+every buyer has the same chance. That is the truth whenever sellers outnumber
+buyers, and it keeps misfit in the prices from being read as a matching rule.
+Prices that do follow M7 overrule it. The parameters of the
 errors have a standard deviation of 1.5 on such scales, around 0.01 for
 \code{price_noise}, 0.3 for \code{deals_noise}, 0.03 for \code{deals_spread}, 0.7 for the
 persistences and 0.5 for the gains. \code{price_noise} has a floor of 0.0002 and

@@ -26,7 +26,9 @@ seed leaves that state as it was.}
 \item{steps}{Integer: the number of steps after t = 0.}
 
 \item{residents}{Numeric location x class matrix for t = 0, whose rows add up
-to the homes. By default each run draws a Dirichlet(0.5) mix per location.}
+to the homes. By default each run draws a mix for each location, as in the
+paper: Dirichlet(0.5) in the learnable model, and Dirichlet(\code{shares}) in the
+auction model.}
 
 \item{price}{Numeric, one value or one per location, for t = 0. By default the
 arrivals' mean income in the learnable model, and each location's mean

@@ -92,7 +92,7 @@ uint64_t arg_key(SEXP args) {
   return (uint64_t)half[0] << 32 | (uint64_t)half[1];
 }
 
-static const double *bounded(SEXP args, const char *name, size_t length,
+const double *arg_bounded(SEXP args, const char *name, size_t length,
                              double low, double high) {
   const double *const x = arg_doubles(args, name, length);
   for (size_t i = 0; i < length; i++) {
@@ -107,16 +107,16 @@ const city *arg_city(SEXP args, const char *name) {
   c->locations = arg_count(fields, "locations", 1, 1000000);
   c->classes = arg_count(fields, "classes", 1, 1000);
   c->times = arg_count(fields, "times", 1, 1000000);
-  c->incomes = bounded(fields, "incomes", c->classes * c->times, 1e-100, 1e100);
-  c->arrivals = bounded(fields, "arrivals", c->times, 0, 1e12);
-  c->homes = bounded(fields, "homes", c->locations, 1, 1e12);
-  c->inventory = bounded(fields, "inventory", c->locations, 0, 1e12);
+  c->incomes = arg_bounded(fields, "incomes", c->classes * c->times, 1e-100, 1e100);
+  c->arrivals = arg_bounded(fields, "arrivals", c->times, 0, 1e12);
+  c->homes = arg_bounded(fields, "homes", c->locations, 1, 1e12);
+  c->inventory = arg_bounded(fields, "inventory", c->locations, 0, 1e12);
   return c;
 }
 
 const double *arg_parameters(SEXP args, const city *c) {
   const double *const x =
-      bounded(args, "parameters", city_parameters(c), -100, 1e100);
+      arg_bounded(args, "parameters", city_parameters(c), -100, 1e100);
   for (size_t i = 0; i < city_parameters(c); i++) {
     require(i == PAR_BID_EXPONENT || x[i] >= 0, "parameters");
   }

@@ -58,6 +58,7 @@ SEXP r_simulate(SEXP args) {
   simulation s = {.city = c,
                   .parameters = arg_parameters(args, c),
                   .residents = arg_optional(args, "residents", city_cells(c)),
+                  .concentration = arg_bounded(args, "concentration", c->classes, 0, 1),
                   .price = Rf_isNull(auction)
                                ? arg_doubles(args, "price", c->locations)
                                : arg_optional(args, "price", c->locations),

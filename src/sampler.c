@@ -5,6 +5,8 @@
 #include "scratch.h"
 #include "vector.h"
 
+enum { SLIDES = 3 };
+
 /* Dual averaging of the log step size (Hoffman and Gelman 2014, section 3.2).
  */
 typedef struct {
@@ -22,6 +24,8 @@ typedef struct {
   double *mean;
   double *scatter;
   double *covariance;
+  double *proposal;
+  double slide_size;
 } chain;
 
 typedef struct {
@@ -101,6 +105,29 @@ static void warm_up(const sampler *s, chain *c) {
   }
 }
 
+/* The data fix the ratios of the mean incomes far better than their level. That
+ * ridge is curved in the sampled coordinates, so NUTS creeps along it, and
+ * Metropolis moves that rescale all the means at once slide along it instead. */
+static void slide(const sampler *s, chain *c) {
+  nuts *const n = c->nuts;
+  const state_prior *const prior = &n->evaluator->posterior->state;
+  for (int i = 0; i < SLIDES; i++) {
+    const double factor = exp(c->slide_size * rng_normal(&n->rng));
+    vector_copy(c->proposal, n->now.point, n->size);
+    const double log_jacobian = state_prior_rescale(prior, factor, c->proposal);
+    const double density = isfinite(log_jacobian) ? posterior_density(n->evaluator, c->proposal, NULL) : -INFINITY;
+    const bool accepted = log(rng_uniform(&n->rng)) < density + log_jacobian - n->now.density;
+    if (accepted) {
+      vector_copy(n->now.point, c->proposal, n->size);
+      n->now.density = density;
+    }
+    if (c->iteration < s->warmup) {
+      c->slide_size *= exp(((accepted ? 1 : 0) - 0.4) / sqrt(10 + (double)c->iteration));
+    }
+  }
+  nuts_refresh(n, &n->now);
+}
+
 static bool advance(void *data, size_t id, size_t worker, bool fresh) {
   const sampler_job *const job = data;
   const sampler *const s = job->s;
@@ -113,9 +140,13 @@ static bool advance(void *data, size_t id, size_t worker, bool fresh) {
     vector_copy(c->covariance, s->covariance, n->size * n->size);
     open_window(c);
     c->iteration = 0;
+    c->slide_size = 0.05;
     s->divergent[id] = s->leapfrogs[id] = 0;
   }
   nuts_transition(n);
+  if (n->evaluator->posterior->state.knots > 0) {
+    slide(s, c);
+  }
   if (c->iteration < s->warmup) {
     warm_up(s, c);
   } else {
@@ -133,6 +164,7 @@ void sampler_run(const posterior *p, const sampler *s, runner *run) {
   for (size_t i = 0; i < tasks_workers(run, s->chains); i++) {
     chain *const c = scratch(1, 1, sizeof(chain));
     c->nuts = nuts_new(p, s->max_depth);
+    c->proposal = scratch_doubles(size, 1);
     c->mean = scratch_doubles(size, 1);
     c->scatter = scratch_doubles(size, size);
     c->covariance = scratch_doubles(size, size);

@@ -55,7 +55,7 @@ void simulation_populate(const simulation *s, const market_state *state,
   for (size_t x = 0; x < c->locations; x++) {
     double total = 0;
     for (size_t i = x; i < cells; i += c->locations) {
-      state->residents[i] = rng_gamma(r, 0.5);
+      state->residents[i] = rng_gamma(r, s->concentration[i / c->locations]);
       total += state->residents[i];
     }
     for (size_t i = x; i < cells; i += c->locations) {

@@ -10,6 +10,7 @@ typedef struct {
   const city *city;
   const double *parameters;
   const double *residents; /* NULL: each run draws its own */
+  const double *concentration; /* by class, of the Dirichlet that it draws from */
   const double *price;     /* NULL: each location's mean income */
   const double *unit;      /* by time: what one unit of price is in money */
   const double *no_flows;  /* what the first row of deals and buyers holds */
@@ -34,8 +35,7 @@ void trading_open(const market *m, const market_state *state, const trading *w);
 void trading_close(const market *m, const market_state *state, const trading *w,
                    rng *r);
 
-/* Sets the residents and inventory at t = 0. Unless they are given, each
- * location has a Dirichlet(0.5) mix, as in the paper's experiments. */
+/* Sets the residents and inventory at t = 0. */
 void simulation_populate(const simulation *s, const market_state *state,
                          rng *r);
 

@@ -138,6 +138,37 @@ void state_prior_gradient(const state_prior *p, const double *point,
   }
 }
 
+/* The score at which the rising curve has this value, by bisection. */
+static double invert_curve(const state_prior *p, size_t x, double value) {
+  double score = 0;
+  double slope = 0;
+  double step = 64;
+  for (int i = 0; i < 44; i++) {
+    step /= 2;
+    score += follow_curve(p, x, score, &slope) < value ? step : -step;
+  }
+  return score;
+}
+
+double state_prior_rescale(const state_prior *p, double factor, double *point) {
+  const double lowest = p->city->incomes[p->poorest];
+  const double range = p->city->incomes[p->richest] - lowest;
+  double log_jacobian = 0;
+  for (size_t x = 0; x < p->city->locations; x++) {
+    double old_slope = 0;
+    double new_slope = 0;
+    const double was = 1 / (1 + exp(-follow_curve(p, x, point[x], &old_slope)));
+    const double now = (factor * (lowest + range * was) - lowest) / range;
+    if (!(now > 0 && now < 1)) {
+      return -INFINITY;
+    }
+    point[x] = invert_curve(p, x, log(now / (1 - now)));
+    follow_curve(p, x, point[x], &new_slope);
+    log_jacobian += log(factor * was * (1 - was) * old_slope / (now * (1 - now) * new_slope));
+  }
+  return log_jacobian;
+}
+
 /* Draws the mix within the classes below the mean and within those above it,
  * then gives the upper group the share w that restores the mean. As w is beta
  * under the prior, its density times dw/dmean is the proposal's weight, whose

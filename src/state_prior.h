@@ -38,6 +38,10 @@ void state_prior_gradient(const state_prior *p, const double *point,
                           const double *residents, double *d_residents,
                           double *gradient);
 
+/* Moves normal scores so that every mean income is multiplied by `factor`.
+ * Returns the log Jacobian of the move, or -Inf if it leaves the incomes. */
+double state_prior_rescale(const state_prior *p, double factor, double *point);
+
 /* Redraws the mix of placed residents from the prior, keeping their mean
  * income. `spare` has room for a number per class. */
 void state_prior_mix(const state_prior *p, rng *r, double *spare,
