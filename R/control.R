@@ -1,6 +1,8 @@
 #' Settings of the estimators
 #'
-#' The defaults for the EM are the paper's.
+#' The defaults for the EM are the paper's. It does not state the number of
+#' restarts. Its authors ran about 10, which leaves the result on auction traces
+#' at the mercy of the seed, so the default is 20.
 #'
 #' @section The EM:
 #' At each time the EM alternates an E-step, which weighs candidate outcomes for
@@ -44,7 +46,7 @@
 #' control <- labm_control(e_step = "posterior", restarts = 2)
 #' fit_labm(trace, method = "em", control = control, seed = 1)
 #' @export
-labm_control <- function(epochs = 5, restarts = 10, candidates = 256,
+labm_control <- function(epochs = 5, restarts = 20, candidates = 256,
                          sigma_price = 1, sigma_deals = 1,
                          e_step = c("prior", "posterior"), learning_rate = 0.001,
                          accumulator = 0.1, updates = 4, max_iterations = 100,

@@ -10,7 +10,8 @@ fit_em <- function(trace, model, control, threads) {
       threads * (control$candidates + city$locations * city$classes) * (city$classes + 4),
     "This fit", "Use fewer restarts, epochs or candidates."
   )
-  runs <- call_core(c_em_fit, c(problem, list(key = draw_key())), threads, "Running the EM")
+  starts <- control$initial_sd * draw_starts(city$locations * city$classes, control$restarts)
+  runs <- call_core(c_em_fit, c(problem, list(starts = starts)), threads, "Running the EM")
   best <- which.min(runs$loss)
   initial <- runs$residents[, best]
   replay <- .Call(c_em_replay, c(problem, list(residents = initial)))
@@ -30,4 +31,11 @@ fit_em <- function(trace, model, control, threads) {
     ),
     last_price = drop(replay$last_price) * problem$unit[city$times]
   ))
+}
+
+# Standard normal logits, a column for each restart. They form a Latin
+# hypercube, so that a few restarts cover the range of every logit.
+draw_starts <- function(cells, restarts) {
+  strata <- t(matrix(replicate(cells, sample.int(restarts)), restarts))
+  stats::qnorm((strata - stats::runif(length(strata))) / restarts)
 }

@@ -6,7 +6,7 @@
 \usage{
 labm_control(
   epochs = 5,
-  restarts = 10,
+  restarts = 20,
   candidates = 256,
   sigma_price = 1,
   sigma_deals = 1,
@@ -19,9 +19,9 @@ labm_control(
   initial_sd = 1,
   algorithm = c("auto", "nuts", "laplace"),
   chains = 4,
-  warmup = 250,
+  warmup = 200,
   draws = 500,
-  acceptance = 0.85,
+  acceptance = 0.8,
   max_depth = 8,
   laplace_draws = 400,
   paths = 1000
@@ -70,7 +70,9 @@ the means and intervals at each time.}
 A list of class \code{labm_control}.
 }
 \description{
-The defaults for the EM are the paper's.
+The defaults for the EM are the paper's. It does not state the number of
+restarts. Its authors ran about 10, which leaves the result on auction traces
+at the mercy of the seed, so the default is 20.
 }
 \section{The EM}{
 

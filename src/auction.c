@@ -8,7 +8,7 @@
 
 typedef struct {
   double ask_price;
-  uint32_t listed_at; /* 0 while the home is not for sale */
+  uint32_t next_cut; /* a time, or 0 while the home is not for sale */
   uint32_t class_id;
 } household;
 
@@ -90,20 +90,24 @@ static size_t queue_sellers(const market *m, const ask_rule *rule, size_t x,
                            (rule->discount_on_listing ? rule->discount : 1);
   const uint32_t now = (uint32_t)w->time;
   const size_t count = (size_t)m->homes[x];
+  const uint32_t patience = (uint32_t)rule->patience;
+  const double alpha = m->alpha;
+  const double kept[2] = {1, rule->discount};
+  const double opening[2] = {0, first_ask};
+  rng stream = w->rng;
   size_t sellers = 0;
   for (size_t i = 0; i < count; i++) {
     household *const h = homes + i;
-    if (h->listed_at == 0) {
-      if (rng_uniform(&w->rng) >= m->alpha) {
-        continue;
-      }
-      h->listed_at = now;
-      h->ask_price = first_ask;
-    } else if ((now - h->listed_at) % (uint32_t)rule->patience == 0) {
-      h->ask_price *= rule->discount;
-    }
-    w->queue[sellers++] = (order){h->ask_price, i};
+    /* Tables in place of branches, which chance would defeat. */
+    const uint32_t lists =
+        (uint32_t)(h->next_cut == 0) & (uint32_t)(rng_uniform(&stream) < alpha);
+    const uint32_t cuts = h->next_cut == now;
+    h->ask_price = h->ask_price * kept[cuts] + opening[lists];
+    h->next_cut += cuts * patience + lists * (now + patience);
+    w->queue[sellers] = (order){h->ask_price, i};
+    sellers += h->next_cut != 0;
   }
+  w->rng = stream;
   return sellers;
 }
 

@@ -6,18 +6,19 @@
 #include "scratch.h"
 #include "vector.h"
 
-/* An outcome this far below the best, in logs, has a weight under 1e-13. */
-static const double NEGLIGIBLE = -30;
+/* An outcome this far below the best, in logs, has a weight under 1e-9. */
+static const double NEGLIGIBLE = -21;
 
 candidates candidates_new(const city *c, size_t budget) {
   /* A location whose part of the budget is tiny still gets an outcome for
    * each class. */
   const size_t most = budget + city_cells(c);
   const candidates set = {.budget = budget,
+                          .capacity = most,
                           .first = scratch(c->locations + 1, 1, sizeof(size_t)),
                           .bidders = scratch(c->classes, 1, sizeof(size_t)),
                           .groups = scratch(c->classes, 1, sizeof(size_t)),
-                          .log_match = scratch_doubles(c->classes, 1),
+
                           .buyers = scratch_doubles(most, c->classes),
                           .log_ways = scratch_doubles(most, 1),
                           .mean_bid = scratch_doubles(most, 1),
@@ -82,16 +83,19 @@ static size_t list_location(const market *m, double deals, size_t classes,
     set->groups[j] = j == 0 ? groups : 0;
   }
   do {
-    double *const buyers = set->buyers + at * m->classes;
-    vector_zero(buyers, m->classes);
-    set->log_ways[at] = 0;
+    double *const buyers = set->buyers + at;
+    for (size_t k = 0; k < m->classes; k++) {
+      buyers[k * set->capacity] = 0;
+    }
+    set->log_ways[at] = set->mean_bid[at] = 0;
     for (size_t j = 0; j < classes; j++) {
       /* Groups are stretched so that every outcome adds up to the deals. */
       const double count = deals * (double)set->groups[j] / (double)groups;
-      buyers[set->bidders[j]] = count;
+      buyers[set->bidders[j] * set->capacity] = count;
+      set->mean_bid[at] += count * m->income[set->bidders[j]] / deals;
       set->log_ways[at] -= log_factorial(count);
     }
-    set->mean_bid[at] = vector_dot(buyers, m->income, m->classes) / deals;
+
     set->weight[at++] = 0;
   } while (next_sharing(set->groups, classes));
   return at;
@@ -123,21 +127,25 @@ void candidates_list(const market *m, const market_book *book,
 static double score_outcomes(const market *m, const market_book *book, size_t x,
                              double price, double precision,
                              const candidates *set) {
+  const size_t first = set->first[x];
+  const size_t count = set->first[x + 1] - first;
+  double *const score = set->log_weight + first;
+  vector_copy(score, set->log_ways + first, count);
   for (size_t k = 0; k < m->classes; k++) {
-    const double match = book->match[k * m->locations + x];
-    set->log_match[k] = match > 0 ? log(match) : -1e3;
+    const size_t cell = k * m->locations + x;
+    if (book->demand[cell] > 0) {
+      vector_add(score, log(larger(book->match[cell], 1e-300)),
+                 set->buyers + k * set->capacity + first, count);
+    }
   }
   double best = -INFINITY;
-  for (size_t i = set->first[x]; i < set->first[x + 1]; i++) {
-    double score = set->log_ways[i] + vector_dot(set->buyers + i * m->classes,
-                                                 set->log_match, m->classes);
+  for (size_t i = 0; i < count; i++) {
     if (precision > 0) {
       const double error =
-          price - market_price(m, set->mean_bid[i], book->ask_price[x]);
-      score -= precision * error * error / 2;
+          price - market_price(m, set->mean_bid[first + i], book->ask_price[x]);
+      score[i] -= precision * error * error / 2;
     }
-    set->log_weight[i] = score;
-    best = larger(best, score);
+    best = larger(best, score[i]);
   }
   return best;
 }
@@ -177,7 +185,7 @@ void candidates_mean(const market *m, const candidates *set, double *buyers) {
     for (size_t i = set->first[x]; i < set->first[x + 1]; i++) {
       for (size_t k = 0; k < m->classes; k++) {
         buyers[k * m->locations + x] +=
-            set->weight[i] * set->buyers[i * m->classes + k];
+            set->weight[i] * set->buyers[k * set->capacity + i];
       }
     }
   }

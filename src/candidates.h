@@ -6,11 +6,11 @@
 /* The outcomes of D^B that the EM considers at one time: the paper's Omega. */
 typedef struct {
   size_t budget;
-  size_t *first;     /* location x has outcomes first[x] to first[x + 1] - 1 */
-  size_t *bidders;   /* the classes that can afford the location in hand */
-  size_t *groups;    /* and the groups of buyers that each of them gets */
-  double *log_match; /* log(pi^D) at the location in hand */
-  double *buyers;    /* outcome, class: the class runs fastest */
+  size_t capacity;
+  size_t *first;    /* location x has outcomes first[x] to first[x + 1] - 1 */
+  size_t *bidders;  /* the classes that can afford the location in hand */
+  size_t *groups;   /* and the groups of buyers that each of them gets */
+  double *buyers;   /* capacity x class */
   double *log_ways; /* outcome: the multinomial coefficient, up to a constant */
   double *mean_bid; /* outcome: M10 */
   double *weight;   /* outcome: q */

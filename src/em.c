@@ -17,7 +17,6 @@ typedef struct {
 
 typedef struct {
   const em_settings *settings;
-  uint64_t key;
   const em_result *out;
   learner *worker[MAX_THREADS];
 } em_job;
@@ -121,10 +120,7 @@ static bool advance(void *data, size_t restart, size_t worker, bool fresh) {
   const size_t cells = city_cells(c);
   const size_t total = settings->epochs * (c->times - 1);
   if (fresh) {
-    rng r = rng_stream(job->key, restart);
-    for (size_t i = 0; i < cells; i++) {
-      w->logits[i] = settings->initial_sd * rng_normal(&r);
-    }
+    vector_copy(w->logits, settings->starts + restart * cells, cells);
     w->done = 0;
     job->out->unconverged[restart] = 0;
   }
@@ -147,10 +143,10 @@ static bool advance(void *data, size_t restart, size_t worker, bool fresh) {
   return true;
 }
 
-void em_fit(const em_problem *p, const em_settings *settings, uint64_t key,
-            runner *run, const em_result *out) {
+void em_fit(const em_problem *p, const em_settings *settings, runner *run,
+            const em_result *out) {
   const size_t cells = city_cells(p->city);
-  em_job job = {settings, key, out, {NULL}};
+  em_job job = {settings, out, {NULL}};
   for (size_t i = 0; i < tasks_workers(run, settings->restarts); i++) {
     learner *const w = scratch(1, 1, sizeof(learner));
     double *block = scratch_doubles(cells, 5);

@@ -11,7 +11,7 @@ typedef struct {
   double rate;
   double accumulator;
   double tolerance;
-  double initial_sd;
+  const double *starts; /* cell, restart: the first logits */
 } em_settings;
 
 typedef struct {
@@ -22,8 +22,8 @@ typedef struct {
 } em_result;
 
 /* The paper's online EM, once for each restart. */
-void em_fit(const em_problem *p, const em_settings *settings, uint64_t key,
-            runner *run, const em_result *out);
+void em_fit(const em_problem *p, const em_settings *settings, runner *run,
+            const em_result *out);
 
 /* Runs through the trace from M0 and returns the loss. `buyers` (cell, time)
  * replaces the E-step unless it is NULL. Unless `out` is NULL, it receives the

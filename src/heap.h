@@ -28,10 +28,8 @@ static inline order heap_pop(heap *h) {
   const order last = h->orders[--h->size];
   size_t at = 0;
   for (size_t child = 1; child < h->size; child = 2 * at + 1) {
-    if (child + 1 < h->size &&
-        h->orders[child + 1].key < h->orders[child].key) {
-      child++;
-    }
+    /* One past the end still holds `last`, so it is safe to read. */
+    child += h->orders[child + 1].key < h->orders[child].key;
     if (h->orders[child].key >= last.key) {
       break;
     }

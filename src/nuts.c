@@ -46,16 +46,13 @@ void nuts_refresh(const nuts *s, phase *at) {
   at->density = posterior_density(s->evaluator, at->point, s->raw_gradient);
   vector_zero(at->gradient, s->size);
   for (size_t i = 0; i < s->size; i++) {
-    for (size_t j = 0; j <= i; j++) {
-      at->gradient[j] += s->factor[i * s->size + j] * s->raw_gradient[i];
-    }
+    vector_add(at->gradient, s->raw_gradient[i], s->factor + i * s->size,
+               i + 1);
   }
 }
 
 static void kick(phase *at, double step, size_t size) {
-  for (size_t i = 0; i < size; i++) {
-    at->momentum[i] += step * at->gradient[i];
-  }
+  vector_add(at->momentum, step, at->gradient, size);
 }
 
 static double energy_of(const phase *at, size_t size) {
@@ -108,9 +105,7 @@ static bool join(nuts *s, stretch *first, const stretch *next,
       spreads(first->sum, next->sum, first->near, next->far, size) &&
       spreads(first->sum, next->near, first->near, next->near, size) &&
       spreads(first->far, next->sum, first->far, next->far, size);
-  for (size_t i = 0; i < size; i++) {
-    first->sum[i] += next->sum[i];
-  }
+  vector_add(first->sum, 1, next->sum, size);
   vector_copy(first->far, next->far, size);
   return open;
 }

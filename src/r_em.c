@@ -22,17 +22,18 @@ static em_problem arg_problem(SEXP args) {
 
 SEXP r_em_fit(SEXP args) {
   const em_problem p = arg_problem(args);
+  const size_t cells = city_cells(p.city);
+  const size_t restarts = arg_count(args, "restarts", 1, 1000000);
   const em_settings settings = {
-      .restarts = arg_count(args, "restarts", 1, 1000000),
+      .restarts = restarts,
       .epochs = arg_count(args, "epochs", 1, 1000000),
       .max_iterations = arg_count(args, "max_iterations", 1, INT_MAX),
       .updates = arg_count(args, "updates", 1, INT_MAX),
       .rate = arg_number(args, "learning_rate", 0, 1e3),
       .accumulator = arg_number(args, "accumulator", 1e-50, 1e50),
       .tolerance = arg_number(args, "tolerance", 0, 1e50),
-      .initial_sd = arg_number(args, "initial_sd", 0, 1e3)};
+      .starts = arg_doubles(args, "starts", cells * restarts)};
   runner run = arg_runner(args);
-  const size_t cells = city_cells(p.city);
   const size_t estimates =
       (p.city->times - 1) * settings.epochs * settings.restarts;
   const char *names[] = {"residents", "path", "loss", "unconverged", ""};
@@ -42,7 +43,7 @@ SEXP r_em_fit(SEXP args) {
   out.path = result_matrix(result, 1, cells, estimates);
   out.loss = result_matrix(result, 2, settings.restarts, 1);
   out.unconverged = result_matrix(result, 3, settings.restarts, 1);
-  em_fit(&p, &settings, arg_key(args), &run, &out);
+  em_fit(&p, &settings, &run, &out);
   UNPROTECT(1);
   return result;
 }
@@ -78,11 +79,13 @@ SEXP r_em_first_step(SEXP args) {
   const size_t outcomes = step.set.first[c->locations];
   const char *names[] = {"outcomes", "weight", "count", "gradient", ""};
   SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
-  double *const buyers = result_matrix(result, 0, c->classes, outcomes);
+  double *const buyers = result_matrix(result, 0, outcomes, c->classes);
   double *const weight = result_matrix(result, 1, outcomes, 1);
-  if (outcomes > 0) {
-    vector_copy(buyers, step.set.buyers, outcomes * c->classes);
-    vector_copy(weight, step.set.weight, outcomes);
+  for (size_t i = 0; i < outcomes; i++) {
+    weight[i] = step.set.weight[i];
+    for (size_t k = 0; k < c->classes; k++) {
+      buyers[k * outcomes + i] = step.set.buyers[k * step.set.capacity + i];
+    }
   }
   double *const count = result_matrix(result, 2, c->locations, 1);
   for (size_t x = 0; x < c->locations; x++) {

@@ -93,7 +93,7 @@ uint64_t arg_key(SEXP args) {
 }
 
 const double *arg_bounded(SEXP args, const char *name, size_t length,
-                             double low, double high) {
+                          double low, double high) {
   const double *const x = arg_doubles(args, name, length);
   for (size_t i = 0; i < length; i++) {
     require(x[i] >= low && x[i] <= high, name);
@@ -107,7 +107,8 @@ const city *arg_city(SEXP args, const char *name) {
   c->locations = arg_count(fields, "locations", 1, 1000000);
   c->classes = arg_count(fields, "classes", 1, 1000);
   c->times = arg_count(fields, "times", 1, 1000000);
-  c->incomes = arg_bounded(fields, "incomes", c->classes * c->times, 1e-100, 1e100);
+  c->incomes =
+      arg_bounded(fields, "incomes", c->classes * c->times, 1e-100, 1e100);
   c->arrivals = arg_bounded(fields, "arrivals", c->times, 0, 1e12);
   c->homes = arg_bounded(fields, "homes", c->locations, 1, 1e12);
   c->inventory = arg_bounded(fields, "inventory", c->locations, 0, 1e12);

@@ -15,7 +15,8 @@
 SEXP arg_get(SEXP args, const char *name);
 const double *arg_doubles(SEXP args, const char *name, size_t length);
 const double *arg_optional(SEXP args, const char *name, size_t length);
-const double *arg_bounded(SEXP args, const char *name, size_t length, double low, double high);
+const double *arg_bounded(SEXP args, const char *name, size_t length,
+                          double low, double high);
 /* A matrix with this many rows; sets its number of columns. */
 const double *arg_columns(SEXP args, const char *name, size_t rows,
                           size_t *columns);

@@ -55,17 +55,17 @@ SEXP r_simulate(SEXP args) {
   for (size_t i = 0; i < city_cells(c); i++) {
     no_flows[i] = NA_REAL;
   }
-  simulation s = {.city = c,
-                  .parameters = arg_parameters(args, c),
-                  .residents = arg_optional(args, "residents", city_cells(c)),
-                  .concentration = arg_bounded(args, "concentration", c->classes, 0, 1),
-                  .price = Rf_isNull(auction)
-                               ? arg_doubles(args, "price", c->locations)
-                               : arg_optional(args, "price", c->locations),
-                  .unit = arg_doubles(args, "unit", c->times),
-                  .no_flows = no_flows,
-                  .key = arg_key(args),
-                  .runs = arg_count(args, "runs", 1, INT_MAX)};
+  simulation s = {
+      .city = c,
+      .parameters = arg_parameters(args, c),
+      .residents = arg_optional(args, "residents", city_cells(c)),
+      .concentration = arg_bounded(args, "concentration", c->classes, 0, 1),
+      .price = Rf_isNull(auction) ? arg_doubles(args, "price", c->locations)
+                                  : arg_optional(args, "price", c->locations),
+      .unit = arg_doubles(args, "unit", c->times),
+      .no_flows = no_flows,
+      .key = arg_key(args),
+      .runs = arg_count(args, "runs", 1, INT_MAX)};
   SEXP traces = PROTECT(Rf_allocVector(VECSXP, (R_xlen_t)s.runs));
   s.out = allocate_traces(traces, arg_get(args, "blank"), c);
   if (Rf_isNull(auction)) {

@@ -107,7 +107,8 @@ static void warm_up(const sampler *s, chain *c) {
 
 /* The data fix the ratios of the mean incomes far better than their level. That
  * ridge is curved in the sampled coordinates, so NUTS creeps along it, and
- * Metropolis moves that rescale all the means at once slide along it instead. */
+ * Metropolis moves that rescale all the means at once slide along it instead.
+ */
 static void slide(const sampler *s, chain *c) {
   nuts *const n = c->nuts;
   const state_prior *const prior = &n->evaluator->posterior->state;
@@ -115,14 +116,19 @@ static void slide(const sampler *s, chain *c) {
     const double factor = exp(c->slide_size * rng_normal(&n->rng));
     vector_copy(c->proposal, n->now.point, n->size);
     const double log_jacobian = state_prior_rescale(prior, factor, c->proposal);
-    const double density = isfinite(log_jacobian) ? posterior_density(n->evaluator, c->proposal, NULL) : -INFINITY;
-    const bool accepted = log(rng_uniform(&n->rng)) < density + log_jacobian - n->now.density;
+    const double density =
+        isfinite(log_jacobian)
+            ? posterior_density(n->evaluator, c->proposal, NULL)
+            : -INFINITY;
+    const bool accepted =
+        log(rng_uniform(&n->rng)) < density + log_jacobian - n->now.density;
     if (accepted) {
       vector_copy(n->now.point, c->proposal, n->size);
       n->now.density = density;
     }
     if (c->iteration < s->warmup) {
-      c->slide_size *= exp(((accepted ? 1 : 0) - 0.4) / sqrt(10 + (double)c->iteration));
+      c->slide_size *=
+          exp(((accepted ? 1 : 0) - 0.4) / sqrt(10 + (double)c->iteration));
     }
   }
   nuts_refresh(n, &n->now);

@@ -10,10 +10,11 @@ typedef struct {
   const city *city;
   const double *parameters;
   const double *residents; /* NULL: each run draws its own */
-  const double *concentration; /* by class, of the Dirichlet that it draws from */
-  const double *price;     /* NULL: each location's mean income */
-  const double *unit;      /* by time: what one unit of price is in money */
-  const double *no_flows;  /* what the first row of deals and buyers holds */
+  const double
+      *concentration;     /* by class, of the Dirichlet that it draws from */
+  const double *price;    /* NULL: each location's mean income */
+  const double *unit;     /* by time: what one unit of price is in money */
+  const double *no_flows; /* what the first row of deals and buyers holds */
   uint64_t key;
   size_t runs;
   const history *out;

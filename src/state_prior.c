@@ -164,7 +164,8 @@ double state_prior_rescale(const state_prior *p, double factor, double *point) {
     }
     point[x] = invert_curve(p, x, log(now / (1 - now)));
     follow_curve(p, x, point[x], &new_slope);
-    log_jacobian += log(factor * was * (1 - was) * old_slope / (now * (1 - now) * new_slope));
+    log_jacobian += log(factor * was * (1 - was) * old_slope /
+                        (now * (1 - now) * new_slope));
   }
   return log_jacobian;
 }

@@ -29,6 +29,17 @@ static inline double vector_dot(const double *a, const double *b, size_t n) {
   return sum;
 }
 
+/* y += factor * x */
+static inline void vector_add(double *restrict y, double factor,
+                              const double *restrict x, size_t n) {
+#ifdef _OPENMP
+#pragma omp simd
+#endif
+  for (size_t i = 0; i < n; i++) {
+    y[i] += factor * x[i];
+  }
+}
+
 /* Hands out the next n numbers of a block. */
 static inline double *vector_take(double **block, size_t n) {
   double *const start = *block;
