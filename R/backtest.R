@@ -1,0 +1,168 @@
+#' Test forecasts from rolling origins
+#'
+#' At each origin, fits the data up to it, forecasts, and compares the forecast
+#' with what followed. Nothing after the origin is used: a suggested model is
+#' suggested again from the earlier data, and any other model's incomes, arrivals
+#' and price index are cut off at the origin.
+#'
+#' The baselines are "no change", which repeats the last value seen, and the
+#' seasonal naive forecast, which repeats the last one of the same month or
+#' quarter. For yearly data the two are the same.
+#'
+#' An error is the root mean square of log(forecast / actual), with 1 added to
+#' both for deals. On the `"level"` scale it is taken as it is. On the
+#' `"relative"` scale the mean over locations is first removed, so that it tests
+#' only how the locations move against each other.
+#'
+#' @inheritParams fit_labm
+#' @param trace A [trace][labm_trace].
+#' @param horizon Integer: how many steps to forecast from each origin.
+#' @param origins Vector of times to forecast from. By default, every time from
+#'   the middle of the trace on, thinned evenly to at most 12.
+#' @param level Number under 1: the probability of the intervals.
+#' @param nsim Integer: the members of each forecast.
+#' @param ... Other arguments of [fit_labm()].
+#'
+#' @return A list of class `labm_backtest`. `results` has a row per origin,
+#'   variable, step and location. `scores`, which `summary()` returns, has the
+#'   errors by variable, scale and step, their `ratio` to that of "no change",
+#'   and the intervals' `coverage`. `problems` lists the origins at which a fit
+#'   failed or warned.
+#' @examples
+#' file <- system.file("extdata", "sales.csv", package = "labm")
+#' trace <- read_labm_trace(file, period = "year")
+#' test <- labm_backtest(trace, origins = 2016:2017, horizon = 2, seed = 1)
+#' test
+#' plot(test)
+#' @export
+labm_backtest <- function(trace, model = NULL, horizon = 3, origins = NULL, level = 0.9,
+                          nsim = 1000, seed = NULL, ...) {
+  check_trace(trace)
+  check_count(horizon, "horizon")
+  check_count(nsim, "nsim", 1, 1e7)
+  check_level(level)
+  settings <- fit_settings(...)
+  model <- model %||% trace$model
+  if (!is.null(model)) {
+    model <- check_model(model)
+    model <- if (is_suggested(model)) model else align_model(model, trace)
+  }
+  rows <- origin_rows(trace, origins)
+  plan <- list(
+    trace = hide_truth(trace), model = model, settings = settings,
+    horizon = horizon, level = level, nsim = nsim
+  )
+  attempts <- with_seed(seed, map_jobs(rows, backtest_origin, plan, label = "Backtesting"))
+  keys <- data.frame(origin = rownames(trace$price)[rows])
+  problems <- problem_table(attempts, keys)
+  results <- stack_attempts(attempts, keys)
+  new_study("labm_backtest", results, problems, scores = backtest_scores(results), level = level)
+}
+
+new_study <- function(class, results, problems, ...) {
+  structure(list(results = results, problems = problems, ...), class = c(class, "labm_study"))
+}
+
+origin_rows <- function(trace, origins) {
+  last <- nrow(trace$price) - 1
+  if (last < 2) {
+    stop_argument("`trace` must have at least three rows: two to fit and one to forecast.")
+  }
+  if (is.null(origins)) {
+    return(unique(round(seq(max(2, ceiling((last + 1) / 2)), last, length.out = 12))))
+  }
+  rows <- vapply(seq_along(origins), function(i) max(time_rows(trace, origins[i], "origins")), 0)
+  if (length(rows) == 0 || any(rows < 2 | rows > last)) {
+    stop_argument("`origins` must lie after the trace's first time and before its last.")
+  }
+  sort(unique(rows))
+}
+
+backtest_origin <- function(row, plan) {
+  attempt({
+    past <- slice_trace(plan$trace, seq_len(row))
+    plan$settings$model <- known_model(plan$model, past)
+    steps <- min(plan$horizon, nrow(plan$trace$price) - row)
+    forecast <- predict(
+      fit_trace(past, plan$settings), steps, plan$nsim, plan$level,
+      threads = plan$settings$threads
+    )
+    season <- if (is.null(past$period)) 1 else periods_per_year[[past$period]]
+    stack_rows(lapply(c("price", "deals"), function(field) {
+      table <- field_table(forecast, field, forecast$intervals)
+      data.frame(
+        table[c("variable", "time", "location")],
+        step = seq_len(steps), actual = c(plan$trace[[field]][row + seq_len(steps), ]),
+        forecast = table$estimate, table[c("lower", "upper")],
+        no_change = c(naive_forecast(past[[field]], steps, 1)),
+        seasonal_naive = c(naive_forecast(past[[field]], steps, min(season, row)))
+      )
+    }))
+  })
+}
+
+known_model <- function(model, past) {
+  if (is.null(model)) {
+    return(suggest_model(past))
+  }
+  rows <- nrow(past$price)
+  if (!is_suggested(model)) {
+    return(truncate_schedules(model, rows))
+  }
+  model$suggestion$overrides <- truncate_schedules(model$suggestion$overrides, rows)
+  suggest_again(model, past)
+}
+
+# For each step, each location's last value seen at the same point of the season.
+naive_forecast <- function(past, steps, season) {
+  do.call(rbind, lapply(seq_len(steps), function(step) {
+    rows <- rev(which((nrow(past) + step - seq_len(nrow(past))) %% season == 0))
+    recent <- past[rows, , drop = FALSE]
+    recent[cbind(max.col(t(!is.na(recent)), "first"), seq_len(ncol(past)))]
+  }))
+}
+
+backtest_scores <- function(results) {
+  methods <- c("forecast", "no_change", "seasonal_naive")
+  results <- results[stats::complete.cases(results[c("actual", methods)]), ]
+  if (nrow(results) == 0) {
+    stop_argument("Nothing was seen after the `origins`, so nothing can be scored.")
+  }
+  offset <- results$variable == "deals"
+  level <- log(as.matrix(results[methods]) + offset) - log(results$actual + offset)
+  group <- paste(results$origin, results$variable, results$step)
+  errors <- list(level = level, relative = level - apply(level, 2, stats::ave, group))
+  covered <- results$actual >= results$lower & results$actual <= results$upper
+  cases <- unique(results[c("variable", "step")])
+  cases <- cases[order(cases$variable == "deals", cases$step), ]
+  stack_rows(lapply(names(errors), function(scale) {
+    stack_rows(Map(function(variable, step) {
+      rows <- results$variable == variable & results$step == step
+      rmse <- unname(sqrt(colMeans(matrix(errors[[scale]], ncol = 3)[rows, , drop = FALSE]^2)))
+      data.frame(
+        variable = variable, scale = scale, step = step, n = sum(rows), error = rmse[1],
+        no_change = rmse[2], seasonal_naive = rmse[3], ratio = if (rmse[2] > 0) rmse[1] / rmse[2] else NA_real_,
+        coverage = if (scale == "level") mean(covered[rows]) else NA_real_
+      )
+    }, cases$variable, cases$step))
+  }))
+}
+
+#' @export
+summary.labm_backtest <- function(object, ...) object$scores
+
+#' @export
+print.labm_backtest <- function(x, ...) {
+  origins <- unique(x$results$origin)
+  cat(sprintf(
+    "<labm backtest: %s from %s to %s>\n", count_text(length(origins), "origin"),
+    origins[1], origins[length(origins)]
+  ))
+  print_wrapped(sprintf(
+    "Errors are root mean square log ratios. A ratio under 1 beats \"no change\". Coverage is of %s%% intervals.",
+    100 * x$level
+  ))
+  print_rows(x$scores, 60)
+  print_problems(x$problems)
+  invisible(x)
+}

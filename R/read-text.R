@@ -1,0 +1,147 @@
+# From a text file to a grid: a list of `columns` of strings, with no header.
+
+read_text_grid <- function(file, encoding) {
+  source <- quote_text(basename(file))
+  bytes <- unify_line_ends(decode_bytes(read_bytes(file, source), encoding, source))
+  separator <- guess_separator(bytes, source)
+  breaks <- grepRaw("\n", bytes, fixed = TRUE, all = TRUE)
+  check_limit(length(breaks), "rows")
+  marks <- grepRaw(separator, bytes, fixed = TRUE, all = TRUE)
+  width <- 1 + max(diff(c(0, findInterval(breaks, marks))))
+  check_memory(2 * width * length(breaks) + length(bytes) / 2, "This file", "Keep only the columns needed.")
+  # A made-up first line as wide as any makes the reader keep every line, so
+  # that titles survive and row numbers are the file's own.
+  copy <- tempfile()
+  on.exit(unlink(copy))
+  writeBin(c(charToRaw(paste0(paste(rep("x", width), collapse = separator), "\n")), bytes), copy)
+  list(
+    columns = split_fields(copy, separator, length(grepRaw("\"\"", bytes, fixed = TRUE)) > 0, source),
+    source = source, separator = separator
+  )
+}
+
+split_fields <- function(file, separator, has_escapes, source) {
+  result <- attempt(withCallingHandlers(
+    data.table::fread(
+      file = file, sep = separator, header = TRUE, skip = 0, fill = TRUE, colClasses = "character",
+      na.strings = NULL, encoding = "UTF-8", showProgress = FALSE, data.table = FALSE
+    ),
+    warning = function(w) {
+      warn_labm("file", "%s", conditionMessage(w))
+      invokeRestart("muffleWarning")
+    }
+  ))
+  if (length(result$message) > 0) {
+    stop_labm(
+      "file", "%s cannot be split into fields: %s", source, result$message[1],
+      remedy = "Check that its quotation marks come in pairs."
+    )
+  }
+  lapply(unname(result$value), function(column) {
+    column[is.na(column)] <- ""
+    if (has_escapes) gsub("\"\"", "\"", column, fixed = TRUE) else column
+  })
+}
+
+read_bytes <- function(file, source) {
+  most <- 2e9
+  check_limit(file.size(file), "bytes", most)
+  connection <- gzfile(file, "rb")
+  on.exit(close(connection))
+  damaged <- function(...) {
+    stop_labm("file", "%s is cut short or damaged.", source, remedy = "Get a fresh copy of it.")
+  }
+  chunks <- list(raw())
+  repeat {
+    chunk <- tryCatch(readBin(connection, "raw", 2^22), warning = damaged, error = damaged)
+    if (length(chunk) == 0) break
+    chunks <- c(chunks, list(chunk))
+    check_limit(sum(as.double(lengths(chunks))), "bytes", most)
+  }
+  bytes <- unlist(chunks)
+  if (is_cut_gzip(file, length(bytes))) damaged()
+  bytes
+}
+
+# R reads a cut gzip stream without complaint. A whole one ends with the size of
+# its last member.
+is_cut_gzip <- function(file, size) {
+  if (!starts_with_bytes(readBin(file, "raw", 2), c(0x1f, 0x8b))) {
+    return(FALSE)
+  }
+  packed <- readBin(file, "raw", file.size(file))
+  stated <- sum(as.numeric(utils::tail(packed, 4)) * 256^(0:3))
+  members <- length(grepRaw(as.raw(c(0x1f, 0x8b, 0x08)), packed, fixed = TRUE, all = TRUE))
+  stated > size || (members == 1 && stated != size)
+}
+
+starts_with_bytes <- function(bytes, start) {
+  length(bytes) >= length(start) && all(bytes[seq_along(start)] == as.raw(start))
+}
+
+marked_encoding <- function(bytes) {
+  marks <- list(
+    "UTF-8" = c(0xef, 0xbb, 0xbf), "UTF-32LE" = c(0xff, 0xfe, 0, 0), "UTF-32BE" = c(0, 0, 0xfe, 0xff),
+    "UTF-16LE" = c(0xff, 0xfe), "UTF-16BE" = c(0xfe, 0xff)
+  )
+  found <- names(Filter(function(mark) starts_with_bytes(bytes, mark), marks))
+  # Latin text in UTF-16 has a zero in every other byte.
+  zeros <- rowMeans(matrix(bytes[seq_len(2 * min(500, length(bytes) %/% 2))] == 0, 2))
+  found <- c(found, c("UTF-16BE", "UTF-16LE")[which(zeros > 0.5 & rev(zeros) < 0.1)])
+  if (length(found) > 0) found[1]
+}
+
+decode_bytes <- function(bytes, encoding, source) {
+  has_zero <- function(x) length(grepRaw(as.raw(0), x, fixed = TRUE)) > 0
+  encoding <- marked_encoding(bytes) %||% encoding
+  if (is.null(encoding) && !has_zero(bytes) && !validUTF8(rawToChar(bytes))) {
+    encoding <- "windows-1252"
+    inform_labm("%s is not Unicode, so it was read as Windows-1252. If names look wrong, set `encoding`.", source)
+  }
+  if (!is.null(encoding)) {
+    text <- tryCatch(iconv(list(bytes), encoding, "UTF-8"), error = function(e) NA)
+    bytes <- if (!is.na(text) && validUTF8(text)) charToRaw(text) else as.raw(0)
+  }
+  if (has_zero(bytes)) {
+    stop_labm(
+      "file", "%s is not text in %s.", source, encoding %||% "a known encoding",
+      remedy = "Set `encoding`, or save the table as CSV or xlsx."
+    )
+  }
+  if (starts_with_bytes(bytes, c(0xef, 0xbb, 0xbf))) bytes[-(1:3)] else bytes
+}
+
+unify_line_ends <- function(bytes) {
+  newline <- charToRaw("\n")
+  returns <- grepRaw("\r", bytes, fixed = TRUE, all = TRUE)
+  if (length(returns) > 0) {
+    paired <- bytes[returns + 1] %in% charToRaw("\r\n")
+    bytes[returns[!paired]] <- newline
+    bytes <- if (any(paired)) bytes[-returns[paired]] else bytes
+  }
+  # DOS programs end a file with a control character.
+  if (identical(bytes[length(bytes)], as.raw(0x1a))) {
+    bytes[length(bytes)] <- newline
+  }
+  if (identical(bytes[length(bytes)], newline)) bytes else c(bytes, newline)
+}
+
+# The separator that gives the most lines the same number of fields, three or
+# more. Commas come last, since they also stand inside numbers and names.
+guess_separator <- function(bytes, source) {
+  text <- gsub("\"[^\"]*\"", "", rawToChar(utils::head(bytes, 1e6)), useBytes = TRUE)
+  lines <- utils::head(strsplit(text, "\n", fixed = TRUE, useBytes = TRUE)[[1]], 500)
+  separators <- c("\t", ";", "|", ",")
+  agreeing <- vapply(separators, function(separator) {
+    without <- gsub(separator, "", lines, fixed = TRUE, useBytes = TRUE)
+    counts <- nchar(lines, "bytes") - nchar(without, "bytes")
+    max(tabulate(counts[counts >= 2]))
+  }, 0)
+  if (max(agreeing) == 0) {
+    stop_labm(
+      "file", "%s has no table of three or more columns split by commas, semicolons or tabs.", source,
+      remedy = "For matrices with no header, use labm_trace(read.table(...), read.table(...))."
+    )
+  }
+  separators[agreeing >= 0.8 * max(agreeing)][1]
+}

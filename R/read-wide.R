@@ -1,0 +1,123 @@
+# From two wide sheets to rows, each of which has a price or a number of deals.
+
+wide_rows <- function(grids, sheets, request) {
+  parts <- lapply(grids, wide_cells)
+  sizes <- vapply(parts, function(part) length(part$value), 0)
+  both <- function(name) c(parts$price[[name]], parts$deals[[name]])
+  sheet <- rep(1:2, sizes)
+  address <- both("address")
+  sources <- c(grids$price$source, grids$deals$source)
+  locate <- function(cells) function(i) sprintf("Cell %s of %s", address[cells[i]], sources[sheet[cells[i]]])
+  places <- choose_locations(both("location"), request$locations, locate(seq_along(sheet)))
+  check_sheet_locations(places, sheet, sources)
+  keep <- which(!is.na(places$index))
+  values <- lapply(c(price = 1, deals = 2), function(i) {
+    list(cells = ifelse(sheet[keep] == i, both("value")[keep], ""), where = locate(keep))
+  })
+  guessed <- names(sheets)[lengths(request[names(sheets)]) == 0]
+  c(parse_amounts(values, request, NULL), list(
+    time = parse_times(both("time")[keep], request$date_order, function(i) {
+      paste("The time of", sub("^C", "c", locate(keep)(i)))
+    }),
+    location = places$index[keep], locations = places$names, source = "the workbook",
+    origin = function(i) sub("^C", "c", locate(keep)(i)),
+    notes = c(
+      if (length(guessed) > 0) {
+        sprintf("Guessed the sheets: %s.", toString(paste(guessed, "=", quote_text(sheets[guessed]))))
+      },
+      both("notes")
+    )
+  ))
+}
+
+check_sheet_locations <- function(places, sheet, sources) {
+  for (i in 1:2) {
+    absent <- setdiff(seq_along(places$names), places$index[sheet == i])
+    if (length(absent) > 0) {
+      stop_data(
+        "The workbook's %s lacks %s, which the other sheet has.", sources[i], list_text(places$names[absent]),
+        remedy = "Spell them alike in both, or leave them out with `locations`."
+      )
+    }
+  }
+}
+
+column_letters <- function(index) {
+  vapply(index, function(i) {
+    if (i <= 26) LETTERS[i] else paste0(column_letters((i - 1) %/% 26), LETTERS[(i - 1) %% 26 + 1])
+  }, "")
+}
+
+# The time, location, value and address of every cell of data in a sheet, whose
+# times may run down or across.
+wide_cells <- function(grid) {
+  cells <- do.call(cbind, grid$columns)
+  cells[] <- on_distinct(c(cells), squish)
+  address <- outer(seq_len(nrow(cells)), column_letters(seq_len(ncol(cells))), function(r, k) paste0(k, r))
+  across <- times_run_across(cells)
+  if (across) {
+    cells <- t(cells)
+    address <- t(address)
+  }
+  layout <- wide_layout(cells, grid$source)
+  rows <- layout$rows
+  columns <- layout$columns
+  time <- join_time_parts(lapply(layout$time, function(k) cells[rows, k]), cells[layout$header, layout$time])
+  skipped <- setdiff(which(rowSums(cells != "") > 0), c(rows, layout$header))
+  list(
+    time = rep(time, length(columns)), location = rep(cells[layout$header, columns], each = length(rows)),
+    value = c(cells[rows, columns]), address = c(address[rows, columns]),
+    notes = if (!across) skipped_text(skipped, grid$source)
+  )
+}
+
+# The first column that is mostly times, and how much of it is.
+time_column <- function(cells) {
+  for (k in utils::head(which(colSums(cells != "") > 1), 3)) {
+    filled <- cells[nzchar(cells[, k]), k]
+    if (mean(looks_like_time(filled)) >= 0.5) {
+      return(k)
+    }
+  }
+  NA
+}
+
+# Numbers can pass for times, so the side whose first line is not text decides.
+times_run_across <- function(cells) {
+  first <- which(colSums(cells != "") > 1)[1]
+  !is.na(first) && !identical(time_column(cells), first) && !is.na(time_column(t(cells))) &&
+    !any(header_key(cells[, first]) %in% c("date", "year", "month", "quarter", "period"))
+}
+
+wide_layout <- function(cells, source) {
+  time <- time_column(cells)
+  timed <- if (!is.na(time)) which(looks_like_time(cells[, time]))
+  if (length(timed) == 0 || timed[1] == 1 || time == ncol(cells)) {
+    stop_data(
+      "The workbook's %s must have a header of locations and a first column of times.", source,
+      remedy = "If it holds a long table, name it with `sheet`."
+    )
+  }
+  columns <- which(colSums(cells[timed, , drop = FALSE] != "") > 0 | seq_len(ncol(cells)) == time + 1)
+  columns <- columns[columns > time]
+  header <- wide_header(cells[seq_len(timed[1] - 1), columns, drop = FALSE])
+  columns <- sort(union(columns, which(nzchar(cells[header, ]) & seq_len(ncol(cells)) > time)))
+  columns <- columns[nzchar(cells[header, columns]) | colSums(cells[timed, columns, drop = FALSE] != "") > 0]
+  if (header_key(cells[header, columns[1]]) %in% c("month", "quarter")) {
+    time <- c(time, columns[1])
+    columns <- columns[-1]
+  }
+  rows <- Filter(function(row) {
+    codes <- row < timed[1] && grepl("^$|code|^id$", tolower(cells[row, time[1]]))
+    row %in% timed || !(codes || is_note(cells[row, ], cells[row, columns], row < timed[1] || row > max(timed)))
+  }, (header + 1):nrow(cells))
+  list(time = time, header = header, rows = rows, columns = columns)
+}
+
+# Of the fullest rows above the data, the first that is not a row of codes.
+wide_header <- function(above) {
+  filled <- rowSums(above != "")
+  full <- which(filled >= 0.8 * max(filled))
+  codes <- rowMeans(matrix(grepl("^[A-Z]{0,3}[0-9]{3,}$", above), nrow(above)))[full] > 0.5
+  c(full[!codes], full)[1]
+}
