@@ -51,26 +51,34 @@ learnt_positions <- function(model, estimate) {
   order(match(fields, wanted), na.last = NA)
 }
 
+# The priors of the errors' parameters. The floors of the two noises keep a
+# noise-free trace from collapsing the posterior to a point. Shares of sales move
+# much like a random walk, and a looser prior reads their trends as reversion.
+error_priors <- data.frame(
+  row.names = c(
+    "price_noise", "deals_noise", "deals_spread", "price_persistence", "price_gain",
+    "deals_persistence", "deals_gain"
+  ),
+  typical = c(0.01, 0.3, 0.03, 0.7, 0, 0.99, 0.9),
+  sd = c(1.5, 1.5, 1.5, 1.5, 1.5, 0.3, 1.5),
+  lowest = c(2e-4, 0.01, 0, 0, -1, 0, 0),
+  span = c(1, 1, 1, 1, 2, 1, 1.5)
+)
+
 # Each learnt parameter is normal on the scale of its link (src/posterior.h).
-# The floors keep a noise-free trace from collapsing the posterior to a point.
 parameter_priors <- function(model, position, sd) {
   field <- parameter_fields(model)[position]
-  value <- parameter_vector(model)[position]
-  typical <- c(
-    price_noise = 0.01, deals_noise = 0.3, deals_spread = 0.03, price_persistence = 0.7,
-    price_gain = 0.5, deals_persistence = 0.7, deals_gain = 0.5
+  prior <- data.frame(
+    typical = parameter_vector(model)[position], sd = unname(sd[field]), lowest = 0,
+    span = ifelse(field == "delta", 0.99, 1)
   )
-  is_error <- field %in% names(typical)
-  value[is_error] <- typical[field[is_error]]
-  value[field == "bid_exponent"] <- 0
+  is_error <- field %in% rownames(error_priors)
+  prior[is_error, ] <- error_priors[field[is_error], ]
+  value <- (prior$typical - prior$lowest) / prior$span
   fraction <- position < match("bid_exponent", scalar_parameters)
+  centre <- numeric(length(position))
+  centre[fraction] <- stats::qlogis(pmin(pmax(value[fraction], 1e-4), 1 - 1e-4))
   positive <- !fraction & field != "bid_exponent"
-  value[fraction] <- stats::qlogis(pmin(pmax(value[fraction], 0.002), 0.998))
-  value[positive] <- log(pmax(value[positive], 1e-4 * (field[positive] == "shares")))
-  list(
-    position = position - 1L,
-    centre = value,
-    scale = ifelse(is_error, 1.5, unname(sd[field])),
-    lowest = 2e-4 * (field == "price_noise") + 0.01 * (field == "deals_noise")
-  )
+  centre[positive] <- log(pmax(value, 1e-4 * (field == "shares"))[positive])
+  list(position = position - 1L, centre = centre, scale = prior$sd, lowest = prior$lowest, span = prior$span)
 }

@@ -103,9 +103,6 @@ fitted_model <- function(model, parameters, times) {
   if (!is.null(means$bid_exponent)) {
     means$bid_exponent <- max(-10, min(10, means$bid_exponent))
   }
-  if (!is.null(means$delta)) {
-    means$delta <- min(0.99, means$delta)
-  }
   model[names(means)] <- means
   model
 }

@@ -9,11 +9,20 @@
 #' the rest. The exception is `bid_exponent`, whose prior is centred on 0, where
 #' every buyer has the same chance. That is the truth whenever sellers outnumber
 #' buyers, and it keeps misfit in the prices from being read as a matching rule.
-#' Prices that do follow M7 overrule it. The parameters of the
-#' errors have a standard deviation of 1.5 on such scales, around 0.01 for
-#' `price_noise`, 0.3 for `deals_noise`, 0.03 for `deals_spread`, 0.7 for the
-#' persistences and 0.5 for the gains. `price_noise` has a floor of 0.0002 and
-#' `deals_noise` one of 0.01.
+#' Prices that do follow M7 overrule it.
+#'
+#' The errors' parameters have priors of their own, normal on a log or logit
+#' scale with a standard deviation of 1.5, except for 0.3 for `deals_persistence`:
+#'
+#' | Parameter | Centre | Range |
+#' |---|---|---|
+#' | `price_noise` | 0.01 | above 0.0002 |
+#' | `deals_noise` | 0.3 | above 0.01 |
+#' | `deals_spread` | 0.03 | above 0 |
+#' | `price_persistence` | 0.7 | 0 to 1 |
+#' | `price_gain` | 0 | -1 to 1 |
+#' | `deals_persistence` | 0.99 | 0 to 1 |
+#' | `deals_gain` | 0.9 | 0 to 1.5 |
 #'
 #' @param concentration Numeric, at least 0.1: the Dirichlet parameter, one value
 #'   or one per class.

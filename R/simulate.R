@@ -47,7 +47,7 @@ simulate.labm_model <- function(object, nsim = 1, seed = NULL, steps = 19,
 
 simulate_runs <- function(model, runs, steps, residents, price, threads) {
   times <- as.character(0:steps)
-  model <- align_schedules(model, times)
+  model <- align_schedules(model, times, by_name = FALSE)
   learnable <- as_learnable(model)
   unit <- model_unit(learnable, seq_along(times))
   city <- core_city(learnable, seq_along(times), unit)

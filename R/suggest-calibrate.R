@@ -33,7 +33,7 @@ fill_prices <- function(price) {
 }
 
 suggest_shares <- function(price, incomes, share) {
-  weights <- lapply(seq_len(ncol(incomes)), function(k) pmax(0, incomes[, k] / price - 1) * (price / incomes[, k])^3)
+  weights <- lapply(seq_len(ncol(incomes)), function(k) pmax(0, incomes[, k] / price - 1) * (price / incomes[, k])^2)
   total <- pmax(Reduce(`+`, weights), 1e-12)
   shares <- vapply(weights, function(weight) sum(weight / total * share[col(price)]), 0) + 0.002 * nrow(price)
   shares / sum(shares)

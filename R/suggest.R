@@ -6,7 +6,9 @@
 #' * `price_index` is the city's price level, from location and time effects on
 #'   log prices, weighted by each location's sales.
 #' * `incomes` are budgets for a home that move with the index. They are evenly
-#'   spaced in logs, from a little above the cheapest prices to twice the dearest.
+#'   spaced in logs, from three times the lower quartile of the prices to four
+#'   times the highest. Budgets close to the prices would make a location lose a
+#'   class of buyers whenever its price rose, which real sales do not show.
 #' * `shares` are what would result if every sale went to a class that can afford
 #'   it, the nearer its budget to the price the likelier.
 #' * `arrivals` are the city's total sales, so they carry its trend and season.
@@ -16,7 +18,8 @@
 #'   sell, and is no estimate of real listings.
 #' * `attractiveness` gives each location its share of sales, if all had the
 #'   same residents.
-#' * `nu` is small, and `delta` balances it, so that prices have no drift
+#' * `beta` is 0.8, for the same reason as the generous budgets.
+#' * `nu` is 0.002 a year, and `delta` balances it, so that prices have no drift
 #'   against the index.
 #' * Errors persist, and forecasts project the index and the arrivals; see
 #'   `vignette("real-data")`.
@@ -33,7 +36,7 @@
 #' trace <- read_labm_trace(file, period = "year")
 #' model <- suggest_model(trace, homes = 12000)
 #' @export
-suggest_model <- function(trace, ..., classes = 5) {
+suggest_model <- function(trace, ..., classes = 8) {
   check_trace(trace)
   overrides <- list(...)
   check_choices(rlang::names2(overrides), "...", setdiff(names(formals(labm_model)), "locations"))
@@ -61,7 +64,7 @@ build_suggestion <- function(trace, given, classes) {
     locations = colnames(trace$price), price_index = city$index, arrivals = city$arrivals,
     incomes = outer(city$index, suggest_budgets(trace$price / city$index, classes)),
     shares = rep(1 / classes, classes), homes = suggest_homes(trace$deals, city, season),
-    nu = 0.01 / season, bid_exponent = 0, persistent_errors = TRUE
+    beta = 0.8, nu = 0.002 / season, bid_exponent = 0, persistent_errors = TRUE
   )
   fields[names(given)] <- given
   model <- align_model(do.call(labm_model, fields), trace)
@@ -110,8 +113,8 @@ city_series <- function(trace, season) {
 }
 
 suggest_budgets <- function(relative, classes) {
-  top <- 2 * max(relative, na.rm = TRUE)
-  bottom <- 1.5 * stats::quantile(relative, 0.25, na.rm = TRUE, names = FALSE)
+  top <- 4 * max(relative, na.rm = TRUE)
+  bottom <- 3 * stats::quantile(relative, 0.25, na.rm = TRUE, names = FALSE)
   if (classes == 1) top else exp(seq(log(bottom), log(top), length.out = classes))
 }
 
@@ -131,9 +134,10 @@ assumption_text <- function(model) {
     shares = sprintf("shares of %s", list_text(sprintf("%.0f%%", 100 * model$shares), 8, quote = FALSE)),
     price_index = "a price index that follows the city's prices",
     arrivals = "arrivals equal to the city's sales, with their trend and season",
-    homes = sprintf("%s homes, of which about 5%% sell in a year", number_text(sum(model$homes))),
+    homes = sprintf("%s homes, of which about 5%% sell in a year (or step)", number_text(sum(model$homes))),
     attractiveness = "attractiveness that gives each location its share of sales",
     alpha = sprintf("alpha = %s, so that sellers cover the sales", number_text(model$alpha, 2)),
+    beta = "beta = 0.8, so that sales respond weakly to prices",
     nu = sprintf("nu = %s, so that buyers' budgets move prices slowly", number_text(model$nu, 2)),
     persistent_errors = "errors that persist at each location"
   )

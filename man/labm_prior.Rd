@@ -48,11 +48,19 @@ logit scale for \code{alpha}, \code{beta}, \code{delta} and \code{nu}, and on th
 the rest. The exception is \code{bid_exponent}, whose prior is centred on 0, where
 every buyer has the same chance. That is the truth whenever sellers outnumber
 buyers, and it keeps misfit in the prices from being read as a matching rule.
-Prices that do follow M7 overrule it. The parameters of the
-errors have a standard deviation of 1.5 on such scales, around 0.01 for
-\code{price_noise}, 0.3 for \code{deals_noise}, 0.03 for \code{deals_spread}, 0.7 for the
-persistences and 0.5 for the gains. \code{price_noise} has a floor of 0.0002 and
-\code{deals_noise} one of 0.01.
+Prices that do follow M7 overrule it.
+
+The errors' parameters have priors of their own, normal on a log or logit
+scale with a standard deviation of 1.5, except for 0.3 for \code{deals_persistence}:\tabular{lll}{
+   Parameter \tab Centre \tab Range \cr
+   \code{price_noise} \tab 0.01 \tab above 0.0002 \cr
+   \code{deals_noise} \tab 0.3 \tab above 0.01 \cr
+   \code{deals_spread} \tab 0.03 \tab above 0 \cr
+   \code{price_persistence} \tab 0.7 \tab 0 to 1 \cr
+   \code{price_gain} \tab 0 \tab -1 to 1 \cr
+   \code{deals_persistence} \tab 0.99 \tab 0 to 1 \cr
+   \code{deals_gain} \tab 0.9 \tab 0 to 1.5 \cr
+}
 }
 \examples{
 trace <- simulate(labm_model(), seed = 1)

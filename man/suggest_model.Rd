@@ -4,7 +4,7 @@
 \alias{suggest_model}
 \title{Suggest a model for a trace}
 \usage{
-suggest_model(trace, ..., classes = 5)
+suggest_model(trace, ..., classes = 8)
 }
 \arguments{
 \item{trace}{A \link[=labm_trace]{trace}.}
@@ -27,7 +27,9 @@ assumption is relative, so a change of currency changes no result.
 \item \code{price_index} is the city's price level, from location and time effects on
 log prices, weighted by each location's sales.
 \item \code{incomes} are budgets for a home that move with the index. They are evenly
-spaced in logs, from a little above the cheapest prices to twice the dearest.
+spaced in logs, from three times the lower quartile of the prices to four
+times the highest. Budgets close to the prices would make a location lose a
+class of buyers whenever its price rose, which real sales do not show.
 \item \code{shares} are what would result if every sale went to a class that can afford
 it, the nearer its budget to the price the likelier.
 \item \code{arrivals} are the city's total sales, so they carry its trend and season.
@@ -37,7 +39,8 @@ not dates. \code{alpha} is about the least at which sellers cover every sale, an
 sell, and is no estimate of real listings.
 \item \code{attractiveness} gives each location its share of sales, if all had the
 same residents.
-\item \code{nu} is small, and \code{delta} balances it, so that prices have no drift
+\item \code{beta} is 0.8, for the same reason as the generous budgets.
+\item \code{nu} is 0.002 a year, and \code{delta} balances it, so that prices have no drift
 against the index.
 \item Errors persist, and forecasts project the index and the arrivals; see
 \code{vignette("real-data")}.

@@ -2,6 +2,7 @@
 #define LABM_FILTER_H
 
 #include "simulate.h"
+#include "vector.h"
 
 /* One step of the whole-trace likelihood: predict each location's deals and
  * price, score what was seen, and infer from the price who bought. */
@@ -55,11 +56,15 @@ static inline double deals_excess_variance(const double *parameters,
   return deals * (noise * noise + spread * spread * deals);
 }
 
+/* A persistent error is held in this range, which keeps predictions positive. */
+#define LEAST_ERROR (-0.99)
+#define GREATEST_ERROR 1e6
+
 /* A persistent error takes in part of a relative surprise and then fades.
  * `rule` points to the persistence, which the gain follows. */
 static inline double carry_error(const double *rule, double error,
                                  double surprise) {
-  return rule[0] * (error + rule[1] * surprise);
+  return larger(LEAST_ERROR, smaller(GREATEST_ERROR, rule[0] * (error + rule[1] * surprise)));
 }
 
 /* Below TILT_KNEE the linear factor on a class's share bends, smoothly, so as

@@ -33,7 +33,9 @@ static void student4_adjoint(double error, double variance, double *d_mean,
 /* Updates *d_error and returns the derivative of the surprise. */
 static double carry_adjoint(const double *rule, double error, double surprise,
                             double *d_rule, double *d_error) {
-  d_rule[0] += *d_error * (error + rule[1] * surprise);
+  const double carried = carry_error(rule, error, surprise);
+ if (carried <= LEAST_ERROR || carried >= GREATEST_ERROR) { *d_error = 0; }
+ d_rule[0] += *d_error * (error + rule[1] * surprise);
   *d_error *= rule[0];
   d_rule[1] += *d_error * surprise;
   return *d_error * rule[1];

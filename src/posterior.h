@@ -5,7 +5,7 @@
 #include "state_prior.h"
 
 /* A point has the state's coordinates and then one for each learnt parameter,
- * which is lowest + link(centre + scale * coordinate) with a standard normal
+ * which is lowest + span * link(centre + scale * coordinate) with a standard normal
  * prior on the coordinate. The link is logistic for fractions, the identity
  * for the bid exponent and exp() for the rest; shares are then normalised. */
 typedef struct {
@@ -18,6 +18,7 @@ typedef struct {
   const double *centre;
   const double *scale;
   const double *lowest;
+ const double *span;
 } posterior;
 
 /* One thread's memory for evaluating a posterior. */

@@ -1,0 +1,35 @@
+#' @rdname labm_plots
+#' @export
+autoplot.labm_backtest <- function(object, type = "error", ...) {
+  check_no_dots(...)
+  scores <- object$scores
+  scores$variable <- in_order(field_titles[scores$variable])
+  plot <- if (check_choice(type, "type", c("error", "coverage")) == "error") {
+    plot_errors(scores)
+  } else {
+    new_plot(scores[scores$scale == "level", ], aes(.data$step, 100 * .data$coverage)) +
+      ggplot2::geom_hline(yintercept = 100 * object$level, linetype = "dashed") +
+      ggplot2::geom_col(fill = safe_colours[["blue"]], width = 0.5, alpha = 0.8) +
+      ggplot2::facet_wrap("variable") +
+      ggplot2::labs(y = "Outcomes inside the interval (%)", caption = "Dashed: the intervals' stated level.")
+  }
+  plot + time_axis(scores$step) + ggplot2::labs(x = "Steps ahead")
+}
+
+plot_errors <- function(scores) {
+  methods <- c(error = "labm", no_change = "No change", seasonal_naive = "Seasonal naive")
+  if (identical(scores$no_change, scores$seasonal_naive)) {
+    methods <- methods[1:2]
+  }
+  table <- stack_rows(lapply(names(methods), function(column) {
+    data.frame(scores[c("variable", "scale", "step")], method = methods[[column]], error = scores[[column]])
+  }))
+  table$panel <- in_order(paste0(table$variable, ", ", table$scale))
+  new_plot(table, aes(.data$step, .data$error, colour = .data$method, shape = .data$method)) +
+    (if (max(table$step) > 1) ggplot2::geom_line()) +
+    ggplot2::geom_point(size = 2) +
+    ggplot2::facet_wrap("panel", scales = "free_y") +
+    ggplot2::expand_limits(y = 0) +
+    discrete_colours(unname(methods)) +
+    ggplot2::labs(y = "Root mean square log error", shape = NULL)
+}
