@@ -21,7 +21,7 @@
 #' compares it with what happened, as the paper's text describes.
 #'
 #' @param source A model to simulate from, or a list of `training + test` traces
-#'   with their truth and their models.
+#'   with their truth and their models. The default is the authors' own.
 #' @inheritParams recovery_experiment
 #' @param horizon Integer: the steps to forecast.
 #' @param nsim Integer: the forecasts to average.
@@ -38,7 +38,7 @@
 #' result
 #' plot(result)
 #' @export
-forecast_experiment <- function(source = labm_model(), methods = c("em", "bayes"), training = 10,
+forecast_experiment <- function(source = labm_model(bid_exponent = 0.5), methods = c("em", "bayes"), training = 10,
                                 test = 10, steps = 19, horizon = 5, nsim = 100, runs = 1000,
                                 seed = NULL, ...) {
   check_experiment(training, test, steps)
@@ -71,6 +71,8 @@ forecast_case <- function(case, plan) {
   last <- plan$steps + 1
   onward <- restart_model(model, case$trace, last)
   from <- function(residents) {
+    # Or an estimate's own random draws would be made inside with_seed().
+    force(residents)
     runs <- with_seed(case$seed, simulate_runs(onward, plan$nsim, plan$horizon, residents, past$price[last, ], 1))
     lapply(c(price = "price", deals = "deals"), function(field) {
       take_rows(Reduce(`+`, lapply(runs, `[[`, field)), -1) / plan$nsim

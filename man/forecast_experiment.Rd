@@ -5,7 +5,7 @@
 \title{The paper's forecasting experiment}
 \usage{
 forecast_experiment(
-  source = labm_model(),
+  source = labm_model(bid_exponent = 0.5),
   methods = c("em", "bayes"),
   training = 10,
   test = 10,
@@ -19,7 +19,7 @@ forecast_experiment(
 }
 \arguments{
 \item{source}{A model to simulate from, or a list of \code{training + test} traces
-with their truth and their models.}
+with their truth and their models. The default is the authors' own.}
 
 \item{methods}{Character vector of \code{"em"}, \code{"bayes"} or both.}
 

@@ -26,14 +26,6 @@ void filter_start(const city *c, const observations *data,
   vector_copy(state->price_doubt, data->price_doubt, c->locations);
 }
 
-/* Student's t with 4 degrees of freedom and squared scale `variance`. Its
- * constant is 3/8, and one logarithm serves for both factors. */
-static inline double log_student4(double error, double variance) {
-  const double base = 1 + error * error / (4 * variance);
-  const double square = base * base;
-  return -0.5 * log(64.0 / 9 * variance * square * square * base);
-}
-
 static double observe_deals(const market *m, const double *parameters,
                             sighting seen, const filter_state *from,
                             const filter_step *step, const filter_state *to) {
@@ -42,15 +34,15 @@ static double observe_deals(const market *m, const double *parameters,
   for (size_t x = 0; x < m->locations; x++) {
     prediction *const p = step->predicted + x;
     p->deals = book->deals[x] * (1 + from->deals_error[x]);
-    p->deals_variance =
-        ROUNDING_VARIANCE + deals_excess_variance(parameters, p->deals);
+    const double variance = deals_excess_variance(parameters, p->deals);
+ p->deals_variance = ROUNDING_VARIANCE + variance;
     p->deals_loglik = NAN;
     double deals = smaller(p->deals, m->homes[x]);
     double surprise = 0;
     if (!isnan(seen.deals[x])) {
       deals = seen.deals[x];
       surprise = (deals - p->deals) / (book->deals[x] + 1);
-      p->deals_loglik = log_student4(deals - p->deals, p->deals_variance);
+      p->deals_loglik = log(student_rounded(deals - p->deals, LEAST_VARIANCE + variance, &p->deals_slopes));
       loglik += p->deals_loglik;
     }
     step->trading.deals[x] = book->seekers[x] > 0 ? deals : 0;
@@ -100,7 +92,7 @@ static double observe_prices(const market *m, const double *parameters,
       const double error = seen.price[x] - p->price;
       surprise = error / p->market_price;
       p->tilt = m->nu * error / (larger(deals, 1) * p->price_variance);
-      p->price_loglik = log_student4(error, p->price_variance);
+      p->price_loglik = student_log_density(error, p->price_variance);
       loglik += p->price_loglik;
     }
     const double doubt = deals > 0 ? p->price_variance : from->price_doubt[x];

@@ -2,6 +2,7 @@
 #define LABM_FILTER_H
 
 #include "simulate.h"
+#include "student.h"
 #include "vector.h"
 
 /* One step of the whole-trace likelihood: predict each location's deals and
@@ -26,6 +27,7 @@ typedef struct {
   double tilt_scale;   /* which normalises the tilted mix */
   double price_loglik; /* NaN if the value does not count */
   double deals_loglik;
+ student_slopes deals_slopes;
 } prediction;
 
 typedef struct {
@@ -46,7 +48,9 @@ static inline sighting sighting_at(const city *c, const observations *data,
   return seen;
 }
 
-/* Deals are whole numbers, so their variance is at least that of rounding. */
+/* Deals are rounded after their error. The error keeps a least variance, or the
+ * likelihood would be a box whose walls no gradient could cross. */
+#define LEAST_VARIANCE 0.01
 #define ROUNDING_VARIANCE (1.0 / 12)
 
 static inline double deals_excess_variance(const double *parameters,

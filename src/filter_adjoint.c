@@ -23,13 +23,6 @@ typedef struct {
   size_t x;
 } site;
 
-static void student4_adjoint(double error, double variance, double *d_mean,
-                             double *d_variance) {
-  const double pull = 5 * error / (4 * variance + error * error);
-  *d_mean += pull;
-  *d_variance += (pull * error - 1) / (2 * variance);
-}
-
 /* Updates *d_error and returns the derivative of the surprise. */
 static double carry_adjoint(const double *rule, double error, double surprise,
                             double *d_rule, double *d_error) {
@@ -87,10 +80,10 @@ static void seen_price_adjoint(const site *s, double seen, slopes *g) {
   if (counts) {
     const double count = larger(deals, 1);
     const double d_ratio = g->tilt / (count * p->price_variance);
-    student4_adjoint(error, p->price_variance, &g->price, &g->price_variance);
-    g->price -= d_surprise * per_price + d_ratio * s->m->nu;
+    const student_slopes fit = student_density_slopes(error, p->price_variance);
+ g->price += fit.mean - d_surprise * per_price + d_ratio * s->m->nu;
     g->market_price = -d_surprise * error * per_price * per_price;
-    g->price_variance -= d_ratio * p->tilt * count;
+    g->price_variance += fit.variance - d_ratio * p->tilt * count;
     d_parameters[PAR_NU] += d_ratio * error;
     s->d->deals[x] -= deals > 1 ? d_ratio * p->tilt * p->price_variance : 0;
   }
@@ -147,11 +140,8 @@ static void deals_adjoint(const site *s, double seen) {
   } else {
     const double noise = s->parameters[PAR_DEALS_NOISE];
     const double spread = s->parameters[PAR_DEALS_SPREAD];
-    double d_variance = 0;
-    student4_adjoint(seen - p->deals, p->deals_variance, &d_expected,
-                     &d_variance);
-    d_expected +=
-        d_variance * (noise * noise + 2 * spread * spread * p->deals) -
+    const double d_variance = p->deals_slopes.variance;
+ d_expected = p->deals_slopes.mean + d_variance * (noise * noise + 2 * spread * spread * p->deals) -
         d_surprise * per_deal;
     d_parameters[PAR_DEALS_NOISE] += 2 * d_variance * noise * p->deals;
     d_parameters[PAR_DEALS_SPREAD] +=
