@@ -48,6 +48,7 @@ series_panel <- function(rows) {
   key <- if (by_day) key else panel$cell
   merged <- lapply(c(price = "price", deals = "deals"), merge_repeats, rows, key)
   cell <- panel$cell[!duplicated(key)]
+  # Tables often show a price of 0 where nothing was sold.
   merged$price[merged$price %in% 0 & merged$deals %in% 0] <- NA
   check_amounts(merged$price, function(i) rows$priced_at(which(key == unique(key)[i] & rows$price == 0)[1]), merged$price %in% 0)
   if (by_day) {
@@ -58,6 +59,14 @@ series_panel <- function(rows) {
   repeated <- length(key) - length(cell)
   if (repeated > 0 && rows$source != "the workbook") {
     panel$notes <- sprintf("Merged %s with the same time and location as another.", count_text(repeated, "row"))
+  }
+  counts <- tabulate(rows$location)
+  rare <- rows$locations[counts <= stats::median(counts) / 10]
+  if (length(rare) > 0) {
+    warn_labm(
+      "data", "%s has very few rows for %s.", rows$source, list_text(rare),
+      remedy = "Check for a misspelt name, or choose with `locations`."
+    )
   }
   panel
 }

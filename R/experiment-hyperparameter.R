@@ -1,7 +1,8 @@
 #' The paper's search over the EM's hyperparameters
 #'
 #' Fits the training traces by the EM with every pair of `candidates` and
-#' `sigma_deals`. A trace's fits all have the same random starts. For the
+#' `sigma_deals`. A trace's fits all have the same random starts. Auction
+#' traces are fitted with a `bid_exponent` of 0.5, unless you pass a `model`. For the
 #' estimate's path over steps and epochs, use `plot(fit, type = "history")`.
 #'
 #' @inheritParams forecast_experiment
@@ -50,7 +51,7 @@ hyperparameter_experiment <- function(source = auction_model(), candidates = c(1
 }
 
 score_setting <- function(job, steps) {
-  attempt(labm_score(with_seed(job$seed, fit_trace(first_steps(job$trace, steps), job$settings)))[1, ])
+  attempt(labm_score(with_seed(job$seed, fit_as_published(job$trace, steps, job$settings)))[1, ])
 }
 
 #' @export

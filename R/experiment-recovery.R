@@ -3,7 +3,8 @@
 #' Simulates traces, hides their residents and buyers, fits them, and scores the
 #' estimates against the truth. The paper tunes on 10 training traces and reports
 #' 10 test traces. Here both sets are fitted with the same settings, and the
-#' summary and plots show the test set.
+#' summary and plots show the test set. As in the authors' code, the EM fits
+#' auction traces with a `bid_exponent` of 0.5, unless you pass a `model`.
 #'
 #' @param models Named list of models to simulate from, or one model. In place of
 #'   a model, give a list of `training + test` traces with their truth.
@@ -25,7 +26,10 @@
 #' result
 #' plot(result)
 #' @export
-recovery_experiment <- function(models = list(auction = auction_model(), learnable = labm_model()),
+recovery_experiment <- function(models = list(
+ auction = auction_model(),
+ learnable = labm_model(bid_exponent = 0.5)
+),
                                 methods = c("em", "bayes"), training = 10, test = 10,
                                 steps = 19, seed = NULL, ...) {
   check_experiment(training, test, steps)
@@ -64,7 +68,7 @@ name_sources <- function(models) {
 
 recover_trace <- function(job, steps) {
   attempt({
-    fit <- fit_trace(first_steps(job$trace, steps), job$settings)
+    fit <- fit_as_published(job$trace, steps, job$settings)
     list(fit = fit, score = labm_score(fit))
   })
 }

@@ -34,6 +34,14 @@ method_settings <- function(methods, ...) {
   list(em = em, bayes = bayes)[methods]
 }
 
+# As in the authors' code, an auction trace is fitted with an exponent of 0.5.
+fit_as_published <- function(trace, steps, settings) {
+  if (is.null(settings$model) && is_auction(trace$model)) {
+    settings$model <- update(as_learnable(trace$model), bid_exponent = 0.5)
+  }
+  fit_trace(first_steps(trace, steps), settings)
+}
+
 first_steps <- function(trace, steps) slice_trace(check_trace(trace), seq_len(steps + 1))
 
 # The mean of `value` in a table with a row for each `rows` and a column for

@@ -145,10 +145,15 @@ check_fit <- function(fit, arg = "fit") {
   check_model(fit$model, paste0(arg, "$model"))
   size <- c(dim(fit$trace$price), length(fit$model$shares))
   whole <- identical(dim(fit$residents), size) && length(location_names(fit$model)) == size[2] &&
-    (identical(fit$method, "em") || has_draws(fit, size[-1]))
+    if (identical(fit$method, "em")) has_last_state(fit) else has_draws(fit, size[-1])
   if (!whole) {
     stop_argument("The parts of `%s` do not match each other.", arg, remedy = "Fit it again.")
   }
+}
+
+has_last_state <- function(fit) {
+  state <- c(fit$residents, fit$inventory, fit$last_price)
+  is.double(state) && all(is.finite(state) & state >= 0 & state < 1e16)
 }
 
 has_draws <- function(fit, size) {

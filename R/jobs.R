@@ -51,18 +51,23 @@ map_futures <- function(jobs, shared, report) {
   unlist(lapply(futures, future::value), recursive = FALSE, use.names = FALSE)
 }
 
+# Without the colours and bullets, which differ from one console to the next.
+plain_message <- function(condition) {
+  gsub("\n\\S ", " ", cli::ansi_strip(conditionMessage(condition)))
+}
+
 # Runs `code`, and gives an error or the warnings back as text.
 attempt <- function(code) {
   warnings <- character()
   value <- tryCatch(
     withCallingHandlers(quietly(code), labm_warning = function(w) {
-      warnings <<- c(warnings, conditionMessage(w))
+      warnings <<- c(warnings, plain_message(w))
       invokeRestart("muffleWarning")
     }),
     error = identity
   )
   if (inherits(value, "error")) {
-    return(list(value = NULL, kind = "error", message = conditionMessage(value)))
+    return(list(value = NULL, kind = "error", message = plain_message(value)))
   }
   list(value = value, kind = rep("warning", length(warnings)), message = warnings)
 }

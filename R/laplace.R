@@ -139,8 +139,25 @@ match_drop <- function(posterior, mode, steps, deviation, threads) {
 
 # Turns standard normal columns into deviations from the mode.
 laplace_transform <- function(normal, x) {
-  stretch <- normal$axes %*% ((normal$deviation - 1) * crossprod(normal$axes, x))
-  apply_root(normal$blocks, x + stretch)
+  apply_root(normal$blocks, stretch_axes(normal, x))
+}
+
+stretch_axes <- function(normal, x) {
+  x + normal$axes %*% ((normal$deviation - 1) * crossprod(normal$axes, x))
+}
+
+# A skewed posterior's mean is not its mode, and over many locations the gaps add
+# up in the common level of incomes. So the centre moves to where the gradient
+# averages zero over the approximation, as in Gaussian variational inference.
+recentre <- function(normal, posterior, threads) {
+  rounds <- 16
+  for (round in seq_len(rounds)) {
+    moves <- laplace_draws(normal, 4) - normal$point
+    gradient <- posterior_density(posterior, normal$point + cbind(moves, -moves), threads, TRUE)$gradient
+    pull <- stretch_axes(normal, apply_root(normal$blocks, cbind(rowMeans(gradient)), transpose = TRUE))
+    normal$point <- normal$point + drop(laplace_transform(normal, pmin(pmax(pull, -1), 1))) / (1 + round / 3)
+  }
+  normal
 }
 
 laplace_draws <- function(normal, count) {

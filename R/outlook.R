@@ -38,8 +38,8 @@ draw_shocks <- function(sd, members) {
 
 # What is assumed of yearly changes in logs before a series says otherwise.
 trend_priors <- list(
-  price = list(momentum = 0.5, reversion = 0, drift = 1, sd = 0.05),
-  arrivals = list(momentum = 0.2, reversion = 0.2, drift = 0, sd = 0.12)
+  price = list(momentum = 0.5, reversion = 0, drift = 1, sd = 0.05, power = 1.5),
+  arrivals = list(momentum = 0.2, reversion = 0.2, drift = 0, sd = 0.12, power = 1)
 )
 
 # Projects a series of logs: its season, plus a level whose yearly change keeps
@@ -88,16 +88,17 @@ project_years <- function(x, years, prior) {
   path
 }
 
-# How far the series has moved over each horizon, with two periods' worth of the
-# prior. Past a third of its length, the variance grows as a random walk's.
+# How far the series has moved over each horizon, with four periods' worth of
+# the prior, and widened because the trend is itself estimated. Past a third of
+# the series' length, the variance grows as a power of the horizon.
 change_sd <- function(x, season, horizon, prior) {
   drift <- prior$drift * (x[length(x)] - x[1]) / length(x)
   lags <- seq_len(min(horizon, max(1, length(x) %/% 3)))
   variance <- vapply(lags, function(lag) {
     moves <- diff(x, lag) - lag * drift
-    (sum(moves^2) + 2 * prior$sd^2 * lag / season) / (length(moves) + 2)
+    (sum(moves^2) + 4 * prior$sd^2 * (lag / season)^prior$power) / (length(moves) + 4)
   }, 0)
   steps <- seq_len(horizon)
   known <- pmin(steps, max(lags))
-  pmin(sqrt(cummax(variance[known] * steps / known)), 1.5)
+  pmin(sqrt(cummax(variance[known] * (steps / known)^prior$power) * (1 + steps / length(x))), 1.5)
 }

@@ -15,6 +15,8 @@ bare_number <- function(text) {
   text
 }
 
+starts_with_number <- function(text) grepl("^[-.,]?[0-9]", bare_number(text))
+
 number_pattern <- function(mark) {
   group <- if (mark == ".") "," else "[.]"
   sprintf(
@@ -37,9 +39,6 @@ parse_amounts <- function(values, request, separator) {
     }
     check_amounts(numbers, value$where, !is.na(numbers) & !(numbers >= 0 & numbers < 1e15))
   }, values, texts)
-  # Tables often show a price of 0 where nothing was sold.
-  free <- amounts$price %in% 0
-  amounts$price[free & amounts$deals %in% 0] <- NA
   amounts$priced_at <- values$price$where
   amounts
 }

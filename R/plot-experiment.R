@@ -2,7 +2,7 @@
 dots_and_boxes <- function(dodge = 0) {
   list(
     ggplot2::geom_boxplot(
-      coef = Inf, width = 0.6, fill = NA, linewidth = 0.4, na.rm = TRUE,
+      coef = 1e100, width = 0.6, fill = NA, linewidth = 0.4, na.rm = TRUE,
       position = ggplot2::position_dodge(dodge)
     ),
     ggplot2::geom_point(size = 1.3, alpha = 0.6, na.rm = TRUE, position = ggplot2::position_dodge(dodge))
@@ -65,7 +65,10 @@ autoplot.labm_forecast_experiment <- function(object, type = "both", ...) {
   new_plot(table, aes(.data$error, factor(.data$approach, rev(unique(.data$approach))), colour = .data$kind)) +
     dots_and_boxes() +
     ggplot2::facet_wrap("measure", labeller = ggplot2::as_labeller(titles)) +
-    ggplot2::scale_x_sqrt(breaks = function(limits) unique(signif(seq(0, sqrt(limits[2]), length.out = 6)^2, 1))) +
+    ggplot2::scale_x_sqrt(
+      breaks = c(0, outer(c(1, 3), 10^(-1:6))), labels = number_text,
+      guide = ggplot2::guide_axis(check.overlap = TRUE)
+    ) +
     discrete_colours(kinds) +
     ggplot2::labs(x = "RMSE of prices + RMSE of deals (square-root scale)", y = "State forecast from")
 }

@@ -10,6 +10,9 @@ autoplot.labm_fit <- function(object, type = "residents", locations = NULL, leve
   if (type %in% c("income", "history")) {
     return((if (type == "income") plot_incomes else plot_history)(object, shown, truth))
   }
+  if (isTRUE(dim(object[[type]])[3] > 5)) {
+    intervals <- NULL # So many overlapping bands could not be told apart.
+  }
   table <- plot_table(object, type, shown, intervals)
   dots <- plot_table(truth, type, shown)
   observed <- type %in% c("price", "deals")

@@ -2,7 +2,8 @@
 #'
 #' Every result has a `plot()` method and a `ggplot2::autoplot()` method, which
 #' are the same and return a ggplot. Colours are safe for colour-blind readers,
-#' and the truth is overlaid where it is known.
+#' and the truth is overlaid where it is known. A fit with more than five
+#' classes is drawn without bands; `as.data.frame()` has its intervals.
 #'
 #' | Result | `type`, default first |
 #' |---|---|
@@ -131,7 +132,10 @@ plot_table <- function(x, field, shown, intervals = NULL) {
 
 time_axis <- function(times) {
   if (inherits(times, "Date")) {
-    ggplot2::scale_x_date(breaks = function(limits) pretty(limits, 3), guide = ggplot2::guide_axis(check.overlap = TRUE))
+    ggplot2::scale_x_date(
+      breaks = function(limits) pretty(limits, 3),
+      date_labels = if (diff(range(times)) > 1000) "%Y" else "%b %Y",
+      guide = ggplot2::guide_axis(check.overlap = TRUE))
   } else if (is.numeric(times)) {
     ggplot2::scale_x_continuous(
       breaks = function(limits) unique(round(pretty(limits, 3))), guide = ggplot2::guide_axis(check.overlap = TRUE)

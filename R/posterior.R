@@ -32,7 +32,7 @@ fit_bayes <- function(trace, model, estimate, prior, control, threads, start) {
   sample <- if (algorithm == "nuts") {
     run_sampler(posterior, normal, control, threads)
   } else {
-    list(points = laplace_draws(normal, count), chains = 1)
+    list(points = laplace_draws(recentre(normal, posterior, threads), count), chains = 1)
   }
   draws <- label_draws(posterior, sample, model, threads)
   fit <- list(

@@ -33,8 +33,13 @@ squish <- function(x) {
   trimws(gsub("(*UCP)[\\s\u00a0\u200b\ufeff]+", " ", enc2utf8(x), perl = TRUE))
 }
 
+# The same for two spellings of one name.
 name_key <- function(x) {
-  plain <- chartr("\u2019\u2018\u2013", "''-", tolower(squish(as.character(x))))
+  plain <- utf8::utf8_normalize(
+    iconv(squish(as.character(x)), "UTF-8", "UTF-8", sub = "byte"),
+    map_case = TRUE, map_compat = TRUE, map_quote = TRUE, remove_ignorable = TRUE
+  )
+  plain <- gsub("(?<=[a-z]{2})[.](?= |$)", "", gsub("\u2013", "-", plain), perl = TRUE)
   gsub(" ?& ?", " and ", plain)
 }
 

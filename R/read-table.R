@@ -53,10 +53,10 @@ note_rows <- function(grid, rows, names, chosen) {
   if (length(timeless) > 1000) {
     return(integer())
   }
-  timed <- range(setdiff(rows, timeless), if (length(timeless) == length(rows)) rows, -Inf[length(rows) == 0])
+  timed <- setdiff(rows, timeless)
   Filter(function(row) {
     cells <- grid_row(grid, row)
-    outside <- row < timed[1] || row > timed[2]
+    outside <- length(timed) == 0 || row < timed[1] || row > timed[length(timed)]
     is_note(cells, cells[c(chosen$price, chosen$deals)], outside) || identical(cells, names)
   }, timeless)
 }
@@ -64,7 +64,7 @@ note_rows <- function(grid, rows, names, chosen) {
 is_note <- function(cells, values, outside) {
   filled <- cells[nzchar(cells)]
   opening <- "^(sources?\\b|notes?\\b|(grand )?totals?\\b|footnote|copyright|[*#\u00a9\u2020]|[[(][0-9a-z][])])"
-  numbers <- any(grepl("^[-0-9.,]*[0-9]", bare_number(values)))
+  numbers <- any(starts_with_number(values))
   length(filled) == 0 || (!numbers && (outside || length(filled) == 1)) ||
     (outside && grepl(opening, tolower(filled[1])))
 }

@@ -95,6 +95,7 @@ decode_bytes <- function(bytes, encoding, source) {
   has_zero <- function(x) length(grepRaw(as.raw(0), x, fixed = TRUE)) > 0
   encoding <- marked_encoding(bytes) %||% encoding
   if (is.null(encoding) && !has_zero(bytes) && !validUTF8(rawToChar(bytes))) {
+    check_not_mixed(bytes, source)
     encoding <- "windows-1252"
     inform_labm("%s is not Unicode, so it was read as Windows-1252. If names look wrong, set `encoding`.", source)
   }
@@ -109,6 +110,17 @@ decode_bytes <- function(bytes, encoding, source) {
     )
   }
   if (starts_with_bytes(bytes, c(0xef, 0xbb, 0xbf))) bytes[-(1:3)] else bytes
+}
+
+check_not_mixed <- function(bytes, source) {
+  lines <- strsplit(rawToChar(bytes), "\n", fixed = TRUE, useBytes = TRUE)[[1]]
+  valid <- validUTF8(lines)
+  if (anyNA(iconv(lines[valid], "UTF-8", "ASCII"))) {
+    stop_labm(
+      "file", "Row %d of %s is not UTF-8, though other rows are.", which(!valid)[1], source,
+      remedy = "Mend that row, or set `encoding`."
+    )
+  }
 }
 
 unify_line_ends <- function(bytes) {

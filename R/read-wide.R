@@ -54,12 +54,13 @@ wide_cells <- function(grid) {
   cells <- do.call(cbind, grid$columns)
   cells[] <- on_distinct(c(cells), squish)
   address <- outer(seq_len(nrow(cells)), column_letters(seq_len(ncol(cells))), function(r, k) paste0(k, r))
-  across <- times_run_across(cells)
+  found <- list(down = time_column(cells), across = time_column(t(cells)))
+  across <- found$across$evidence > found$down$evidence
   if (across) {
     cells <- t(cells)
     address <- t(address)
   }
-  layout <- wide_layout(cells, grid$source)
+  layout <- wide_layout(cells, found[[1 + across]], grid$source)
   rows <- layout$rows
   columns <- layout$columns
   time <- join_time_parts(lapply(layout$time, function(k) cells[rows, k]), cells[layout$header, layout$time])
@@ -67,51 +68,56 @@ wide_cells <- function(grid) {
   list(
     time = rep(time, length(columns)), location = rep(cells[layout$header, columns], each = length(rows)),
     value = c(cells[rows, columns]), address = c(address[rows, columns]),
-    notes = if (!across) skipped_text(skipped, grid$source)
+    notes = c(
+      if (!across) skipped_text(skipped, grid$source),
+      if (length(layout$comments) > 0) {
+        sprintf("Skipped %s in %s, for holding no numbers.", list_text(cells[layout$header, layout$comments]), grid$source)
+      }
+    )
   )
 }
 
-# The first column that is mostly times, and how much of it is.
+# The column most likely to hold the times, and how sure that is: 3 if its header
+# says so, up to 2 if it has dates, and up to 1 if it has numbers that could be times.
 time_column <- function(cells) {
-  for (k in utils::head(which(colSums(cells != "") > 1), 3)) {
-    filled <- cells[nzchar(cells[, k]), k]
-    if (mean(looks_like_time(filled)) >= 0.5) {
-      return(k)
+  evidence <- vapply(seq_len(ncol(cells)), function(k) {
+    filled <- utils::head(cells[nzchar(cells[, k]), k], 40)
+    numbers <- suppressWarnings(as.numeric(filled))
+    timed <- looks_like_time(filled)
+    if (length(filled) < 2 || mean(timed) < 0.5) {
+      return(0)
     }
-  }
-  NA
+    named <- any(grepl("^(date|time|period|year|month|quarter)$", header_key(filled)))
+    ordered <- abs(mean(sign(diff(numbers[!is.na(numbers)])))) %in% 1
+    dated <- mean(timed & is.na(numbers))
+    max(3 * named, (dated >= 0.5) * (1 + dated), 0.5 + 0.5 * ordered)
+  }, 0)
+  list(column = which.max(evidence), evidence = max(evidence))
 }
 
-# Numbers can pass for times, so the side whose first line is not text decides.
-times_run_across <- function(cells) {
-  first <- which(colSums(cells != "") > 1)[1]
-  !is.na(first) && !identical(time_column(cells), first) && !is.na(time_column(t(cells))) &&
-    !any(header_key(cells[, first]) %in% c("date", "year", "month", "quarter", "period"))
-}
-
-wide_layout <- function(cells, source) {
-  time <- time_column(cells)
-  timed <- if (!is.na(time)) which(looks_like_time(cells[, time]))
-  if (length(timed) == 0 || timed[1] == 1 || time == ncol(cells)) {
+wide_layout <- function(cells, found, source) {
+  time <- found$column
+  timed <- if (found$evidence > 0) which(looks_like_time(cells[, time]))
+  if (length(timed) == 0 || timed[1] == 1 || ncol(cells) < 2) {
     stop_data(
-      "The workbook's %s must have a header of locations and a first column of times.", source,
+      "The workbook's %s must have a header of locations and a column of times.", source,
       remedy = "If it holds a long table, name it with `sheet`."
     )
   }
-  columns <- which(colSums(cells[timed, , drop = FALSE] != "") > 0 | seq_len(ncol(cells)) == time + 1)
-  columns <- columns[columns > time]
-  header <- wide_header(cells[seq_len(timed[1] - 1), columns, drop = FALSE])
-  columns <- sort(union(columns, which(nzchar(cells[header, ]) & seq_len(ncol(cells)) > time)))
-  columns <- columns[nzchar(cells[header, columns]) | colSums(cells[timed, columns, drop = FALSE] != "") > 0]
-  if (header_key(cells[header, columns[1]]) %in% c("month", "quarter")) {
-    time <- c(time, columns[1])
-    columns <- columns[-1]
-  }
+  header <- wide_header(cells[seq_len(timed[1] - 1), -time, drop = FALSE])
+  time <- c(time, setdiff(which(header_key(cells[header, ]) %in% c("month", "quarter")), time))
+  time <- utils::head(time, 2)
+  body <- cells[timed, , drop = FALSE]
+  texts <- colSums(matrix(!on_distinct(c(body), name_key) %in% missing_marks, nrow(body))) > 0
+  numbers <- colSums(matrix(on_distinct(c(body), starts_with_number), nrow(body))) > 0
+  comments <- setdiff(which(texts & !numbers), time)
+  columns <- setdiff(which(numbers | nzchar(cells[header, ])), c(time, comments))
   rows <- Filter(function(row) {
     codes <- row < timed[1] && grepl("^$|code|^id$", tolower(cells[row, time[1]]))
-    row %in% timed || !(codes || is_note(cells[row, ], cells[row, columns], row < timed[1] || row > max(timed)))
+    outside <- row < timed[1] || row > max(timed)
+    row %in% timed || !(codes || is_note(cells[row, ], cells[row, columns], outside))
   }, (header + 1):nrow(cells))
-  list(time = time, header = header, rows = rows, columns = columns)
+  list(time = time, header = header, rows = rows, columns = columns, comments = comments)
 }
 
 # Of the fullest rows above the data, the first that is not a row of codes.

@@ -39,7 +39,8 @@ lists the fits that failed.
 }
 \description{
 Fits the training traces by the EM with every pair of \code{candidates} and
-\code{sigma_deals}. A trace's fits all have the same random starts. For the
+\code{sigma_deals}. A trace's fits all have the same random starts. Auction
+traces are fitted with a \code{bid_exponent} of 0.5, unless you pass a \code{model}. For the
 estimate's path over steps and epochs, use \code{plot(fit, type = "history")}.
 }
 \examples{

@@ -75,7 +75,8 @@ A ggplot object.
 \description{
 Every result has a \code{plot()} method and a \code{ggplot2::autoplot()} method, which
 are the same and return a ggplot. Colours are safe for colour-blind readers,
-and the truth is overlaid where it is known.
+and the truth is overlaid where it is known. A fit with more than five
+classes is drawn without bands; \code{as.data.frame()} has its intervals.
 }
 \details{
 \tabular{ll}{

@@ -5,7 +5,7 @@
 \title{The paper's recovery experiment}
 \usage{
 recovery_experiment(
-  models = list(auction = auction_model(), learnable = labm_model()),
+  models = list(auction = auction_model(), learnable = labm_model(bid_exponent = 0.5)),
   methods = c("em", "bayes"),
   training = 10,
   test = 10,
@@ -40,7 +40,8 @@ and method, the test fit with the median correlation of residents.
 Simulates traces, hides their residents and buyers, fits them, and scores the
 estimates against the truth. The paper tunes on 10 training traces and reports
 10 test traces. Here both sets are fitted with the same settings, and the
-summary and plots show the test set.
+summary and plots show the test set. As in the authors' code, the EM fits
+auction traces with a \code{bid_exponent} of 0.5, unless you pass a \code{model}.
 }
 \examples{
 result <- recovery_experiment(auction_model(), "bayes", training = 0, test = 3, seed = 1)

@@ -81,7 +81,7 @@ static void seen_price_adjoint(const site *s, double seen, slopes *g) {
     const double count = larger(deals, 1);
     const double d_ratio = g->tilt / (count * p->price_variance);
     const student_slopes fit = student_density_slopes(error, p->price_variance);
- g->price += fit.mean - d_surprise * per_price + d_ratio * s->m->nu;
+ g->price += fit.mean - d_surprise * per_price - d_ratio * s->m->nu;
     g->market_price = -d_surprise * error * per_price * per_price;
     g->price_variance += fit.variance - d_ratio * p->tilt * count;
     d_parameters[PAR_NU] += d_ratio * error;

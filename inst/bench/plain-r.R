@@ -116,6 +116,7 @@ plain_auction <- function(model, residents, price, steps = 19) {
     state$buyers <- 0 * residents
     for (x in seq_along(price)) {
       sellers <- which(place == x & !is.na(listed))
+      sellers <- sellers[sample.int(length(sellers))] # so that equal asks tie at random
       bidders <- rep(classes, seekers[x, ])
       pairs <- plain_book(model$incomes[bidders], ask[sellers])
       sold <- sellers[pairs$seller]

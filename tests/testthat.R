@@ -1,0 +1,4 @@
+library(testthat)
+library(labm)
+
+test_check("labm")

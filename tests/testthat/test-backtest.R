@@ -1,0 +1,45 @@
+fast <- quick(algorithm = "laplace")
+
+test_that("nothing after the origin is used", {
+  trace <- example_sales()
+  changed <- trace
+  changed$price[9:12, ] <- 1.3 * trace$price[9:12, ]
+  changed$deals[9:12, ] <- 2 * trace$deals[9:12, ]
+  forecast <- function(x, model) {
+    labm_backtest(x, model, origins = 2015, control = fast, seed = 1)$results[c("forecast", "upper", "no_change")]
+  }
+  expect_identical(forecast(changed, NULL), forecast(trace, NULL))
+  expect_identical(forecast(changed, quietly(suggest_model(changed))), forecast(trace, NULL))
+})
+
+test_that("baselines and scores are as documented", {
+  trace <- example_sales("quarter")
+  test <- labm_backtest(trace, horizon = 5, origins = "2015-Q4", control = fast, seed = 1)
+  rows <- subset(as.data.frame(test), variable == "deals" & location == "Harbour")
+  expect_equal(rows$no_change, rep(trace$deals["2015-Q4", "Harbour"], 5))
+  expect_equal(rows$seasonal_naive, unname(trace$deals[paste0("2015-Q", c(1:4, 1)), "Harbour"]))
+  errors <- log(trace$price["2015-Q4", ] / trace$price["2016-Q1", ])
+  scores <- subset(summary(test), variable == "price" & step == 1)
+  expect_equal(scores$no_change, sqrt(c(mean(errors^2), mean((errors - mean(errors))^2))))
+  expect_output(print(test), "1 origin")
+  expect_labm_error(labm_backtest(trace, origins = "2019-Q4"), "origins")
+})
+
+expect_beats_no_change <- function(trace) {
+  scores <- summary(labm_backtest(trace, control = fast, seed = 1))
+  testthat::expect_lte(max(scores$ratio[scores$scale == "level"]), 1)
+}
+
+test_that("forecasts beat no change in Dallas-Fort Worth", {
+  markets <- c(
+    "Arlington", "Collin County", "Dallas", "Denton County", "Fort Worth", "Garland", "Irving", "NE Tarrant County"
+  )
+  texas <- transform(ggplot2::txhousing, price = volume / sales)
+  expect_beats_no_change(quietly(as_labm_trace(texas, period = "year", locations = markets)))
+})
+
+test_that("forecasts beat no change in London", {
+  file <- shared_file("london", "housing_in_london_monthly_variables.csv")
+  boroughs <- with(utils::read.csv(file), unique(area[borough_flag == 1]))
+  expect_beats_no_change(quietly(read_labm_trace(file, period = "year", locations = boroughs)))
+})

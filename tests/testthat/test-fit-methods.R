@@ -1,0 +1,58 @@
+trace <- with_noise(simulate(odd_model(), steps = 8, seed = 1))
+fit <- quick_fit(trace)
+
+test_that("tables run by time, then location, then class", {
+  for (x in list(trace, fit, predict(fit, nsim = 50))) {
+    table <- as.data.frame(x)
+    expect_named(table, c("variable", "time", "location", "class", "estimate", "lower", "upper"))
+    rows <- table[table$variable == "buyers", ]
+    expect_identical(rows$estimate, c(x$buyers))
+    expect_identical(rows$estimate, x$buyers[cbind(as.character(rows$time), rows$location, rows$class)])
+  }
+})
+
+test_that("intervals are quantiles of the draws, at any level", {
+  whole <- quick_fit(trace, control = quick(paths = 1000))
+  for (level in c(0.5, 0.9)) {
+    table <- as.data.frame(whole, level = level)
+    first <- table[table$variable == "residents" & table$time == 0, ]
+    expect_equal(first$lower, c(apply(whole$draws$residents, 2:3, stats::quantile, (1 - level) / 2)))
+    expect_equal(first$upper, c(apply(whole$draws$residents, 2:3, stats::quantile, (1 + level) / 2)))
+  }
+})
+
+test_that("buyers' intervals hold what the price leaves unknown", {
+  width <- function(x) mean((x$intervals$upper$buyers - x$intervals$lower$buyers)[-1, , ])
+  exact <- simulate(labm_model(nu = 0.1), seed = 1)
+  mute <- simulate(labm_model(nu = 0), seed = 1)
+  expect_lt(width(quick_fit(exact)), 0.5)
+  expect_gt(width(quick_fit(mute, estimate = NULL)), 4)
+})
+
+test_that("the usual methods agree with each other", {
+  expect_identical(rownames(confint(fit)), names(coef(fit)))
+  expect_equal(confint(fit, "bid_exponent", 0.8)[[1]], stats::quantile(fit$draws$parameters[, 1], 0.1)[[1]])
+  expect_equal((fitted(fit) + residuals(fit))[-1, , "price"], trace$price[-1, ])
+  expect_equal(augment(fit)$.resid, augment(fit)$observed - augment(fit)$.fitted)
+  expect_equal(tidy(fit)$estimate, unname(coef(fit)))
+  expect_equal(glance(fit)$nobs, 48)
+  expect_equal(stats::AIC(fit), 2 * 6 - 2 * glance(fit)$logLik)
+  expect_lt(abs(glance(fit)$logLik - glance(fit)$elpd - 6), 5)
+  expect_labm_error(confint(quick_fit(trace, method = "em")), "single point")
+})
+
+test_that("draws convert to the posterior package's format", {
+  skip_if_not_installed("posterior")
+  draws <- posterior::as_draws(fit)
+  expect_equal(posterior::nchains(draws), 2)
+  expect_equal(posterior::rhat(posterior::extract_variable_matrix(draws, "mean_income[b]")), tidy(fit)$rhat[5])
+  expect_equal(c(draws[, , "residents[c,2]"]), fit$draws$residents[, "c", 2])
+})
+
+test_that("scores are the textbook ones", {
+  score <- labm_score(fit, trace)[1, ]
+  error <- c(fit$residents - trace$residents)
+  expect_equal(score$correlation, stats::cor(c(fit$residents), c(trace$residents)))
+  expect_equal(score$rmse, sqrt(mean(error^2)))
+  expect_equal(score$r_squared, 1 - sum(error^2) / sum((trace$residents - mean(trace$residents))^2))
+})

@@ -1,0 +1,46 @@
+count_progress <- function(code) {
+  withr::local_options(
+    labm.progress = TRUE, cli.progress_show_after = 0, cli.progress_handlers_only = "logger"
+  )
+  sum(grepl("added|updated", utils::capture.output(invisible(code))))
+}
+
+test_that("future workers give the sequential results, and progress shows", {
+  skip_on_cran()
+  skip_if_not_installed("future")
+  traces <- simulate(labm_model(), 3, steps = 5, seed = 1)
+  work <- function() {
+    list(
+      quick_fit(traces), recovery_experiment(training = 0, test = 2, steps = 4, control = quick(), seed = 1),
+      labm_backtest(example_sales(), origins = 2016:2017, control = quick(), seed = 1)
+    )
+  }
+  alone <- work()
+  old <- future::plan(future::multisession, workers = 2)
+  withr::defer(future::plan(old))
+  expect_identical(work(), alone)
+  expect_false(Sys.getpid() %in% map_jobs(1:2, function(i) Sys.getpid(), label = "Test"))
+  expect_gt(count_progress(quick_fit(traces)), 0)
+})
+
+test_that("a forked child does not hang after the parent used threads", {
+  skip_on_cran()
+  skip_on_os("windows")
+  runs <- simulate(labm_model(), 50, seed = 1, threads = 2)
+  child <- parallel::mcparallel(simulate(labm_model(), 50, seed = 1, threads = 2))
+  expect_identical(parallel::mccollect(child, wait = FALSE, timeout = 120)[[1]], runs)
+})
+
+test_that("a long run reports progress and can be left at once", {
+  skip_on_cran()
+  trace <- simulate(labm_model(), seed = 1)
+  problem <- core_em(trace, trace$model, labm_control(restarts = 2, max_iterations = 1e5, tolerance = 0))
+  leave <- function(fraction) rlang::abort("Left.", "left", fraction = fraction)
+  left <- expect_error(
+    .Call(c_em_fit, c(problem, list(starts = numeric(30), threads = 2, progress = leave))),
+    class = "left"
+  )
+  expect_gt(left$fraction, 0)
+  expect_lt(left$fraction, 1)
+  expect_finite_fields(quick_fit(trace, method = "em"))
+})

@@ -1,0 +1,25 @@
+test_that("the approximation agrees with the sampler on a mid-sized city", {
+  skip_on_cran()
+  trace <- with_noise(simulate(labm_model(130, arrivals = 13000), steps = 12, seed = 1))
+  exact <- tidy(quick_fit(trace, control = quick(draws = 300)))
+  fit <- quick_fit(trace, control = quick(algorithm = "laplace"))
+  near <- tidy(fit)
+  expect_lt(stats::median(abs(near$estimate - exact$estimate) / exact$std.error), 0.4)
+  expect_equal(stats::median(near$std.error / exact$std.error), 1, tolerance = 0.2)
+  expect_output(print(fit), "Laplace")
+})
+
+test_that("it handles several coordinates for each location", {
+  attractiveness <- rep(c(0.5, 1, 2), 25)
+  trace <- simulate(labm_model(75, arrivals = 7500, attractiveness = attractiveness), seed = 1)
+  fit <- quick_fit(
+    trace, labm_model(75, arrivals = 7500),
+    estimate = "attractiveness", control = quick(algorithm = "laplace")
+  )
+  expect_gt(stats::cor(fit$model$attractiveness, attractiveness), 0.95)
+})
+
+test_that("large cities get it by default", {
+  expect_identical(choose_algorithm("auto", c(20, 5)), "nuts")
+  expect_identical(choose_algorithm("auto", c(61, 1000)), "laplace")
+})
