@@ -35,14 +35,15 @@ static double observe_deals(const market *m, const double *parameters,
     prediction *const p = step->predicted + x;
     p->deals = book->deals[x] * (1 + from->deals_error[x]);
     const double variance = deals_excess_variance(parameters, p->deals);
- p->deals_variance = ROUNDING_VARIANCE + variance;
+    p->deals_variance = ROUNDING_VARIANCE + variance;
     p->deals_loglik = NAN;
     double deals = smaller(p->deals, m->homes[x]);
     double surprise = 0;
     if (!isnan(seen.deals[x])) {
       deals = seen.deals[x];
       surprise = (deals - p->deals) / (book->deals[x] + 1);
-      p->deals_loglik = log(student_rounded(deals - p->deals, LEAST_VARIANCE + variance, &p->deals_slopes));
+      p->deals_loglik = log(student_rounded(
+          deals - p->deals, LEAST_VARIANCE + variance, &p->deals_slopes));
       loglik += p->deals_loglik;
     }
     step->trading.deals[x] = book->seekers[x] > 0 ? deals : 0;

@@ -27,7 +27,7 @@ typedef struct {
   double tilt_scale;   /* which normalises the tilted mix */
   double price_loglik; /* NaN if the value does not count */
   double deals_loglik;
- student_slopes deals_slopes;
+  student_slopes deals_slopes;
 } prediction;
 
 typedef struct {
@@ -60,7 +60,8 @@ static inline double deals_excess_variance(const double *parameters,
   return deals * (noise * noise + spread * spread * deals);
 }
 
-/* A persistent error is held in this range, which keeps predictions positive. */
+/* A persistent error is held in this range, which keeps predictions positive.
+ */
 #define LEAST_ERROR (-0.99)
 #define GREATEST_ERROR 1e6
 
@@ -68,7 +69,8 @@ static inline double deals_excess_variance(const double *parameters,
  * `rule` points to the persistence, which the gain follows. */
 static inline double carry_error(const double *rule, double error,
                                  double surprise) {
-  return larger(LEAST_ERROR, smaller(GREATEST_ERROR, rule[0] * (error + rule[1] * surprise)));
+  return larger(LEAST_ERROR, smaller(GREATEST_ERROR,
+                                     rule[0] * (error + rule[1] * surprise)));
 }
 
 /* Below TILT_KNEE the linear factor on a class's share bends, smoothly, so as

@@ -27,8 +27,10 @@ typedef struct {
 static double carry_adjoint(const double *rule, double error, double surprise,
                             double *d_rule, double *d_error) {
   const double carried = carry_error(rule, error, surprise);
- if (carried <= LEAST_ERROR || carried >= GREATEST_ERROR) { *d_error = 0; }
- d_rule[0] += *d_error * (error + rule[1] * surprise);
+  if (carried <= LEAST_ERROR || carried >= GREATEST_ERROR) {
+    *d_error = 0;
+  }
+  d_rule[0] += *d_error * (error + rule[1] * surprise);
   *d_error *= rule[0];
   d_rule[1] += *d_error * surprise;
   return *d_error * rule[1];
@@ -81,7 +83,7 @@ static void seen_price_adjoint(const site *s, double seen, slopes *g) {
     const double count = larger(deals, 1);
     const double d_ratio = g->tilt / (count * p->price_variance);
     const student_slopes fit = student_density_slopes(error, p->price_variance);
- g->price += fit.mean - d_surprise * per_price - d_ratio * s->m->nu;
+    g->price += fit.mean - d_surprise * per_price - d_ratio * s->m->nu;
     g->market_price = -d_surprise * error * per_price * per_price;
     g->price_variance += fit.variance - d_ratio * p->tilt * count;
     d_parameters[PAR_NU] += d_ratio * error;
@@ -141,8 +143,9 @@ static void deals_adjoint(const site *s, double seen) {
     const double noise = s->parameters[PAR_DEALS_NOISE];
     const double spread = s->parameters[PAR_DEALS_SPREAD];
     const double d_variance = p->deals_slopes.variance;
- d_expected = p->deals_slopes.mean + d_variance * (noise * noise + 2 * spread * spread * p->deals) -
-        d_surprise * per_deal;
+    d_expected = p->deals_slopes.mean +
+                 d_variance * (noise * noise + 2 * spread * spread * p->deals) -
+                 d_surprise * per_deal;
     d_parameters[PAR_DEALS_NOISE] += 2 * d_variance * noise * p->deals;
     d_parameters[PAR_DEALS_SPREAD] +=
         2 * d_variance * spread * p->deals * p->deals;

@@ -48,7 +48,9 @@ double posterior_place(const posterior *p, const double *point,
   vector_copy(parameters, p->parameters, city_parameters(p->city));
   for (size_t j = 0; j < p->learnt; j++) {
     parameters[p->position[j]] =
-        p->lowest[j] + p->span[j] * apply_link(p->position[j], p->centre[j] + p->scale[j] * coordinate[j]);
+        p->lowest[j] +
+        p->span[j] * apply_link(p->position[j],
+                                p->centre[j] + p->scale[j] * coordinate[j]);
   }
   double total = 0;
   for (size_t k = 0; k < p->city->classes; k++) {
@@ -78,8 +80,8 @@ static void chain_gradient(const evaluator *e, const double *point,
   for (size_t j = 0; j < p->learnt; j++) {
     const int at = p->position[j];
     gradient[offset + j] =
-        d->market.parameters[at] * p->scale[j] *
-            p->span[j] * link_slope(at, (e->parameters[at] - p->lowest[j]) / p->span[j]) -
+        d->market.parameters[at] * p->scale[j] * p->span[j] *
+            link_slope(at, (e->parameters[at] - p->lowest[j]) / p->span[j]) -
         point[offset + j];
   }
 }

@@ -5,9 +5,10 @@
 #include "state_prior.h"
 
 /* A point has the state's coordinates and then one for each learnt parameter,
- * which is lowest + span * link(centre + scale * coordinate) with a standard normal
- * prior on the coordinate. The link is logistic for fractions, the identity
- * for the bid exponent and exp() for the rest; shares are then normalised. */
+ * which is lowest + span * link(centre + scale * coordinate) with a standard
+ * normal prior on the coordinate. The link is logistic for fractions, the
+ * identity for the bid exponent and exp() for the rest; shares are then
+ * normalised. */
 typedef struct {
   const city *city;
   observations data;
@@ -18,7 +19,7 @@ typedef struct {
   const double *centre;
   const double *scale;
   const double *lowest;
- const double *span;
+  const double *span;
 } posterior;
 
 /* One thread's memory for evaluating a posterior. */

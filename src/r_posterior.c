@@ -42,7 +42,8 @@ static posterior arg_posterior(SEXP args) {
       .position = arg_indices(args, "position", learnt, city_parameters(c)),
       .centre = arg_doubles(args, "centre", learnt),
       .scale = arg_doubles(args, "scale", learnt),
-      .span = arg_doubles(args, "span", learnt), .lowest = arg_doubles(args, "lowest", learnt)};
+      .span = arg_doubles(args, "span", learnt),
+      .lowest = arg_doubles(args, "lowest", learnt)};
   return p;
 }
 

@@ -19,14 +19,16 @@ static inline double student_log_density(double error, double variance) {
   return -0.5 * log(64.0 / 9 * variance * square * square * base);
 }
 
-static inline student_slopes student_density_slopes(double error, double variance) {
+static inline student_slopes student_density_slopes(double error,
+                                                    double variance) {
   const double pull = 5 * error / (4 * variance + error * error);
   return (student_slopes){pull, (pull * error - 1) / (2 * variance)};
 }
 
 /* The chance that a value rounds to the count seen, which is `error` above the
  * mean. Also gives the derivatives of that chance's logarithm. */
-static inline double student_rounded(double error, double variance, student_slopes *slopes) {
+static inline double student_rounded(double error, double variance,
+                                     student_slopes *slopes) {
   const double edge[2] = {fabs(error) - 0.5, fabs(error) + 0.5};
   double tail[2];
   double density[2];
@@ -44,7 +46,8 @@ static inline double student_rounded(double error, double variance, student_slop
   }
   const double chance = tail[0] - tail[1];
   const double scale = 1 / (2 * variance * chance);
-  slopes->mean = copysign(2 * variance * scale * (density[0] - density[1]), error);
+  slopes->mean =
+      copysign(2 * variance * scale * (density[0] - density[1]), error);
   slopes->variance = scale * (edge[0] * density[0] - edge[1] * density[1]);
   return chance;
 }

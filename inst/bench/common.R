@@ -1,0 +1,50 @@
+library(labm)
+options(labm.progress = FALSE, width = 160)
+source(system.file("bench", "plain-r.R", package = "labm"), local = TRUE)
+
+seconds <- function(code) system.time(code)[["elapsed"]]
+
+# Median seconds of each function. They take turns, so that a busy spell on the
+# machine slows them all alike.
+race <- function(..., rounds = 7) {
+  runners <- list(...)
+  times <- replicate(rounds + 1, vapply(runners, function(run) seconds(run()), 0))
+  apply(matrix(times, length(runners), dimnames = list(names(runners)))[, -1, drop = FALSE], 1, stats::median)
+}
+
+figure <- function(measure, value, target = "") data.frame(measure = measure, value = unname(value), target = target)
+
+hardware <- function() {
+  cpu <- if (file.exists("/proc/cpuinfo")) grep("^model name", readLines("/proc/cpuinfo"), value = TRUE)
+  sprintf("%s, %d cores, R %s", sub(".*: ", "", c(cpu, Sys.info()[["machine"]])[1]), parallel::detectCores(), getRversion())
+}
+
+# Prints a table, and saves it if LABM_RESULTS names a folder.
+report <- function(name, table) {
+  numeric <- vapply(table, is.double, NA)
+  table[numeric] <- signif(table[numeric], 3)
+  print(format(table, scientific = FALSE, drop0trailing = TRUE), row.names = FALSE, right = FALSE)
+  folder <- Sys.getenv("LABM_RESULTS")
+  if (nzchar(folder)) {
+    utils::write.csv(table, file.path(folder, paste0(name, ".csv")), row.names = FALSE)
+    writeLines(hardware(), file.path(folder, "hardware.txt"))
+  }
+}
+
+coverage <- function(fit, field = "residents") {
+  truth <- fit$trace[[field]]
+  mean(truth >= fit$intervals$lower[[field]] & truth <= fit$intervals$upper[[field]], na.rm = TRUE)
+}
+
+# A city of five classes, with Poisson noise on its deals and 1% on its prices.
+noisy_city <- function(locations, steps) {
+  model <- labm_model(
+    locations, c(15, 35, 55, 75, 100), c(0.3, 0.25, 0.2, 0.15, 0.1),
+    arrivals = 100 * locations
+  )
+  trace <- simulate(model, steps = steps, seed = 1)
+  set.seed(1)
+  trace$price <- pmin(trace$price * exp(stats::rnorm(length(trace$price), sd = 0.01)), 99.9)
+  trace$deals[-1, ] <- stats::rpois(locations * steps, trace$deals[-1, ])
+  trace
+}

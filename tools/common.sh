@@ -1,0 +1,29 @@
+# Sourced by the other scripts. Moves to the project's root and provides $scratch,
+# a folder that is removed at exit.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+root=$PWD
+export LABM_SHARED=${LABM_SHARED:-$root/../shared}
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+test_packages=(testthat withr readxl posterior future)
+
+# Runs a command, and shows its output only if it fails.
+quiet() {
+  "$@" >"$scratch/quiet.log" 2>&1 || { cat "$scratch/quiet.log" >&2; return 1; }
+}
+
+# Builds a copy of the sources, so that no object file is left or reused.
+install_labm() {
+  rm -rf "$scratch/labm"
+  mkdir "$scratch/labm"
+  cp -R DESCRIPTION NAMESPACE LICENSE R src inst man "$scratch/labm"
+  quiet R CMD INSTALL --preclean "$@" "$scratch/labm"
+}
+
+# Installs into a library that only this script sees.
+install_privately() {
+  mkdir -p "$scratch/library"
+  export R_LIBS=$scratch/library${R_LIBS:+:$R_LIBS}
+  install_labm --library="$scratch/library" "$@"
+}

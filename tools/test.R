@@ -1,0 +1,11 @@
+Sys.setenv(NOT_CRAN = "true")
+pattern <- commandArgs(TRUE)
+results <- as.data.frame(testthat::test_dir(
+  "tests/testthat",
+  filter = if (length(pattern) > 0) pattern[1], package = "labm", load_package = "installed",
+  reporter = "summary", stop_on_failure = FALSE
+))
+failed <- results$failed > 0 | results$error
+skipped <- results$skipped & !failed
+cat(sprintf("%d passed, %d failed, %d skipped\n", sum(!failed & !skipped), sum(failed), sum(skipped)))
+quit(status = as.integer(any(failed)))
