@@ -21,7 +21,7 @@ calibrate <- function(model, trace, city, given) {
   afford <- lapply(seq_len(ncol(incomes)), function(k) {
     (incomes[, k] > price) * abs(incomes[, k] - price)^(1 - model$beta)
   })
-  set("attractiveness", suggest_attractiveness(model, afford, city$share))
+  set("attractiveness", suggest_attractiveness(model, lapply(afford, take_rows, 1), city$first_share))
   set("delta", suggest_delta(model, afford, price, incomes, city$share, turnover))
   model
 }

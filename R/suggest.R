@@ -6,9 +6,9 @@
 #' * `price_index` is the city's price level, from location and time effects on
 #'   log prices, weighted by each location's sales.
 #' * `incomes` are budgets for a home that move with the index. They are evenly
-#'   spaced in logs, from three times the lower quartile of the prices to four
-#'   times the highest. Budgets close to the prices would make a location lose a
-#'   class of buyers whenever its price rose, which real sales do not show.
+#'   spaced in logs, from twice the lower quartile of the prices to three
+#'   times the highest. With fewer classes or tighter budgets, a location would
+#'   lose many buyers whenever its price rose, which real sales do not show.
 #' * `shares` are what would result if every sale went to a class that can afford
 #'   it, the nearer its budget to the price the likelier.
 #' * `arrivals` are the city's total sales, so they carry its trend and season.
@@ -16,9 +16,9 @@
 #'   not dates. `alpha` is about the least at which sellers cover every sale, and
 #'   `inventory` starts at the level that this implies. It counts all who would
 #'   sell, and is no estimate of real listings.
-#' * `attractiveness` gives each location its share of sales, if all had the
-#'   same residents.
-#' * `beta` is 0.8, for the same reason as the generous budgets.
+#' * `attractiveness` gives each location its first share of sales, if all had
+#'   the same residents.
+#' * `beta` is 0.8, for the same reason.
 #' * `nu` is 0.002 a year, and `delta` balances it, so that prices have no drift
 #'   against the index.
 #' * Errors persist, and forecasts project the index and the arrivals; see
@@ -36,7 +36,7 @@
 #' trace <- read_labm_trace(file, period = "year")
 #' model <- suggest_model(trace, homes = 12000)
 #' @export
-suggest_model <- function(trace, ..., classes = 8) {
+suggest_model <- function(trace, ..., classes = 10) {
   check_trace(trace)
   overrides <- list(...)
   check_choices(rlang::names2(overrides), "...", setdiff(names(formals(labm_model)), "locations"))
@@ -104,17 +104,27 @@ city_series <- function(trace, season) {
     level <- finite(drop((sweep(log_price, 2, place) * priced) %*% share / priced %*% share), 0)
   }
   level <- replace(level + sum(share * place) / sum(share[colSums(priced) > 0]), rowSums(priced) == 0, NA)
-  total <- replace(log(total + 1), rowSums(sold) == 0, NA)
+  log_total <- replace(log(total + 1), rowSums(sold) == 0, NA)
   list(
     index = stats::setNames(exp(fill_series(level, season, "price")), rownames(deals)),
-    arrivals = stats::setNames(pmax(0, expm1(fill_series(total, season, "arrivals"))), rownames(deals)),
-    share = share
+    arrivals = stats::setNames(pmax(0, expm1(fill_series(log_total, season, "arrivals"))), rownames(deals)),
+    share = share, first_share = first_share(trace$deals, total, share, season)
   )
 }
 
+# Shares of sales in the first year of steps, where a location with few or no
+# sales then leans on its share over the whole trace.
+first_share <- function(deals, total, share, season) {
+  rows <- seq_len(min(season + 1, nrow(deals)))[-1]
+  early <- deals[rows, , drop = FALSE]
+  expected <- colSums(outer(total[rows], share) * !is.na(early))
+  share <- share * (colSums(early, na.rm = TRUE) + 5) / (expected + 5)
+  share / sum(share)
+}
+
 suggest_budgets <- function(relative, classes) {
-  top <- 4 * max(relative, na.rm = TRUE)
-  bottom <- 3 * stats::quantile(relative, 0.25, na.rm = TRUE, names = FALSE)
+  top <- 3 * max(relative, na.rm = TRUE)
+  bottom <- 2 * stats::quantile(relative, 0.25, na.rm = TRUE, names = FALSE)
   if (classes == 1) top else exp(seq(log(bottom), log(top), length.out = classes))
 }
 
@@ -135,7 +145,7 @@ assumption_text <- function(model) {
     price_index = "a price index that follows the city's prices",
     arrivals = "arrivals equal to the city's sales, with their trend and season",
     homes = sprintf("%s homes, of which about 5%% sell in a year (or step)", number_text(sum(model$homes))),
-    attractiveness = "attractiveness that gives each location its share of sales",
+    attractiveness = "attractiveness that gives each location its first share of sales",
     alpha = sprintf("alpha = %s, so that sellers cover the sales", number_text(model$alpha, 2)),
     beta = "beta = 0.8, so that sales respond weakly to prices",
     nu = sprintf("nu = %s, so that buyers' budgets move prices slowly", number_text(model$nu, 2)),

@@ -4,7 +4,7 @@
 \alias{suggest_model}
 \title{Suggest a model for a trace}
 \usage{
-suggest_model(trace, ..., classes = 8)
+suggest_model(trace, ..., classes = 10)
 }
 \arguments{
 \item{trace}{A \link[=labm_trace]{trace}.}
@@ -27,9 +27,9 @@ assumption is relative, so a change of currency changes no result.
 \item \code{price_index} is the city's price level, from location and time effects on
 log prices, weighted by each location's sales.
 \item \code{incomes} are budgets for a home that move with the index. They are evenly
-spaced in logs, from three times the lower quartile of the prices to four
-times the highest. Budgets close to the prices would make a location lose a
-class of buyers whenever its price rose, which real sales do not show.
+spaced in logs, from twice the lower quartile of the prices to three
+times the highest. With fewer classes or tighter budgets, a location would
+lose many buyers whenever its price rose, which real sales do not show.
 \item \code{shares} are what would result if every sale went to a class that can afford
 it, the nearer its budget to the price the likelier.
 \item \code{arrivals} are the city's total sales, so they carry its trend and season.
@@ -37,9 +37,9 @@ it, the nearer its budget to the price the likelier.
 not dates. \code{alpha} is about the least at which sellers cover every sale, and
 \code{inventory} starts at the level that this implies. It counts all who would
 sell, and is no estimate of real listings.
-\item \code{attractiveness} gives each location its share of sales, if all had the
-same residents.
-\item \code{beta} is 0.8, for the same reason as the generous budgets.
+\item \code{attractiveness} gives each location its first share of sales, if all had
+the same residents.
+\item \code{beta} is 0.8, for the same reason.
 \item \code{nu} is 0.002 a year, and \code{delta} balances it, so that prices have no drift
 against the index.
 \item Errors persist, and forecasts project the index and the arrivals; see

@@ -65,10 +65,10 @@ void market_record(const city *c, const market_state *state, const history *out,
 
 /* max(0, base) ^ exponent, and 0 at 0 even when the exponent is 0. */
 static inline double positive_power(double base, double exponent) {
-  if (!(base > 0)) {
-    return 0;
+  if (exponent == 0.5) {
+    return sqrt(larger(base, 0));
   }
-  return exponent == 0.5 ? sqrt(base) : pow(base, exponent);
+  return base > 0 ? pow(base, exponent) : 0;
 }
 
 void market_afford(const market *m, const double *price, double *afford) {

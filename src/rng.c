@@ -4,6 +4,8 @@
 
 #include "vector.h"
 
+static const uint64_t GOLDEN = UINT64_C(0x9e3779b97f4a7c15);
+
 /* The SplitMix64 finaliser (Steele, Lea and Flood 2014). */
 static uint64_t scramble(uint64_t z) {
   z = (z ^ (z >> 30)) * UINT64_C(0xbf58476d1ce4e5b9);
@@ -12,11 +14,10 @@ static uint64_t scramble(uint64_t z) {
 }
 
 rng rng_stream(uint64_t key, uint64_t stream) {
-  const uint64_t golden = UINT64_C(0x9e3779b97f4a7c15);
-  const uint64_t origin = scramble(scramble(key + golden) + stream);
+  const uint64_t origin = scramble(scramble(key + GOLDEN) + stream);
   rng r;
   for (uint64_t i = 0; i < 4; i++) {
-    r.word[i] = scramble(origin + (i + 1) * golden);
+    r.word[i] = scramble(origin + (i + 1) * GOLDEN);
   }
   return r;
 }
@@ -85,26 +86,49 @@ double log_factorial(double x) {
   return (z - 0.5) * log(z) - z + 0.91893853320467274 + stirling - log(product);
 }
 
-static double whole_power(double base, uint64_t exponent) {
-  double power = 1;
-  for (; exponent > 0; exponent >>= 1) {
-    const double factor[2] = {1, base};
-    power *= factor[exponent & 1];
-    base *= base;
+static unsigned count_bits(uint64_t x) {
+  x -= x >> 1 & UINT64_C(0x5555555555555555);
+  x = (x & UINT64_C(0x3333333333333333)) +
+      (x >> 2 & UINT64_C(0x3333333333333333));
+  x = (x + (x >> 4)) & UINT64_C(0x0f0f0f0f0f0f0f0f);
+  return (unsigned)(x * UINT64_C(0x0101010101010101) >> 56);
+}
+
+/* Holds 64 trials at once, one in each bit of a word. Every random word gives
+ * each trial's uniform its next binary digit, and a trial is decided at the
+ * first digit that differs from p's. */
+static double binomial_by_digits(uint64_t seed, unsigned n, double p) {
+  const uint64_t threshold = (uint64_t)(int64_t)(p * 0x1p63) << 1;
+  unsigned count = 0;
+  for (uint64_t first = 0; first < n; first += 64) {
+    uint64_t open =
+        n - first < 64 ? (UINT64_C(1) << (n - first)) - 1 : UINT64_MAX;
+    uint64_t below = 0;
+    uint64_t digits = threshold;
+    /* Nine rounds nearly always do, and a fixed number is never mispredicted.
+     */
+    for (uint64_t round = 0; round < 9 || (open != 0 && round < 64); round++) {
+      const uint64_t digit = 0 - (digits >> 63);
+      const uint64_t differs =
+          scramble(seed + (first + round) * GOLDEN) ^ digit;
+      below |= open & differs & digit;
+      open &= ~differs;
+      digits <<= 1;
+    }
+    count += count_bits(below);
   }
-  return power;
+  return count;
 }
 
 static double binomial_by_inversion(double u, double n, double p) {
   const double odds = p / (1 - p);
-  const double scaled_odds = (n + 1) * odds;
-  double mass = n < 1e6 ? whole_power(1 - p, (uint64_t)n) : exp(n * log1p(-p));
+  double mass = exp(n * log1p(-p));
   double count = 0;
   /* Rounding can leave u above the total mass, which then runs out. */
   while (u > mass && mass > 0) {
     u -= mass;
+    mass *= odds * (n - count) / (count + 1);
     count += 1;
-    mass *= scaled_odds / count - odds;
   }
   return smaller(count, n);
 }
@@ -135,13 +159,15 @@ static double binomial_by_rejection(rng *r, double n, double p) {
   }
 }
 
-double rng_binomial(rng *r, double n, double p) {
-  const uint64_t bits = rng_bits(r);
+static double binomial(uint64_t bits, double n, double p) {
   if (!(n >= 1 && n < 1e15 && p > 0)) {
     return 0;
   }
   if (p >= 1) {
     return n;
+  }
+  if (n <= 256) {
+    return binomial_by_digits(bits, (unsigned)n, p);
   }
   const double rare = smaller(p, 1 - p);
   double count = 0;
@@ -168,8 +194,10 @@ void rng_multinomial(rng *r, double n, const double *weight, size_t size,
   double left = tail > 0 ? n : 0;
   for (size_t i = 0; i + 1 < size; i++) {
     const double rest = count[i * stride];
-    const double p = rest > 0 ? weight[i * stride] / rest : 0;
-    count[i * stride] = rng_binomial(r, left, p);
+    const uint64_t bits = rng_bits(r);
+    count[i * stride] = weight[i * stride] > 0
+                            ? binomial(bits, left, weight[i * stride] / rest)
+                            : 0;
     left -= count[i * stride];
   }
   count[(size - 1) * stride] = left;

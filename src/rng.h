@@ -40,12 +40,10 @@ double rng_normal(rng *r);
 double rng_student4(rng *r);
 double rng_gamma(rng *r, double shape);
 
-/* Takes exactly one word from the stream whatever n and p are, so that two
- * runs from different states stay on common random numbers. */
-double rng_binomial(rng *r, double n, double p);
-
 /* Shares n among `size` cells in proportion to `weight`. Both arrays are read
- * and written every `stride` numbers. */
+ * and written every `stride` numbers. It takes the same words from the stream
+ * whatever n and the weights are, so that two runs from different states stay
+ * on common random numbers. */
 void rng_multinomial(rng *r, double n, const double *weight, size_t size,
                      size_t stride, double *count);
 

@@ -71,7 +71,8 @@ pomp_states <- c(cell_names("M"), cell_names("B"), place_names("P"), place_names
 
 pomp_simulator <- function() {
   pomp::pomp(
-    data = NULL, times = 1:19, t0 = 0, statenames = pomp_states,
+    data = NULL, times = 1:19, t0 = 0, statenames = pomp_states, obsnames = "none",
+    rmeasure = pomp::Csnippet("none = 0;"),
     globals = paste(pomp_globals, "#define KEEP"), rinit = pomp_start("rgamma(0.5, 1)"),
     rprocess = pomp::discrete_time(pomp_step("P1", "(D[x] = nearbyint(D[x]))"), delta.t = 1)
   )

@@ -22,8 +22,8 @@ test_that("every step follows the plain-R equations", {
 })
 
 test_that("buyers are binomial, for few deals and for many", {
-  for (size in c(1, 50)) {
-    model <- labm_model(1, c(50, 90), c(0.7, 0.3), homes = 1000 * size, arrivals = 60 * size)
+  for (size in c(1, 3, 5, 50)) {
+    model <- labm_model(1, c(50, 90), if (size == 5) c(0.97, 0.03) else c(0.7, 0.3), homes = 1000 * size, arrivals = 60 * size)
     residents <- matrix(500 * size, 1, 2)
     runs <- simulate(model, 4000, seed = 1, steps = 1, residents = residents, price = 30)
     rich <- vapply(runs, function(run) run$buyers[2, 1, 2], 0)
