@@ -3,7 +3,9 @@
 
 trace_from_rows <- function(rows, request) {
   if (is.null(rows$time$period) && !is.null(request$period)) {
-    stop_argument("`period` needs calendar times, but the times in %s only count steps.", rows$source)
+    stop_argument(
+      "`period` needs calendar times, but the times in %s only count steps.", rows$source
+    )
   }
   panel <- if (is.null(rows$deals)) sales_panel(rows, request) else series_panel(rows)
   if (!is.null(request$period) && request$period != panel$period) {
@@ -50,7 +52,10 @@ series_panel <- function(rows) {
   cell <- panel$cell[!duplicated(key)]
   # Tables often show a price of 0 where nothing was sold.
   merged$price[merged$price %in% 0 & merged$deals %in% 0] <- NA
-  check_amounts(merged$price, function(i) rows$priced_at(which(key == unique(key)[i] & rows$price == 0)[1]), merged$price %in% 0)
+  check_amounts(
+    merged$price, function(i) rows$priced_at(which(key == unique(key)[i] & rows$price == 0)[1]),
+    merged$price %in% 0
+  )
   if (by_day) {
     return(sum_days(panel, merged, cell, rows$time))
   }
@@ -58,7 +63,9 @@ series_panel <- function(rows) {
   panel$deals[cell] <- merged$deals
   repeated <- length(key) - length(cell)
   if (repeated > 0 && rows$source != "the workbook") {
-    panel$notes <- sprintf("Merged %s with the same time and location as another.", count_text(repeated, "row"))
+    panel$notes <- sprintf(
+      "Merged %s with the same time and location as another.", count_text(repeated, "row")
+    )
   }
   counts <- tabulate(rows$location)
   rare <- rows$locations[counts <= stats::median(counts) / 10]
@@ -80,12 +87,16 @@ merge_repeats <- function(field, rows, key) {
   if (length(clash) > 0) {
     pair <- known[c(first[clash[1]], clash[1])]
     time <- rows$time$step[pair[1]] %||%
-      period_labels(rows$time$month[pair[1]] %/% (12L %/% periods_per_year[[rows$time$period]]), rows$time$period)
+      period_labels(
+        rows$time$month[pair[1]] %/% (12L %/% periods_per_year[[rows$time$period]]),
+        rows$time$period
+      )
     stop_data(
       "In %s, %s and %s conflict: they give `%s` as %s and %s for %s at time %s (%s in all).",
       rows$source, rows$origin(pair[1]), rows$origin(pair[2]), field,
       number_text(rows[[field]][pair[1]], 10), number_text(rows[[field]][pair[2]], 10),
-      quote_text(rows$locations[rows$location[pair[1]]]), time, count_text(length(clash), "conflict"),
+      quote_text(rows$locations[rows$location[pair[1]]]), time,
+      count_text(length(clash), "conflict"),
       remedy = "Correct or remove one of them. If each row is one sale, set `deals = NA`."
     )
   }
@@ -124,7 +135,9 @@ sales_panel <- function(rows, request) {
   priced <- !is.na(rows$price)
   counted <- tabulate(panel$cell[priced], size)
   panel$deals[] <- tabulate(panel$cell, size)
-  panel$price[] <- ifelse(counted > 0, sum_by_cell(rows$price[priced], panel$cell[priced], size) / counted, NA)
+  panel$price[] <- ifelse(
+    counted > 0, sum_by_cell(rows$price[priced], panel$cell[priced], size) / counted, NA
+  )
   panel$notes <- c(
     "Read each row as one sale.",
     if (!all(priced)) sprintf("%s with no price count only as deals.", count_text(sum(!priced), "sale"))
@@ -137,7 +150,9 @@ sales_panel <- function(rows, request) {
 mark_gaps <- function(panel, period) {
   rate <- sum(panel$deals) / nrow(panel$deals)
   if (!is.null(period)) {
-    panel <- pad_panel(panel, max(1L, periods_per_year[[panel$period]] %/% periods_per_year[[period]]), 0)
+    panel <- pad_panel(
+      panel, max(1L, periods_per_year[[panel$period]] %/% periods_per_year[[period]]), 0
+    )
   }
   runs <- rle(rowSums(panel$deals) == 0)
   panel$deals[rep(runs$values & runs$lengths * rate >= 7, runs$lengths), ] <- NA
@@ -148,14 +163,18 @@ pad_panel <- function(panel, size, deals) {
   before <- panel$first %% size
   after <- -(before + nrow(panel$price)) %% size
   pad <- function(x, value) rbind(matrix(value, before, ncol(x)), x, matrix(value, after, ncol(x)))
-  panel[c("price", "deals", "first")] <- list(pad(panel$price, NA), pad(panel$deals, deals), panel$first - before)
+  panel[c("price", "deals", "first")] <- list(
+    pad(panel$price, NA), pad(panel$deals, deals), panel$first - before
+  )
   panel
 }
 
 coarsen <- function(panel, period) {
   size <- periods_per_year[[panel$period]] %/% periods_per_year[[period]]
   if (size == 0) {
-    stop_argument("`period` is \"%s\", but the data are by %s and cannot be split.", period, panel$period)
+    stop_argument(
+      "`period` is \"%s\", but the data are by %s and cannot be split.", period, panel$period
+    )
   }
   panel <- pad_panel(panel, size, NA)
   add_up <- function(x) colSums(array(x, c(size, nrow(x) / size, ncol(x))))
@@ -180,7 +199,10 @@ trim_panel <- function(panel) {
     panel$notes,
     if (length(dropped) > 0) sprintf("Left out as incomplete: %s.", list_text(dropped, quote = FALSE)),
     if (anyNA(panel$deals)) {
-      sprintf("Incomplete, and so missing: %s.", count_text(sum(is.na(panel$deals)), paste0("location-", panel$period)))
+      sprintf(
+        "Incomplete, and so missing: %s.",
+        count_text(sum(is.na(panel$deals)), paste0("location-", panel$period))
+      )
     }
   )
   panel

@@ -141,7 +141,8 @@ backtest_scores <- function(results) {
       rmse <- unname(sqrt(colMeans(matrix(errors[[scale]], ncol = 3)[rows, , drop = FALSE]^2)))
       data.frame(
         variable = variable, scale = scale, step = step, n = sum(rows), error = rmse[1],
-        no_change = rmse[2], seasonal_naive = rmse[3], ratio = if (rmse[2] > 0) rmse[1] / rmse[2] else NA_real_,
+        no_change = rmse[2], seasonal_naive = rmse[3],
+        ratio = if (rmse[2] > 0) rmse[1] / rmse[2] else NA_real_,
         coverage = if (scale == "level") mean(covered[rows]) else NA_real_
       )
     }, cases$variable, cases$step))

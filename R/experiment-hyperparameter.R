@@ -41,8 +41,8 @@ hyperparameter_experiment <- function(source = auction_model(), candidates = c(1
     traces <- experiment_traces(source, training, 0, steps, "source")
     seeds <- draw_seeds(training)
     jobs <- lapply(seq_len(nrow(keys)), function(i) {
-      settings$control[c("candidates", "sigma_deals")] <- keys[i, c("candidates", "sigma_deals")]
-      list(trace = traces[[keys$trace[i]]], settings = settings, seed = seeds[keys$trace[i]])
+      tried <- utils::modifyList(settings, list(control = as.list(keys[i, 1:2])))
+      list(trace = traces[[keys$trace[i]]], settings = tried, seed = seeds[keys$trace[i]])
     })
     map_jobs(jobs, score_setting, steps, label = "Searching")
   })

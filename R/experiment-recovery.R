@@ -27,9 +27,9 @@
 #' plot(result)
 #' @export
 recovery_experiment <- function(models = list(
- auction = auction_model(),
- learnable = labm_model(bid_exponent = 0.5)
-),
+                                  auction = auction_model(),
+                                  learnable = labm_model(bid_exponent = 0.5)
+                                ),
                                 methods = c("em", "bayes"), training = 10, test = 10,
                                 steps = 19, seed = NULL, ...) {
   check_experiment(training, test, steps)

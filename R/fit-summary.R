@@ -6,7 +6,9 @@ method_text <- function(fit) {
       max(fit$diagnostics$table$rhat, na.rm = TRUE),
       min(fit$diagnostics$table$ess_bulk, na.rm = TRUE)
     ),
-    laplace = sprintf("Posterior by the Laplace approximation: %d draws.", nrow(fit$draws$parameters)),
+    laplace = sprintf(
+      "Posterior by the Laplace approximation: %d draws.", nrow(fit$draws$parameters)
+    ),
     em = {
       best <- fit$restarts[which.min(fit$restarts$loss), ]
       sprintf(
@@ -20,7 +22,9 @@ method_text <- function(fit) {
 
 fit_heading <- function(fit) {
   c(
-    sprintf("<labm fit: %s, %s>", span_text(fit), count_text(length(fit$model$shares), "class", "classes")),
+    sprintf(
+      "<labm fit: %s, %s>", span_text(fit), count_text(length(fit$model$shares), "class", "classes")
+    ),
     strwrap(method_text(fit)),
     strwrap(sprintf("Caution: %s.", convergence_problems(fit)))
   )

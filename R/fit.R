@@ -94,7 +94,9 @@ fit_trace <- function(trace, settings, start = NULL) {
   result <- if (settings$method == "em") {
     fit_em(seen, model, settings$control, settings$threads)
   } else {
-    fit_bayes(seen, model, settings$estimate, settings$prior, settings$control, settings$threads, start)
+    fit_bayes(
+      seen, model, settings$estimate, settings$prior, settings$control, settings$threads, start
+    )
   }
   # The mark tells predict() which model a scenario was derived from.
   result$model$fitted <- TRUE
@@ -128,7 +130,7 @@ update.labm_fit <- function(object, trace = object$trace, ..., seed = NULL) {
 
 model_for_refit <- function(fit, trace) {
   if (!identical(colnames(trace$price), colnames(fit$price)) ||
-        rownames(trace$price)[1] != rownames(fit$price)[1]) {
+    rownames(trace$price)[1] != rownames(fit$price)[1]) {
     stop_argument(
       "`trace` must have the fit's locations and start at its first time, %s.",
       rownames(fit$price)[1],

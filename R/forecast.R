@@ -70,7 +70,8 @@ forecast_origin <- function(fit) {
   if (fit$method == "em") {
     last <- nrow(fit$price)
     origin$state <- list(
-      price = fit$last_price, inventory = fit$inventory[last, ], residents = c(fit$residents[last, , ])
+      price = fit$last_price, inventory = fit$inventory[last, ],
+      residents = c(fit$residents[last, , ])
     )
   }
   origin
@@ -142,7 +143,11 @@ print.labm_forecast <- function(x, ...) {
   cat(sprintf("<labm forecast: %s>\n", span_text(x)))
   if (!is.null(x$baseline)) {
     changed <- x$recipe$scenario$changed
-    cat(sprintf("A scenario that changes %s.\n", if (length(changed) > 0) toString(changed) else "nothing"))
+    cat(
+      sprintf(
+        "A scenario that changes %s.\n", if (length(changed) > 0) toString(changed) else "nothing"
+      )
+    )
   }
   last <- nrow(x$price)
   cat(sprintf(

@@ -48,7 +48,8 @@ labm_identify <- function(x, estimate = NULL, ...) {
   found <- state_directions(slopes$state, basis, setting)
   new_study(
     "labm_identification", found$results, NULL,
-    directions = found$directions, parameters = judge_parameters(slopes, parameter_names(setting$model)[position])
+    directions = found$directions,
+    parameters = judge_parameters(slopes, parameter_names(setting$model)[position])
   )
 }
 
@@ -62,12 +63,21 @@ prediction_slopes <- function(setting, basis, position, sd) {
   report <- progress_reporter("Measuring the curvature")
   state <- vapply(seq_len(ncol(basis)), function(j) {
     report(j / ncol(basis))
-    slope(function(by) evaluate_likelihood(setting, setting$residents + by * basis[, j] * rowSums(setting$residents)))
+    slope(
+      function(by) {
+        evaluate_likelihood(
+          setting, setting$residents + by * basis[, j] * rowSums(setting$residents)
+        )
+      }
+    )
   }, numeric(sum(counted)))
   fields <- parameter_fields(setting$model)
   parameters <- vapply(position, function(j) {
     slope(function(by) {
-      evaluate_likelihood(setting, parameters = nudge(setting$core$parameters, j, by * sd[[fields[j]]], fields))
+      evaluate_likelihood(
+        setting,
+        parameters = nudge(setting$core$parameters, j, by * sd[[fields[j]]], fields)
+      )
     })
   }, numeric(sum(counted)))
   list(state = matrix(state, sum(counted)), parameters = matrix(parameters, sum(counted)))
@@ -86,7 +96,13 @@ identification_levels <- c("determined", "weak", "flat")
 
 state_directions <- function(slopes, basis, setting) {
   count <- ncol(basis)
-  axes <- if (count > 0) svd(slopes, nu = 0, nv = count) else list(d = numeric(), v = matrix(0, 0, 0))
+  axes <- if (count > 0) {
+    svd(slopes, nu = 0, nv = count)
+  } else {
+    list(
+      d = numeric(), v = matrix(0, 0, 0)
+    )
+  }
   strength <- c(axes$d, numeric(count))[seq_len(count)]
   flat <- strength <= max(1e-7 * strength[1], 1e-6)
   error <- ifelse(flat, Inf, 1 / strength)
@@ -134,9 +150,15 @@ judge_parameters <- function(slopes, names) {
 
 #' @export
 print.labm_identification <- function(x, ...) {
-  cat(sprintf("<labm identification: %s of the initial residents>\n", count_text(nrow(x$results), "direction")))
+  cat(
+    sprintf(
+      "<labm identification: %s of the initial residents>\n",
+      count_text(nrow(x$results), "direction")
+    )
+  )
   verdicts <- c(
-    determined = "The data determine", weak = "The data say little about", flat = "The data say nothing about"
+    determined = "The data determine", weak = "The data say little about",
+    flat = "The data say nothing about"
   )
   for (status in intersect(identification_levels, x$results$status)) {
     rows <- x$results[x$results$status == status, ]

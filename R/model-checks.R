@@ -99,7 +99,7 @@ check_class_table <- function(x, arg, locations, classes) {
   shape <- c(length(locations), length(classes))
   if (is.data.frame(x)) {
     x <- as.matrix(x)
-  } else if (is.numeric(x) && is.null(dim(x)) && any(shape == 1) && length(x) == prod(shape)) {
+  } else if (is.vector(x, "numeric") && length(x) == max(shape) && min(shape) == 1) {
     dim(x) <- shape
   }
   if (!is.numeric(x) || !identical(dim(x), shape)) {

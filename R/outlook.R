@@ -11,7 +11,8 @@ city_outlook <- function(model, last, horizon, members) {
   list(
     growth = index$centre / index$centre[1], arrivals = arrivals$centre,
     incomes = schedule_rows(model, "incomes", rows) * follow,
-    price_shock = draw_shocks(index$sd[-1], members), arrivals_shock = draw_shocks(arrivals$sd[-1], members)
+    price_shock = draw_shocks(index$sd[-1], members),
+    arrivals_shock = draw_shocks(arrivals$sd[-1], members)
   )
 }
 

@@ -80,5 +80,8 @@ parameter_priors <- function(model, position, sd) {
   centre[fraction] <- stats::qlogis(pmin(pmax(value[fraction], 1e-4), 1 - 1e-4))
   positive <- !fraction & field != "bid_exponent"
   centre[positive] <- log(pmax(value, 1e-4 * (field == "shares"))[positive])
-  list(position = position - 1L, centre = centre, scale = prior$sd, lowest = prior$lowest, span = prior$span)
+  list(
+    position = position - 1L, centre = centre, scale = prior$sd, lowest = prior$lowest,
+    span = prior$span
+  )
 }

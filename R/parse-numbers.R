@@ -1,6 +1,8 @@
 missing_marks <- c(
-  "", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "null", "none", "missing", "unknown", "not available",
-  "-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "\u2026", ":", "*", "?", "x", "[x]", "[c]", "[z]",
+  "", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "null", "none", "missing", "unknown",
+  "not available",
+  "-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "\u2026", ":", "*", "?", "x", "[x]",
+  "[c]", "[z]",
   "#", "#n/a", "#na", "#div/0!", "#value!", "#null!", "#num!", "\\n"
 )
 
@@ -20,7 +22,8 @@ starts_with_number <- function(text) grepl("^[-.,]?[0-9]", bare_number(text))
 number_pattern <- function(mark) {
   group <- if (mark == ".") "," else "[.]"
   sprintf(
-    "^-?(([0-9]+|[1-9][0-9]{0,2}(%1$s[0-9]{2})*(%1$s[0-9]{3})+)([%2$s][0-9]*)?|[%2$s][0-9]+)$", group, mark
+    "^-?(([0-9]+|[1-9][0-9]{0,2}(%1$s[0-9]{2})*(%1$s[0-9]{3})+)([%2$s][0-9]*)?|[%2$s][0-9]+)$",
+    group, mark
   )
 }
 
@@ -33,7 +36,10 @@ parse_amounts <- function(values, request, separator) {
   mark <- request$decimal_mark %||% infer_decimal_mark(texts, separator)
   amounts <- Map(function(value, text) {
     numbers <- if (is.null(text)) {
-      replace(as.double(value$cells), value$cells %in% c(NaN, suppressWarnings(as.numeric(request$na))), NA)
+      replace(
+        as.double(value$cells), value$cells %in% c(NaN, suppressWarnings(as.numeric(request$na))),
+        NA
+      )
     } else {
       convert_numbers(text, mark)
     }
@@ -46,7 +52,8 @@ parse_amounts <- function(values, request, separator) {
 check_amounts <- function(numbers, where, bad) {
   if (any(bad)) {
     stop_data(
-      "%s is %s, which cannot be a price or a number of sales.", where(which(bad)[1]), format(numbers[bad][1]),
+      "%s is %s, which cannot be a price or a number of sales.", where(which(bad)[1]),
+      format(numbers[bad][1]),
       remedy = "Correct it, or if it marks a missing value, list it in `na`."
     )
   }
@@ -64,7 +71,8 @@ distinct_numbers <- function(value, marks) {
   signs <- toupper(regmatches(cells[signed], regexpr("\\p{Sc}", cells[signed], perl = TRUE)))
   if (length(unique(signs)) > 1) {
     stop_data(
-      "%s, but other values are in %s.", where(grep(unique(signs)[2], cells, fixed = TRUE)[1]), signs[1],
+      "%s, but other values are in %s.", where(grep(unique(signs)[2], cells, fixed = TRUE)[1]),
+      signs[1],
       remedy = "Convert them all to one currency."
     )
   }
@@ -89,7 +97,8 @@ infer_decimal_mark <- function(texts, separator) {
   }
   if (length(unsure$price) > 0 && (identical(separator, ";") || texts$price$euros)) {
     stop_data(
-      "%s, where the mark could be decimal or separate thousands.", texts$price$where(unsure$price[1]),
+      "%s, where the mark could be decimal or separate thousands.",
+      texts$price$where(unsure$price[1]),
       remedy = "Set `decimal_mark` to \".\" or \",\"."
     )
   }
@@ -100,7 +109,10 @@ convert_numbers <- function(x, mark) {
   text <- x$text
   usual <- x[[if (mark == ".") "point" else "comma"]]
   text[usual] <- gsub(if (mark == ".") "," else ".", "", text[usual], fixed = TRUE)
-  scientific <- !usual & grepl("^-?[0-9]+([.,][0-9]+)?[eE][-+]?[0-9]+$|^0x[0-9a-f.]+p[-+]?[0-9]+$", text, perl = TRUE)
+  scientific <- !usual & grepl(
+    "^-?[0-9]+([.,][0-9]+)?[eE][-+]?[0-9]+$|^0x[0-9a-f.]+p[-+]?[0-9]+$", text,
+    perl = TRUE
+  )
   bad <- which(!usual & !scientific & !is.na(text))
   if (length(bad) > 0) {
     stop_data(

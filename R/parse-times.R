@@ -3,7 +3,8 @@
 # series. Times that merely count come out as `step`.
 
 month_spellings <- c(
-  stats::setNames(rep(1:12, 2), tolower(c(month.name, month.abb))), sept = 9L
+  stats::setNames(rep(1:12, 2), tolower(c(month.name, month.abb))),
+  sept = 9L
 )
 
 # One column from a year and a month or quarter.
@@ -23,12 +24,17 @@ join_time_parts <- function(parts, names) {
 tidy_time <- function(text) {
   text <- sub("[ tT][0-9]{1,2}:[0-9]{2}.*$", "", text, perl = TRUE)
   on_distinct(text, function(x) {
-    x <- sub("^'|^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?[,.]? ", "", tolower(squish(x)))
+    x <- sub(
+      "^'|^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?[,.]? ", "", tolower(squish(x))
+    )
     x <- gsub("(?<=[0-9])(st|nd|rd|th)\\b| of\\b", "", x, perl = TRUE)
     for (q in 1:4) {
       first <- month.abb[3 * q - 2]
       last <- month.abb[3 * q]
-      x <- sub(sprintf("%s[a-z]* ?(-|\u2013|to) ?%s[a-z]*", first, last), paste0("q", q), x, ignore.case = TRUE)
+      x <- sub(
+        sprintf("%s[a-z]* ?(-|\u2013|to) ?%s[a-z]*", first, last), paste0("q", q), x,
+        ignore.case = TRUE
+      )
     }
     x <- sub("quarter|qtr", "q", x)
     exponent <- grepl("^[0-9]\\.[0-9]+e\\+0[0-9]$", x)
@@ -98,7 +104,7 @@ respell_times <- function(text) {
   text[serial] <- format(as.Date(floor(number[serial]), "1899-12-30"))
   months <- 12 * number
   if (all(grepl("^[12][0-9]{3}(\\.[0-9]+)?$", text)) && any(number != round(number)) &&
-        all(abs(months - round(months)) < 0.05)) {
+    all(abs(months - round(months)) < 0.05)) {
     return(period_labels(as.integer(round(months)), "month"))
   }
   if (length(text) > 1 && all(grepl("^[12][0-9]{3}[-/]([0-9]{2}){1,2}$", text))) {
@@ -115,7 +121,11 @@ parse_times <- function(cells, date_order, where) {
   tidied <- tidy_time(if (is.numeric(cells)) sprintf("%.15g", distinct) else distinct)
   text <- unique(tidied)
   index <- match(tidied, text)[match(cells, distinct)]
-  name <- function(i) sprintf("%s is %s", where(match(i, index)), quote_text(cells[match(i, index)]))
+  name <- function(i) {
+    sprintf(
+      "%s is %s", where(match(i, index)), quote_text(cells[match(i, index)])
+    )
+  }
   if (all(grepl("^-?[0-9]{1,4}$", text)) && min(as.integer(text)) < 1000 && mean(as.integer(text) > 1800) < 0.7) {
     return(list(step = as.integer(text)[index]))
   }
@@ -142,7 +152,8 @@ choose_date_order <- function(tokens, date_order, name) {
   failures <- vapply(readings, function(times) sum(is.na(times$month)), 0)
   if (min(failures) > 0) {
     stop_data(
-      "%s, which cannot be read as a time.", name(which(is.na(readings[[which.min(failures)]]$month))[1]),
+      "%s, which cannot be read as a time.",
+      name(which(is.na(readings[[which.min(failures)]]$month))[1]),
       remedy = "Write it like 2010-03-31, 2010-03, 2010 Q1 or 2010, or check `date_order`."
     )
   }

@@ -5,7 +5,9 @@ dots_and_boxes <- function(dodge = 0) {
       coef = 1e100, width = 0.6, fill = NA, linewidth = 0.4, na.rm = TRUE,
       position = ggplot2::position_dodge(dodge)
     ),
-    ggplot2::geom_point(size = 1.3, alpha = 0.6, na.rm = TRUE, position = ggplot2::position_dodge(dodge))
+    ggplot2::geom_point(
+      size = 1.3, alpha = 0.6, na.rm = TRUE, position = ggplot2::position_dodge(dodge)
+    )
   )
 }
 
@@ -23,17 +25,24 @@ autoplot.labm_recovery <- function(object, type = "correlation", source = NULL, 
   table <- test_results(object)
   table$method <- in_order(method_titles[table$method])
   table$source <- in_order(paste("Traces:", table$source))
-  new_plot(table, aes(in_order(field_titles[.data$variable]), .data[[type]], colour = .data$method)) +
+  new_plot(
+    table, aes(in_order(field_titles[.data$variable]), .data[[type]], colour = .data$method)
+  ) +
     dots_and_boxes(0.7) +
     ggplot2::facet_wrap("source") +
     discrete_colours(unname(method_titles), colours = safe_colours[c("orange", "blue")]) +
-    ggplot2::labs(x = "Variable", y = if (type == "correlation") "Correlation with the truth" else expression(R^2))
+    ggplot2::labs(
+      x = "Variable",
+      y = if (type == "correlation") "Correlation with the truth" else expression(R^2)
+    )
 }
 
 plot_in_detail <- function(fit) {
   shown <- utils::head(colnames(fit$price), 8)
   gather <- function(x) {
-    table <- stack_rows(lapply(c("residents", "buyers", "price", "deals"), plot_table, x = x, shown = shown))
+    table <- stack_rows(
+      lapply(c("residents", "buyers", "price", "deals"), plot_table, x = x, shown = shown)
+    )
     table$variable <- factor(field_titles[table$variable], field_titles[c(4, 5, 1, 2)])
     table$class <- ifelse(is.na(table$class), "all", as.character(table$class))
     table
@@ -44,7 +53,11 @@ plot_in_detail <- function(fit) {
   new_plot(table, aes(.data$time, .data$estimate, colour = .data$class, group = .data$class)) +
     ggplot2::geom_line(na.rm = TRUE) +
     dot_layer(gather(comparable_truth(fit$trace, fit))) +
-    ggplot2::facet_grid(variable ~ location, scales = "free_y", labeller = ggplot2::labeller(location = location_titles)) +
+    ggplot2::facet_grid(
+      variable ~ location,
+      scales = "free_y",
+      labeller = ggplot2::labeller(location = location_titles)
+    ) +
     time_axis(table$time) +
     discrete_colours(c(classes, "all"), "Income class", colours) +
     ggplot2::labs(
@@ -62,7 +75,10 @@ autoplot.labm_forecast_experiment <- function(object, type = "both", ...) {
   titles <- c(authors = "Against the true state's forecast", realised = "Against what happened")
   kinds <- c("Learnt", "Heuristic", "True state")
   table$kind <- kinds[2 - table$approach %in% names(method_titles) + (table$approach == "truth")]
-  new_plot(table, aes(.data$error, factor(.data$approach, rev(unique(.data$approach))), colour = .data$kind)) +
+  new_plot(
+    table,
+    aes(.data$error, factor(.data$approach, rev(unique(.data$approach))), colour = .data$kind)
+  ) +
     dots_and_boxes() +
     ggplot2::facet_wrap("measure", labeller = ggplot2::as_labeller(titles)) +
     ggplot2::scale_x_sqrt(
@@ -70,7 +86,9 @@ autoplot.labm_forecast_experiment <- function(object, type = "both", ...) {
       guide = ggplot2::guide_axis(check.overlap = TRUE)
     ) +
     discrete_colours(kinds) +
-    ggplot2::labs(x = "RMSE of prices + RMSE of deals (square-root scale)", y = "State forecast from")
+    ggplot2::labs(
+      x = "RMSE of prices + RMSE of deals (square-root scale)", y = "State forecast from"
+    )
 }
 
 #' @rdname labm_plots

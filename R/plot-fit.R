@@ -51,14 +51,19 @@ plot_incomes <- function(fit, shown, truth) {
   last <- nrow(fit$price)
   time <- rownames(fit$price)[last]
   at_last <- function(x) {
-    mean_income(x$residents[time, shown, , drop = FALSE], schedule_rows(fit$model, "incomes", last))[1, ]
+    mean_income(
+      x$residents[time, shown, , drop = FALSE], schedule_rows(fit$model, "incomes", last)
+    )[1, ]
   }
   table <- data.frame(location = shown, income = at_last(fit), kind = "Estimate")
   ranked <- shown[order(table$income)]
   if (time %in% rownames(truth$residents)) {
     table <- rbind(table, data.frame(location = shown, income = at_last(truth), kind = "Truth"))
   }
-  new_plot(table, aes(.data$income, factor(.data$location, ranked), colour = .data$kind, shape = .data$kind)) +
+  new_plot(
+    table,
+    aes(.data$income, factor(.data$location, ranked), colour = .data$kind, shape = .data$kind)
+  ) +
     ggplot2::geom_point(size = 2) +
     ggplot2::scale_x_continuous(labels = short_numbers) +
     discrete_colours(unique(table$kind)) +

@@ -5,7 +5,13 @@ autoplot.labm_forecast <- function(object, type = "price", locations = NULL,
   check_no_dots(...)
   type <- check_choice(type, "type", field_names)
   shown <- shown_locations(object, locations)
-  runs <- if (is.null(object$baseline)) list(Forecast = object) else list(Baseline = object$baseline, Scenario = object)
+  runs <- if (is.null(object$baseline)) {
+    list(Forecast = object)
+  } else {
+    list(
+      Baseline = object$baseline, Scenario = object
+    )
+  }
   table <- stack_rows(Map(function(run, name) {
     data.frame(plot_table(run, type, shown, forecast_intervals(run, level)), run = name)
   }, runs, names(runs)))
@@ -31,7 +37,10 @@ run_layers <- function(table, past) {
       ggplot2::geom_pointrange(by_run, table, size = 0.2)
     } else {
       list(
-        ggplot2::geom_ribbon(utils::modifyList(by_run, aes(fill = .data$run)), table, alpha = 0.2, colour = NA),
+        ggplot2::geom_ribbon(
+          utils::modifyList(by_run, aes(fill = .data$run)), table,
+          alpha = 0.2, colour = NA
+        ),
         ggplot2::geom_line(by_run[c("colour", "group")], table)
       )
     },
@@ -45,11 +54,19 @@ class_run_layers <- function(table) {
   list(
     band_layer(last),
     if (length(unique(table$time)) == 1) {
-      ggplot2::geom_pointrange(aes(ymin = .data$lower, ymax = .data$upper, shape = .data$run), table, size = 0.2)
+      ggplot2::geom_pointrange(
+        aes(ymin = .data$lower, ymax = .data$upper, shape = .data$run), table,
+        size = 0.2
+      )
     } else {
-      ggplot2::geom_line(aes(linetype = .data$run, group = interaction(.data$run, .data$class)), table)
+      ggplot2::geom_line(
+        aes(linetype = .data$run, group = interaction(.data$run, .data$class)), table
+      )
     },
-    ggplot2::scale_linetype_manual(NULL, values = c(Forecast = "solid", Scenario = "solid", Baseline = "dashed")),
+    ggplot2::scale_linetype_manual(
+      NULL,
+      values = c(Forecast = "solid", Scenario = "solid", Baseline = "dashed")
+    ),
     ggplot2::labs(shape = NULL),
     if (nrow(last) == nrow(table)) ggplot2::guides(linetype = "none", shape = "none")
   )

@@ -8,13 +8,15 @@
 #' | Result | `type`, default first |
 #' |---|---|
 #' | trace | `"price"`, `"deals"`, `"residents"`, `"buyers"`, `"inventory"` |
-#' | fit | `"residents"` and the other fields, `"income"` (each location's mean income at the last time), `"history"` (the EM's estimate of the initial residents over steps and epochs) |
+#' | fit | `"residents"` and the other fields, `"income"`, `"history"` |
 #' | forecast | `"price"` and the other fields |
 #' | [recovery_experiment()] | `"correlation"`, `"r_squared"`, `"median"` (the median trace in detail) |
 #' | [forecast_experiment()] | `"both"`, `"authors"`, `"realised"` |
 #' | [labm_identify()] | `"spectrum"`, `"directions"` |
 #' | [labm_backtest()] | `"error"`, `"coverage"` |
 #'
+#' `"income"` is each location's mean income at the last time, and `"history"` the
+#' EM's estimate of the initial residents over steps and epochs.
 #' [hyperparameter_experiment()], [labm_loglik()] and [labm_loss_surface()] have
 #' one plot each.
 #'
@@ -58,11 +60,13 @@ plot.labm_loglik <- plot.labm_trace
 
 # Okabe and Ito's palette.
 safe_colours <- c(
-  blue = "#0072B2", orange = "#E69F00", green = "#009E73", red = "#D55E00", pink = "#CC79A7", grey = "#666666"
+  blue = "#0072B2", orange = "#E69F00", green = "#009E73", red = "#D55E00", pink = "#CC79A7",
+  grey = "#666666"
 )
 
 field_titles <- c(
-  price = "Price", deals = "Deals", inventory = "Unsold homes", residents = "Residents", buyers = "Buyers"
+  price = "Price", deals = "Deals", inventory = "Unsold homes", residents = "Residents",
+  buyers = "Buyers"
 )
 
 method_titles <- c(em = "The paper's EM", bayes = "Bayesian")
@@ -135,13 +139,17 @@ time_axis <- function(times) {
     ggplot2::scale_x_date(
       breaks = function(limits) pretty(limits, 3),
       date_labels = if (diff(range(times)) > 1000) "%Y" else "%b %Y",
-      guide = ggplot2::guide_axis(check.overlap = TRUE))
+      guide = ggplot2::guide_axis(check.overlap = TRUE)
+    )
   } else if (is.numeric(times)) {
     ggplot2::scale_x_continuous(
-      breaks = function(limits) unique(round(pretty(limits, 3))), guide = ggplot2::guide_axis(check.overlap = TRUE)
+      breaks = function(limits) unique(round(pretty(limits, 3))),
+      guide = ggplot2::guide_axis(check.overlap = TRUE)
     )
   } else {
-    ggplot2::scale_x_discrete(limits = unique(times), guide = ggplot2::guide_axis(check.overlap = TRUE))
+    ggplot2::scale_x_discrete(
+      limits = unique(times), guide = ggplot2::guide_axis(check.overlap = TRUE)
+    )
   }
 }
 
@@ -163,14 +171,30 @@ series_plot <- function(table, field, caption = NULL) {
     ) +
     time_axis(table$time) +
     ggplot2::scale_y_continuous(labels = short_numbers, n.breaks = if (many) 4 else 5) +
-    (if (by_class) list(aes(colour = .data$class, fill = .data$class), discrete_colours(levels(table$class), "Income class"))) +
-    ggplot2::labs(x = "Time", y = field_titles[[field]], caption = if (length(caption) > 0) paste(caption, collapse = " ")) +
-    (if (many) ggplot2::theme(strip.text = ggplot2::element_text(size = 7.5, margin = ggplot2::margin(2, 0, 2, 0)), axis.text = ggplot2::element_text(size = 7), panel.spacing = ggplot2::unit(0.3, "lines")))
+    (if (by_class) {
+      list(
+        aes(colour = .data$class, fill = .data$class),
+        discrete_colours(levels(table$class), "Income class")
+      )
+    }) +
+    ggplot2::labs(
+      x = "Time", y = field_titles[[field]],
+      caption = if (length(caption) > 0) paste(caption, collapse = " ")
+    ) +
+    (if (many) {
+      ggplot2::theme(
+        strip.text = ggplot2::element_text(size = 7.5, margin = ggplot2::margin(2, 0, 2, 0)),
+        axis.text = ggplot2::element_text(size = 7), panel.spacing = ggplot2::unit(0.3, "lines")
+      )
+    })
 }
 
 band_layer <- function(data, ...) {
   if (!all(is.na(data$lower))) {
-    ggplot2::geom_ribbon(aes(ymin = .data$lower, ymax = .data$upper), data, alpha = 0.2, colour = NA, na.rm = TRUE, ...)
+    ggplot2::geom_ribbon(
+      aes(ymin = .data$lower, ymax = .data$upper), data,
+      alpha = 0.2, colour = NA, na.rm = TRUE, ...
+    )
   }
 }
 

@@ -100,7 +100,10 @@ long_rows <- function(table, request) {
   keep <- which(filled)
   where <- function(column) {
     function(i) {
-      sprintf("Row %d, column %s of %s", table$rows[keep[i]], quote_text(names(table$columns)[column]), table$source)
+      sprintf(
+        "Row %d, column %s of %s", table$rows[keep[i]], quote_text(names(table$columns)[column]),
+        table$source
+      )
     }
   }
   pick <- function(column) plain_column(table$columns[[column]])[keep]
@@ -149,7 +152,8 @@ choose_locations <- function(cells, wanted, where) {
   keys <- if (is.null(wanted)) sort_keys(unique(key)) else unique(name_key(wanted))
   if (!all(keys %in% key)) {
     stop_data(
-      "The data have no %s, which `locations` asks for.", list_text(wanted[!name_key(wanted) %in% key]),
+      "The data have no %s, which `locations` asks for.",
+      list_text(wanted[!name_key(wanted) %in% key]),
       remedy = sprintf("They have %s.", list_text(sort(unique(spelling)), 10))
     )
   }

@@ -8,14 +8,18 @@ read_text_grid <- function(file, encoding) {
   check_limit(length(breaks), "rows")
   marks <- grepRaw(separator, bytes, fixed = TRUE, all = TRUE)
   width <- 1 + max(diff(c(0, findInterval(breaks, marks))))
-  check_memory(2 * width * length(breaks) + length(bytes) / 2, "This file", "Keep only the columns needed.")
+  check_memory(
+    2 * width * length(breaks) + length(bytes) / 2, "This file", "Keep only the columns needed."
+  )
   # A made-up first line as wide as any makes the reader keep every line, so
   # that titles survive and row numbers are the file's own.
   copy <- tempfile()
   on.exit(unlink(copy))
   writeBin(c(charToRaw(paste0(paste(rep("x", width), collapse = separator), "\n")), bytes), copy)
   list(
-    columns = split_fields(copy, separator, length(grepRaw("\"\"", bytes, fixed = TRUE)) > 0, source),
+    columns = split_fields(
+      copy, separator, length(grepRaw("\"\"", bytes, fixed = TRUE)) > 0, source
+    ),
     source = source, separator = separator
   )
 }
@@ -81,7 +85,8 @@ starts_with_bytes <- function(bytes, start) {
 
 marked_encoding <- function(bytes) {
   marks <- list(
-    "UTF-8" = c(0xef, 0xbb, 0xbf), "UTF-32LE" = c(0xff, 0xfe, 0, 0), "UTF-32BE" = c(0, 0, 0xfe, 0xff),
+    "UTF-8" = c(0xef, 0xbb, 0xbf), "UTF-32LE" = c(0xff, 0xfe, 0, 0),
+    "UTF-32BE" = c(0, 0, 0xfe, 0xff),
     "UTF-16LE" = c(0xff, 0xfe), "UTF-16BE" = c(0xfe, 0xff)
   )
   found <- names(Filter(function(mark) starts_with_bytes(bytes, mark), marks))
@@ -97,7 +102,10 @@ decode_bytes <- function(bytes, encoding, source) {
   if (is.null(encoding) && !has_zero(bytes) && !validUTF8(rawToChar(bytes))) {
     check_not_mixed(bytes, source)
     encoding <- "windows-1252"
-    inform_labm("%s is not Unicode, so it was read as Windows-1252. If names look wrong, set `encoding`.", source)
+    inform_labm(
+      "%s is not Unicode, so it was read as Windows-1252. If names look wrong, set `encoding`.",
+      source
+    )
   }
   if (!is.null(encoding)) {
     text <- tryCatch(iconv(list(bytes), encoding, "UTF-8"), error = function(e) NA)
@@ -151,7 +159,8 @@ guess_separator <- function(bytes, source) {
   }, 0)
   if (max(agreeing) == 0) {
     stop_labm(
-      "file", "%s has no table of three or more columns split by commas, semicolons or tabs.", source,
+      "file", "%s has no table of three or more columns split by commas, semicolons or tabs.",
+      source,
       remedy = "For matrices with no header, use labm_trace(read.table(...), read.table(...))."
     )
   }

@@ -7,7 +7,13 @@ wide_rows <- function(grids, sheets, request) {
   sheet <- rep(1:2, sizes)
   address <- both("address")
   sources <- c(grids$price$source, grids$deals$source)
-  locate <- function(cells) function(i) sprintf("Cell %s of %s", address[cells[i]], sources[sheet[cells[i]]])
+  locate <- function(cells) {
+    function(i) {
+      sprintf(
+        "Cell %s of %s", address[cells[i]], sources[sheet[cells[i]]]
+      )
+    }
+  }
   places <- choose_locations(both("location"), request$locations, locate(seq_along(sheet)))
   check_sheet_locations(places, sheet, sources)
   keep <- which(!is.na(places$index))
@@ -23,7 +29,9 @@ wide_rows <- function(grids, sheets, request) {
     origin = function(i) sub("^C", "c", locate(keep)(i)),
     notes = c(
       if (length(guessed) > 0) {
-        sprintf("Guessed the sheets: %s.", toString(paste(guessed, "=", quote_text(sheets[guessed]))))
+        sprintf(
+          "Guessed the sheets: %s.", toString(paste(guessed, "=", quote_text(sheets[guessed])))
+        )
       },
       both("notes")
     )
@@ -35,7 +43,8 @@ check_sheet_locations <- function(places, sheet, sources) {
     absent <- setdiff(seq_along(places$names), places$index[sheet == i])
     if (length(absent) > 0) {
       stop_data(
-        "The workbook's %s lacks %s, which the other sheet has.", sources[i], list_text(places$names[absent]),
+        "The workbook's %s lacks %s, which the other sheet has.", sources[i],
+        list_text(places$names[absent]),
         remedy = "Spell them alike in both, or leave them out with `locations`."
       )
     }
@@ -53,7 +62,9 @@ column_letters <- function(index) {
 wide_cells <- function(grid) {
   cells <- do.call(cbind, grid$columns)
   cells[] <- on_distinct(c(cells), squish)
-  address <- outer(seq_len(nrow(cells)), column_letters(seq_len(ncol(cells))), function(r, k) paste0(k, r))
+  address <- outer(
+    seq_len(nrow(cells)), column_letters(seq_len(ncol(cells))), function(r, k) paste0(k, r)
+  )
   found <- list(down = time_column(cells), across = time_column(t(cells)))
   across <- found$across$evidence > found$down$evidence
   if (across) {
@@ -63,15 +74,21 @@ wide_cells <- function(grid) {
   layout <- wide_layout(cells, found[[1 + across]], grid$source)
   rows <- layout$rows
   columns <- layout$columns
-  time <- join_time_parts(lapply(layout$time, function(k) cells[rows, k]), cells[layout$header, layout$time])
+  time <- join_time_parts(
+    lapply(layout$time, function(k) cells[rows, k]), cells[layout$header, layout$time]
+  )
   skipped <- setdiff(which(rowSums(cells != "") > 0), c(rows, layout$header))
   list(
-    time = rep(time, length(columns)), location = rep(cells[layout$header, columns], each = length(rows)),
+    time = rep(time, length(columns)),
+    location = rep(cells[layout$header, columns], each = length(rows)),
     value = c(cells[rows, columns]), address = c(address[rows, columns]),
     notes = c(
       if (!across) skipped_text(skipped, grid$source),
       if (length(layout$comments) > 0) {
-        sprintf("Skipped %s in %s, for holding no numbers.", list_text(cells[layout$header, layout$comments]), grid$source)
+        sprintf(
+          "Skipped %s in %s, for holding no numbers.",
+          list_text(cells[layout$header, layout$comments]), grid$source
+        )
       }
     )
   )

@@ -1,6 +1,8 @@
 is_workbook <- function(file) {
   start <- readBin(file, "raw", 4)
-  starts_with_bytes(start, c(0x50, 0x4b, 3, 4)) || starts_with_bytes(start, c(0xd0, 0xcf, 0x11, 0xe0))
+  starts_with_bytes(start, c(0x50, 0x4b, 3, 4)) || starts_with_bytes(
+    start, c(0xd0, 0xcf, 0x11, 0xe0)
+  )
 }
 
 workbook_rows <- function(file, request) {
@@ -15,7 +17,8 @@ workbook_rows <- function(file, request) {
   file.copy(file, book)
   sheets <- tryCatch(readxl::excel_sheets(book), error = function(e) {
     stop_labm(
-      "file", "%s cannot be read as a workbook: %s", quote_text(basename(file)), conditionMessage(e),
+      "file", "%s cannot be read as a workbook: %s", quote_text(basename(file)),
+      conditionMessage(e),
       remedy = "Save it again as xlsx or CSV, without a password."
     )
   })
@@ -65,9 +68,15 @@ read_sheet_grid <- function(sheet, book) {
       range = readxl::cell_limits(c(1, 1), c(NA, NA)), col_names = FALSE, col_types = "list",
       .name_repair = "minimal", progress = FALSE
     ),
-    error = function(e) stop_labm("file", "The workbook's %s is damaged: %s", source, conditionMessage(e))
+    error = function(e) {
+      stop_labm(
+        "file", "The workbook's %s is damaged: %s", source, conditionMessage(e)
+      )
+    }
   )
-  list(columns = if (ncol(cells) > 0) unname(lapply(cells, cell_text)) else list(""), source = source)
+  list(
+    columns = if (ncol(cells) > 0) unname(lapply(cells, cell_text)) else list(""), source = source
+  )
 }
 
 # Fractions get an exponent, which tells parse_amounts() that their point is a
@@ -78,7 +87,9 @@ cell_text <- function(cells) {
   numeric <- vapply(cells, is.double, NA) & !dated
   other <- !dated & !numeric
   numbers <- as.double(unlist(cells[numeric]))
-  text[numeric] <- ifelse(numbers == round(numbers), sprintf("%.0f", numbers), sprintf("%.16e", numbers))
+  text[numeric] <- ifelse(
+    numbers == round(numbers), sprintf("%.0f", numbers), sprintf("%.16e", numbers)
+  )
   text[dated] <- format(.POSIXct(as.double(unlist(cells[dated])), "UTC"), "%Y-%m-%d")
   text[other] <- as.character(unlist(cells[other]))
   replace(text, is.na(text), "")

@@ -24,7 +24,10 @@ decode_value <- function(code) {
 read_description <- function(grid) {
   cells <- grid$columns[[format_column(grid)]]
   if (as.numeric(sub("labm_format_", "", squish(cells[1]))) > format_version) {
-    stop_labm("file", "%s was written by a later version of labm.", grid$source, remedy = "Update the package.")
+    stop_labm(
+      "file", "%s was written by a later version of labm.", grid$source,
+      remedy = "Update the package."
+    )
   }
   parts <- grep("^[0-9]+~.*~$", cells, value = TRUE)
   parts <- parts[order(as.numeric(sub("~.*", "", parts)))]
@@ -51,8 +54,14 @@ read_written_trace <- function(grid) {
   header <- grid_row(grid, 1)
   for (field in field_names[lengths(trace[field_names]) > 0]) {
     values <- unlist(lapply(grep(paste0("^", field, "( |$)"), header), function(column) {
-      where <- function(i) sprintf("Row %d, column %s of %s", rows[i], quote_text(header[column]), grid$source)
-      text <- distinct_numbers(list(cells = grid$columns[[column]][rows], where = where), missing_marks)
+      where <- function(i) {
+        sprintf(
+          "Row %d, column %s of %s", rows[i], quote_text(header[column]), grid$source
+        )
+      }
+      text <- distinct_numbers(
+        list(cells = grid$columns[[column]][rows], where = where), missing_marks
+      )
       convert_numbers(text, if (grid$separator == ";") "," else ".")
     }))
     if (length(values) != prod(trace[[field]]$dim)) {

@@ -108,7 +108,8 @@ check_request <- function(request) {
     stop_argument("`time` must name one or two columns, not %s.", describe(request$time))
   }
   choices <- list(
-    period = names(periods_per_year), date_order = c("dmy", "mdy", "ymd"), decimal_mark = c(".", ",")
+    period = names(periods_per_year), date_order = c("dmy", "mdy", "ymd"),
+    decimal_mark = c(".", ",")
   )
   for (name in names(choices)[lengths(request[names(choices)]) > 0]) {
     request[[name]] <- check_choice(request[[name]], name, choices[[name]])

@@ -75,7 +75,10 @@ check_deals_fit <- function(trace, model) {
   stop_at_cell(
     sweep(trace$deals, 2, homes, ">"), trace,
     function(t, x) {
-      sprintf("%s `deals` are more than its %s `homes`", number_text(trace$deals[t, x]), number_text(homes[x]))
+      sprintf(
+        "%s `deals` are more than its %s `homes`", number_text(trace$deals[t, x]),
+        number_text(homes[x])
+      )
     },
     "Raise `homes`, or use suggest_model()."
   )

@@ -136,6 +136,7 @@ typedef struct {
   double best_density;
 } climb;
 
+/* cppcheck-suppress constParameter ; R's optimiser fixes the signature */
 static double climb_value(int n, double *step, void *data) {
   climb *const c = data;
   R_CheckUserInterrupt();

@@ -33,14 +33,14 @@ void tasks_init(void) { loading_process = process_id(); }
 size_t tasks_usable_threads(size_t wanted) {
 #ifdef _OPENMP
   const size_t allowed = (size_t)omp_get_thread_limit();
-#else
-  const size_t allowed = 1;
-#endif
-  if (wanted < 1 || process_id() != loading_process) {
-    return 1;
+  const size_t threads = wanted < allowed ? wanted : allowed;
+  if (process_id() == loading_process) {
+    return threads < MAX_THREADS ? threads : MAX_THREADS;
   }
-  const size_t most = allowed < MAX_THREADS ? allowed : MAX_THREADS;
-  return wanted < most ? wanted : most;
+#else
+  (void)wanted;
+#endif
+  return 1;
 }
 
 size_t tasks_workers(const runner *run, size_t tasks) {

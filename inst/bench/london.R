@@ -5,7 +5,8 @@
 # Statistics data, Crown copyright, under the Open Government Licence v3.0.
 source(system.file("bench", "common.R", package = "labm"))
 files <- file.path(commandArgs(TRUE)[1], c(
-  "housing_in_london_monthly_variables.csv", "UK_House_price_index.xlsx", "housing_in_london_yearly_variables.csv"
+  "housing_in_london_monthly_variables.csv", "UK_House_price_index.xlsx",
+  "housing_in_london_yearly_variables.csv"
 ))
 if (!all(file.exists(files))) {
   stop("Name a folder that holds ", toString(basename(files)), call. = FALSE)
@@ -13,9 +14,19 @@ if (!all(file.exists(files))) {
 boroughs <- with(utils::read.csv(files[1]), unique(area[borough_flag == 1]))
 
 three_calls <- function(file) {
-  seconds(suppressMessages(read_labm_trace(file, period = "year", locations = boroughs) |> fit_labm() |> predict()))
+  seconds(
+    suppressMessages(
+      read_labm_trace(file, period = "year", locations = boroughs) |> fit_labm() |> predict()
+    )
+  )
 }
-report("london-time", figure(paste("Seconds for the three calls:", c("CSV", "workbook")), sapply(files[1:2], three_calls), "<= 30"))
+report(
+  "london-time",
+  figure(
+    paste("Seconds for the three calls:", c("CSV", "workbook")), sapply(files[1:2], three_calls),
+    "<= 30"
+  )
+)
 
 trace <- read_labm_trace(files[1], period = "year", locations = boroughs)
 backtest <- labm_backtest(trace, seed = 1)
@@ -32,7 +43,11 @@ counted <- fit_labm(trace, suggest_model(trace, homes = round(c(dwellings))), se
 agreement <- function(predictor, salary) {
   mean(vapply(intersect(rownames(trace$price), yearly$year), function(year) {
     rows <- yearly[yearly$year == year, ]
-    stats::cor(predictor(year), rows[[salary]][match(boroughs, rows$area)], method = "spearman", use = "complete.obs")
+    stats::cor(
+      predictor(year), rows[[salary]][match(boroughs, rows$area)],
+      method = "spearman",
+      use = "complete.obs"
+    )
   }, 0))
 }
 income <- function(fit) {
@@ -40,7 +55,8 @@ income <- function(fit) {
 }
 predictors <- list(
   "Price alone" = function(year) trace$price[year, ],
-  "Inferred mean income" = income(fit), "Inferred mean income, with real dwelling counts" = income(counted)
+  "Inferred mean income" = income(fit),
+  "Inferred mean income, with real dwelling counts" = income(counted)
 )
 report("london-salaries", data.frame(
   predictor = names(predictors), median_salary = sapply(predictors, agreement, "median_salary"),

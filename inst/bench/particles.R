@@ -17,14 +17,21 @@ residents_error <- function(filtered, trace) {
   estimate <- trace$residents
   estimate[1, , ] <- means[cell_names("S"), 19]
   for (t in 2:20) {
-    estimate[t, , ] <- plain_move(estimate[t - 1, , ], trace$deals[t, ], matrix(means[cell_names("B"), t - 1], 5))
+    estimate[t, , ] <- plain_move(
+      estimate[t - 1, , ], trace$deals[t, ], matrix(means[cell_names("B"), t - 1], 5)
+    )
   }
   c(stats::cor(c(estimate), c(trace$residents)), sqrt(mean((estimate - trace$residents)^2)))
 }
 
 by_pfilter <- function(trace, budget, scale) {
   model <- pomp_filter(trace, FALSE)
-  run <- function(particles) pomp::pfilter(model, particles, params = parameters(scale), filter.mean = TRUE)
+  run <- function(particles) {
+    pomp::pfilter(
+      model,
+      Np = particles, params = parameters(scale), filter.mean = TRUE
+    )
+  }
   particles <- ceiling(5e4 * budget / seconds(run(5e4)))
   time <- seconds(filtered <- run(particles))
   c(residents_error(filtered, trace), time)
@@ -32,12 +39,18 @@ by_pfilter <- function(trace, budget, scale) {
 
 by_mif2 <- function(trace, budget, scale) {
   model <- pomp_filter(trace, TRUE)
-  steps <- do.call(pomp::rw_sd, stats::setNames(rep(list(quote(ivp(0.3))), 15), cell_names("logit")))
+  steps <- do.call(
+    pomp::rw_sd, stats::setNames(rep(list(quote(ivp(0.3))), 15), cell_names("logit"))
+  )
   run <- function(iterations) {
-    pomp::mif2(model, iterations, Np = 4000, params = parameters(scale), rw.sd = steps, cooling.fraction.50 = 0.2)
+    pomp::mif2(
+      model,
+      Nmif = iterations, Np = 4000, params = parameters(scale), rw.sd = steps,
+      cooling.fraction.50 = 0.2
+    )
   }
   iterations <- ceiling(5 * budget / seconds(run(5)))
-  time <- seconds(filtered <- pomp::pfilter(run(iterations), 4000, filter.mean = TRUE))
+  time <- seconds(filtered <- pomp::pfilter(run(iterations), Np = 4000, filter.mean = TRUE))
   c(residents_error(filtered, trace), time)
 }
 
@@ -48,7 +61,9 @@ ours <- sapply(traces[-1], function(trace) {
 budget <- 20 * mean(ours[3, ])
 theirs <- lapply(list(by_pfilter, by_mif2), function(method) {
   scales <- c(1, 2, 4)
-  scale <- scales[which.min(sapply(scales, function(scale) method(traces[[1]], budget / 2, scale)[2]))]
+  scale <- scales[which.min(
+    sapply(scales, function(scale) method(traces[[1]], budget / 2, scale)[2])
+  )]
   rowMeans(sapply(traces[-1], method, budget, scale))
 })
 table <- rbind(rowMeans(ours), theirs[[1]], theirs[[2]])

@@ -14,7 +14,8 @@ measure_fit <- function(locations, steps) {
     peak <- as.numeric(gsub("\\D", "", grep("^VmHWM", status, value = TRUE)))[1] * 1024 / 1e9
     data.frame(
       locations, steps,
-      seconds = time, gigabytes = peak, correlation = labm_score(fit)$correlation[1], coverage = coverage(fit)
+      seconds = time, gigabytes = peak, correlation = labm_score(fit)$correlation[1],
+      coverage = coverage(fit)
     )
   }, locations, steps)[[1]]
 }
@@ -35,7 +36,8 @@ read_records <- function(records) {
   on.exit(unlink(file))
   data.table::fwrite(data.frame(
     date = as.Date("2000-01-01") + sample.int(7305, records, TRUE) - 1,
-    district = paste0("D", sample.int(10000, records, TRUE)), price = round(stats::rlnorm(records, 12, 0.5))
+    district = paste0("D", sample.int(10000, records, TRUE)),
+    price = round(stats::rlnorm(records, 12, 0.5))
   ), file)
   data.frame(records, seconds = seconds(suppressMessages(read_labm_trace(file, period = "year"))))
 }

@@ -9,24 +9,36 @@ residents <- unname(simulate(auction, seed = 1)$residents[1, , ])
 simulator <- pomp_simulator()
 
 # The peer must be the same model.
-peer <- pomp::simulate(simulator, nsim = 2000, params = c(none = 0), format = "arrays")$states["P1", , 19]
-stopifnot(abs(mean(peer) - mean(sapply(simulate(learnable, 2000), function(run) run$price[20, 1]))) < 0.5)
+peer <- pomp::simulate(
+  simulator,
+  nsim = 2000, params = c(none = 0), format = "arrays"
+)$states["P1", , 19]
+stopifnot(
+  abs(mean(peer) - mean(sapply(simulate(learnable, 2000), function(run) run$price[20, 1]))) < 0.5
+)
 
 # Plain R at its fastest: one pass for all runs, as a city of separate blocks.
 plain_ensemble <- function(runs) {
   run <- rep(seq_len(runs), each = 5)
-  start <- list(residents = residents[rep(1:5, runs), ], price = rep(34, 5 * runs), inventory = numeric(5 * runs))
+  start <- list(
+    residents = residents[rep(1:5, runs), ], price = rep(34, 5 * runs),
+    inventory = numeric(5 * runs)
+  )
   plain_run(start, 19, function(state, time) {
     room <- outer(-state$price, learnable$incomes, "+")
     utility <- sqrt(pmax(room, 0) * drop(state$residents %*% learnable$incomes))
-    demand <- utility / pmax(rowsum(utility, run), 1e-300)[run, ] * rep(500 * learnable$shares, each = 5 * runs)
+    demand <- utility / pmax(rowsum(utility, run), 1e-300)[run, ] * rep(
+      500 * learnable$shares,
+      each = 5 * runs
+    )
     sellers <- state$inventory + 0.1 * (1000 - state$inventory)
     ask <- state$price * (1 - 0.0625 * (1 - tanh(rowSums(demand) / sellers)))
     weight <- demand * (room + state$price - ask)
     deals <- round(pmin(rowSums(demand), sellers))
     buyers <- plain_buyers(deals, weight / rowSums(weight))
     list(
-      residents = plain_move(state$residents, deals, buyers), buyers = buyers, inventory = pmax(0, sellers - deals),
+      residents = plain_move(state$residents, deals, buyers), buyers = buyers,
+      inventory = pmax(0, sellers - deals),
       price = 0.1 * drop(buyers %*% learnable$incomes) / deals + 0.9 * ask
     )
   })
@@ -49,7 +61,10 @@ sizes <- race(
   rounds = 3
 )
 
-restart <- race(function() fit_labm(traces, method = "em", control = labm_control(restarts = 5), threads = 1), rounds = 3)
+restart <- race(
+  function() fit_labm(traces, method = "em", control = labm_control(restarts = 5), threads = 1),
+  rounds = 3
+)
 fits <- sapply(traces, function(trace) {
   time <- seconds(terms <- tidy(fit_labm(trace, seed = 1)))
   c(time, min(terms$ess_bulk[grepl("mean_income", terms$term)]))
@@ -86,17 +101,24 @@ report("speed", rbind(
   ),
   figure("Auction: milliseconds a run", 1e3 * auctions["labm"], "<= 3"),
   figure("Auction: times faster than plain R", auctions["plain"] / auctions["labm"], ">= 50"),
-  figure("Auction: time per home at a million homes, over that at 10,000", sizes["large"] / sizes["small"], "near 1"),
+  figure(
+    "Auction: time per home at a million homes, over that at 10,000",
+    sizes["large"] / sizes["small"], "near 1"
+  ),
   figure("EM: milliseconds a restart", 1e3 * restart / 100, "<= 30"),
   figure(
     paste("Default fit on two threads:", c("median", "most"), "seconds over 20 traces"),
     c(stats::median(fits[1, ]), max(fits[1, ])), "<= 1"
   ),
   figure("Default fit: least effective sample size of a mean income", min(fits[2, ]), ">= 400"),
-  figure("Likelihood with its gradient, over the likelihood alone", density["gradient"] / density["value"], "<= 3"),
+  figure(
+    "Likelihood with its gradient, over the likelihood alone",
+    density["gradient"] / density["value"], "<= 3"
+  ),
   figure(
     paste("Two threads over one:", c(
-      "chains (20 locations)", "restarts", "forecast ensemble", "auction ensemble", "learnable ensemble"
+      "chains (20 locations)", "restarts", "forecast ensemble", "auction ensemble",
+      "learnable ensemble"
     )),
     threads, ">= 1.7"
   )

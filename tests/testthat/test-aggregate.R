@@ -15,7 +15,10 @@ test_that("a period with a missing month is never summed", {
   absent <- months[-c(15, 36), ]
   blank <- transform(months, sales = replace(sales, c(15, 36), NA))
   for (data in list(absent, blank)) {
-    expect_message(trace <- as_labm_trace(rbind(data, transform(months[1:24, ], city = "b")), period = "year"), "2012")
+    expect_message(
+      trace <- as_labm_trace(rbind(data, transform(months[1:24, ], city = "b")), period = "year"),
+      "2012"
+    )
     expect_equal(unname(trace$deals), cbind(c(78, NA), c(78, 222)))
     expect_true(is.na(trace$price["2011", "a"]))
   }
@@ -23,7 +26,8 @@ test_that("a period with a missing month is never summed", {
 
 test_that("sale records agree with base R's aggregation", {
   sales <- with_seed(1, data.frame(
-    date = as.Date("2010-03-01") + sample(0:1035, 3000, TRUE), district = sample(letters[1:3], 3000, TRUE),
+    date = as.Date("2010-03-01") + sample(0:1035, 3000, TRUE),
+    district = sample(letters[1:3], 3000, TRUE),
     price = round(stats::runif(3000, 1, 3)) * 1e5
   ))
   trace <- quietly(as_labm_trace(sales, period = "year"))
@@ -34,7 +38,9 @@ test_that("sale records agree with base R's aggregation", {
 })
 
 test_that("a location with no sale has no deals and no price", {
-  sales <- data.frame(date = c("2010-01-05", "2010-01-20", "2010-02-14"), area = c("a", "a", "b"), price = c(1, 3, 5))
+  sales <- data.frame(
+    date = c("2010-01-05", "2010-01-20", "2010-02-14"), area = c("a", "a", "b"), price = c(1, 3, 5)
+  )
   trace <- quietly(as_labm_trace(sales))
   expect_equal(unname(trace$deals), cbind(c(2, 0), c(0, 1)))
   expect_equal(unname(trace$price), cbind(c(2, NA), c(NA, 5)))

@@ -6,7 +6,10 @@ test_that("nothing after the origin is used", {
   changed$price[9:12, ] <- 1.3 * trace$price[9:12, ]
   changed$deals[9:12, ] <- 2 * trace$deals[9:12, ]
   forecast <- function(x, model) {
-    labm_backtest(x, model, origins = 2015, control = fast, seed = 1)$results[c("forecast", "upper", "no_change")]
+    labm_backtest(
+      x, model,
+      origins = 2015, control = fast, seed = 1
+    )$results[c("forecast", "upper", "no_change")]
   }
   expect_identical(forecast(changed, NULL), forecast(trace, NULL))
   expect_identical(forecast(changed, quietly(suggest_model(changed))), forecast(trace, NULL))
@@ -32,7 +35,8 @@ expect_beats_no_change <- function(trace) {
 
 test_that("forecasts beat no change in Dallas-Fort Worth", {
   markets <- c(
-    "Arlington", "Collin County", "Dallas", "Denton County", "Fort Worth", "Garland", "Irving", "NE Tarrant County"
+    "Arlington", "Collin County", "Dallas", "Denton County", "Fort Worth", "Garland", "Irving",
+    "NE Tarrant County"
   )
   texas <- transform(ggplot2::txhousing, price = volume / sales)
   expect_beats_no_change(quietly(as_labm_trace(texas, period = "year", locations = markets)))

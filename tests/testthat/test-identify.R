@@ -5,7 +5,12 @@ test_that("exactly L(K - 2) directions are flat, and they keep the mean incomes"
       found <- labm_identify(x)
       flat <- found$results$status == "flat"
       expect_equal(sum(flat), ncol(trace$price) * (length(model$incomes) - 2))
-      expect_lt(max(0, abs(matrix(found$directions[flat, , ], ncol = length(model$incomes)) %*% model$incomes)), 1e-3)
+      expect_lt(
+        max(
+          0, abs(matrix(found$directions[flat, , ], ncol = length(model$incomes)) %*% model$incomes)
+        ),
+        1e-3
+      )
     }
   }
 })
@@ -26,5 +31,8 @@ test_that("the two-location ridge is found and named", {
 test_that("a parameter that cannot matter is called flat", {
   trace <- simulate(labm_model(nu = 0, beta = 0), seed = 1)
   judged <- labm_identify(trace, estimate = c("bid_exponent", "delta"))$parameters
-  expect_identical(as.character(judged$status[match(c("delta", "bid_exponent"), judged$term)]), c("determined", "flat"))
+  expect_identical(
+    as.character(judged$status[match(c("delta", "bid_exponent"), judged$term)]),
+    c("determined", "flat")
+  )
 })

@@ -11,7 +11,8 @@ test_that("future workers give the sequential results, and progress shows", {
   traces <- simulate(labm_model(), 3, steps = 5, seed = 1)
   work <- function() {
     list(
-      quick_fit(traces), recovery_experiment(training = 0, test = 2, steps = 4, control = quick(), seed = 1),
+      quick_fit(traces),
+      recovery_experiment(training = 0, test = 2, steps = 4, control = quick(), seed = 1),
       labm_backtest(example_sales(), origins = 2016:2017, control = quick(), seed = 1)
     )
   }
@@ -34,7 +35,9 @@ test_that("a forked child does not hang after the parent used threads", {
 test_that("a long run reports progress and can be left at once", {
   skip_on_cran()
   trace <- simulate(labm_model(), seed = 1)
-  problem <- core_em(trace, trace$model, labm_control(restarts = 2, max_iterations = 1e5, tolerance = 0))
+  problem <- core_em(
+    trace, trace$model, labm_control(restarts = 2, max_iterations = 1e5, tolerance = 0)
+  )
   leave <- function(fraction) rlang::abort("Left.", "left", fraction = fraction)
   left <- expect_error(
     .Call(c_em_fit, c(problem, list(starts = numeric(30), threads = 2, progress = leave))),

@@ -18,7 +18,10 @@ plain_loglik <- function(trace, model, residents, noise) {
     expected <- market$deals * (1 + deals_error)
     scale <- sqrt(0.01 + noise$deals_noise^2 * expected + (noise$deals_spread * expected)^2)
     miss <- trace$deals[t, ] - expected
-    total <- total + sum(log(stats::pt((miss + 0.5) / scale, 4) - stats::pt((miss - 0.5) / scale, 4)), na.rm = TRUE)
+    total <- total + sum(
+      log(stats::pt((miss + 0.5) / scale, 4) - stats::pt((miss - 0.5) / scale, 4)),
+      na.rm = TRUE
+    )
     miss[is.na(miss)] <- 0
     deals <- expected + miss
     deals_error <- noise$deals_persistence * (deals_error + noise$deals_gain * miss / (market$deals + 1))
@@ -27,7 +30,10 @@ plain_loglik <- function(trace, model, residents, noise) {
     mean <- model$nu * bid + (1 - model$nu) * market$ask
     variance <- model$nu^2 * rowSums(market$match * gap^2) / deals + (noise$price_noise * price)^2 + doubt
     miss <- trace$price[t, ] - mean * (1 + price_error)
-    total <- total + sum(stats::dt(miss / sqrt(variance), 4, log = TRUE) - log(variance) / 2, na.rm = TRUE)
+    total <- total + sum(
+      stats::dt(miss / sqrt(variance), 4, log = TRUE) - log(variance) / 2,
+      na.rm = TRUE
+    )
     doubt <- variance * is.na(miss)
     miss[is.na(miss)] <- 0
     price <- mean * (1 + price_error) + miss

@@ -1,6 +1,7 @@
 test_that("bad fields are errors that name them", {
   bad <- list(
-    locations = list(0, 2.5, c("a", "a"), NA), incomes = list(c(1, 2), c(-1, 2, 3), c(1, NA, 3), "a"),
+    locations = list(0, 2.5, c("a", "a"), NA),
+    incomes = list(c(1, 2), c(-1, 2, 3), c(1, NA, 3), "a"),
     shares = list(c(0.5, 0.4, 0.2), c(1.1, -0.1, 0)), homes = list(1:2, 0, Inf),
     arrivals = list(-1, matrix(1, 2, 2)), attractiveness = list(0, 1:3), alpha = list(2, NULL),
     beta = list(c(0.1, 0.2)), delta = list(1), nu = list(NaN), bid_exponent = list(99),

@@ -1,11 +1,13 @@
 clean <- c(
   "date,area,average_price,houses_sold",
   "2010-01-01,Camden,250000.5,1200", "2010-02-01,Camden,260000,1100", "2010-03-01,Camden,270000,",
-  "2010-01-01,Z\u00fcrich,150000,30", "2010-02-01,Z\u00fcrich,160000,40", "2010-03-01,Z\u00fcrich,170000,50"
+  "2010-01-01,Z\u00fcrich,150000,30", "2010-02-01,Z\u00fcrich,160000,40",
+  "2010-03-01,Z\u00fcrich,170000,50"
 )
 labels <- list(time = c("2010-01", "2010-02", "2010-03"), location = c("Camden", "Z\u00fcrich"))
 expected <- labm_trace(
-  matrix(c(250000.5, 26e4, 27e4, 15e4, 16e4, 17e4), 3, dimnames = labels), matrix(c(1200, 1100, NA, 30, 40, 50), 3)
+  matrix(c(250000.5, 26e4, 27e4, 15e4, 16e4, 17e4), 3, dimnames = labels),
+  matrix(c(1200, 1100, NA, 30, 40, 50), 3)
 )
 
 test_that("a clean file is read, and the guesses are told", {
@@ -20,9 +22,11 @@ test_that("encodings, line ends and compression change nothing", {
   packed <- withr::local_tempfile(fileext = ".csv.gz")
   write_whole(clean, packed)
   files <- c(
-    local_text_file(clean, mark = c(0xef, 0xbb, 0xbf)), local_text_file(clean, "UTF-16LE", c(0xff, 0xfe)),
+    local_text_file(clean, mark = c(0xef, 0xbb, 0xbf)),
+    local_text_file(clean, "UTF-16LE", c(0xff, 0xfe)),
     local_text_file(clean, "UTF-16BE", c(0xfe, 0xff)), local_text_file(clean, "UTF-16LE"),
-    local_text_file(clean, "windows-1252", ending = "\r\n"), local_text_file(clean, ending = "\r"), packed
+    local_text_file(clean, "windows-1252", ending = "\r\n"), local_text_file(clean, ending = "\r"),
+    packed
   )
   for (file in files) {
     expect_identical(quietly(read_labm_trace(file)), expected)
@@ -35,12 +39,14 @@ test_that("the ways that people lay out a table change nothing", {
   european <- sub("250000,5", "250.000,5 \u20ac", chartr(",.", ";,", clean))
   variants <- list(
     european, c("sep=;", european), gsub(",", "\t", clean), gsub(",", " , ", clean),
-    sub("250000.5,1200", "\"\u00a3250,000.50\",\"1,200\"", clean), sub("260000", "260\u00a0000", clean),
+    sub("250000.5,1200", "\"\u00a3250,000.50\",\"1,200\"", clean),
+    sub("260000", "260\u00a0000", clean),
     c("House prices, London", "", clean, "", "Source: ONS, Land Registry, 2020", "* provisional"),
     c(clean[1], "DT,AREA,PRC,VOL", clean[-1]), paste0(",", c(clean[1:3], ",,,", clean[4:7]), ",,"),
     c(toupper(clean[1]), rev(clean[-1])), sub("02-01,Camden", "02-01,CAMDEN.", clean),
     sub("02-01,Z\u00fc", "02-01,Zu\u0308", clean), c(clean, clean[2], "2010-02-01,Camden,260000,"),
-    c(clean, "Total,,,2420"), sub(",$", ",n/a", clean), sub(",$", ",..", clean), sub(",$", ",#N/A", clean)
+    c(clean, "Total,,,2420"), sub(",$", ",n/a", clean), sub(",$", ",..", clean),
+    sub(",$", ",#N/A", clean)
   )
   for (lines in variants) {
     expect_identical(read_lines(lines), expected)
@@ -48,18 +54,25 @@ test_that("the ways that people lay out a table change nothing", {
 })
 
 test_that("times are read however they are spelt", {
-  spelt <- function(times, ...) rownames(read_lines(c(clean[1], paste0("\"", times, "\",a,1,1")), ...)$price)
+  spelt <- function(times, ...) {
+    rownames(
+      read_lines(c(clean[1], paste0("\"", times, "\",a,1,1")), ...)$price
+    )
+  }
   months <- list(
-    c("2010-01", "2010-02"), c("2010M01", "2010M02"), c("Jan-10", "Feb-10"), c("January 2010", "February 2010"),
+    c("2010-01", "2010-02"), c("2010M01", "2010M02"), c("Jan-10", "Feb-10"),
+    c("January 2010", "February 2010"),
     c("01/2010", "02/2010"), c("201001", "201002"), c("20100131", "20100228"), c("40179", "40210"),
     c("01/01/2010", "01/02/2010"), c("1/1/2010", "2/1/2010"), c("31.01.2010", "28.02.2010"),
-    c("Jan 15, 2010", "Feb 15, 2010"), c("2010-01-01T00:00:00Z", "2010-02-01 00:00"), c("2010", "2010.0833")
+    c("Jan 15, 2010", "Feb 15, 2010"), c("2010-01-01T00:00:00Z", "2010-02-01 00:00"),
+    c("2010", "2010.0833")
   )
   for (times in months) {
     expect_identical(spelt(times), c("2010-01", "2010-02"))
   }
   quarters <- list(
-    c("2010 Q4", "2011 Q1"), c("Q4-10", "Q1-11"), c("4Q2010", "1Q2011"), c("2010-12-31", "2011-03-31"),
+    c("2010 Q4", "2011 Q1"), c("Q4-10", "Q1-11"), c("4Q2010", "1Q2011"),
+    c("2010-12-31", "2011-03-31"),
     c("Oct-Dec 2010", "Jan-Mar 2011")
   )
   for (times in quarters) {
@@ -75,7 +88,11 @@ test_that("times are read however they are spelt", {
 })
 
 test_that("what is ambiguous or wrong is an error that names the cell and the remedy", {
-  expect_data_error <- function(lines, pattern, ...) expect_labm_error(read_lines(lines, ...), pattern, "data")
+  expect_data_error <- function(lines, pattern, ...) {
+    expect_labm_error(
+      read_lines(lines, ...), pattern, "data"
+    )
+  }
   unsure <- c("year;area;price;sales", "2010;a;250.000;3")
   expect_data_error(unsure, "Row 2, column \"price\".*decimal_mark")
   expect_equal(c(read_lines(unsure, decimal_mark = ",")$price), 250000)
@@ -104,14 +121,21 @@ test_that("workbooks give the same trace, wide, transposed or long", {
     expect_identical(quietly(read_labm_trace(test_path("fixtures", name))), expected)
   }
   wide <- test_path("fixtures", "wide.xlsx")
-  expect_identical(quietly(read_labm_trace(wide, price = "average price", deals = "Sales Volume")), expected)
+  expect_identical(
+    quietly(read_labm_trace(wide, price = "average price", deals = "Sales Volume")), expected
+  )
   expect_labm_error(read_labm_trace(wide, price = "Cost"), "sheets are", "data")
 })
 
 test_that("the London files give the known values", {
   skip_if_not_installed("readxl")
   read <- function(name) {
-    quietly(read_labm_trace(shared_file("london", name), period = "year", locations = c("Camden", "Enfield")))
+    quietly(
+      read_labm_trace(
+        shared_file("london", name),
+        period = "year", locations = c("Camden", "Enfield")
+      )
+    )
   }
   long <- read("housing_in_london_monthly_variables.csv")
   cells <- cbind(c("2010", "1996"), c("camden", "enfield"))

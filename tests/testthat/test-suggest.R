@@ -35,7 +35,8 @@ test_that("forecasts continue the trend and the season", {
   season <- c(0.6, 1.2, 1.4, 0.8)
   labels <- list(period_labels(8040:8071, "quarter"), c("a", "b"))
   steady <- labm_trace(
-    matrix(outer(1.02^(0:31), c(100, 150)), 32, dimnames = labels), round(outer(rep(season, 8), c(500, 300)))
+    matrix(outer(1.02^(0:31), c(100, 150)), 32, dimnames = labels),
+    round(outer(rep(season, 8), c(500, 300)))
   )
   forecast <- predict(quick_fit(steady), 4, seed = 1)
   expect_identical(rownames(forecast$price), paste0("2018-Q", 1:4))

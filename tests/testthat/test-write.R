@@ -4,7 +4,8 @@ test_that("traces round-trip exactly", {
   sales$model <- quietly(suggest_model(sales, homes = 20000))
   traces <- list(
     simulate(auction_model(), seed = 1), simulate(labm_model(names), steps = 3, seed = 1), sales,
-    simulate(labm_model(1, c(only = 50), 1), steps = 1, seed = 1), labm_trace(cbind(c(1 / 3, NA)), cbind(c(NA, 2)))
+    simulate(labm_model(1, c(only = 50), 1), steps = 1, seed = 1),
+    labm_trace(cbind(c(1 / 3, NA)), cbind(c(NA, 2)))
   )
   for (trace in traces) {
     for (extension in c(".csv", ".tsv.gz")) {
@@ -38,7 +39,11 @@ test_that("a failed write leaves nothing behind", {
   folder <- withr::local_tempdir()
   dir.create(file.path(folder, "taken.csv", "inside"), recursive = TRUE)
   trace <- simulate(labm_model(), steps = 2, seed = 1)
-  expect_labm_error(write_labm_trace(trace, file.path(folder, "taken.csv")), "could not be written", "file")
-  expect_labm_error(write_labm_trace(trace, file.path(folder, "no", "x.csv")), "could not be written", "file")
+  expect_labm_error(
+    write_labm_trace(trace, file.path(folder, "taken.csv")), "could not be written", "file"
+  )
+  expect_labm_error(
+    write_labm_trace(trace, file.path(folder, "no", "x.csv")), "could not be written", "file"
+  )
   expect_identical(list.files(folder, all.files = TRUE, no.. = TRUE), "taken.csv")
 })

@@ -1,0 +1,12 @@
+library(labm)
+options(labm.progress = FALSE, width = 85, knitr.kable.NA = "")
+knitr::opts_chunk$set(collapse = TRUE, comment = "#>", fig.width = 7, fig.height = 4.2, dpi = 90)
+
+# A table that tools/bench saved.
+benchmark <- function(name) {
+  table <- utils::read.csv(system.file("bench", "results", paste0(name, ".csv"), package = "labm"))
+  table[] <- lapply(table, function(column) {
+    if (is.numeric(column)) ifelse(is.na(column), "", prettyNum(column, big.mark = ",", scientific = FALSE)) else column
+  })
+  knitr::kable(table, col.names = gsub("_", " ", names(table)))
+}
