@@ -82,7 +82,7 @@ classes is drawn without bands; \code{as.data.frame()} has its intervals.
 \tabular{ll}{
    Result \tab \code{type}, default first \cr
    trace \tab \code{"price"}, \code{"deals"}, \code{"residents"}, \code{"buyers"}, \code{"inventory"} \cr
-   fit \tab \code{"residents"} and the other fields, \code{"income"} (each location's mean income at the last time), \code{"history"} (the EM's estimate of the initial residents over steps and epochs) \cr
+   fit \tab \code{"residents"} and the other fields, \code{"income"}, \code{"history"} \cr
    forecast \tab \code{"price"} and the other fields \cr
    \code{\link[=recovery_experiment]{recovery_experiment()}} \tab \code{"correlation"}, \code{"r_squared"}, \code{"median"} (the median trace in detail) \cr
    \code{\link[=forecast_experiment]{forecast_experiment()}} \tab \code{"both"}, \code{"authors"}, \code{"realised"} \cr
@@ -91,6 +91,8 @@ classes is drawn without bands; \code{as.data.frame()} has its intervals.
 }
 
 
+\code{"income"} is each location's mean income at the last time, and \code{"history"} the
+EM's estimate of the initial residents over steps and epochs.
 \code{\link[=hyperparameter_experiment]{hyperparameter_experiment()}}, \code{\link[=labm_loglik]{labm_loglik()}} and \code{\link[=labm_loss_surface]{labm_loss_surface()}} have
 one plot each.
 }

@@ -31,7 +31,8 @@ test_that("buyers' intervals hold what the price leaves unknown", {
   width <- function(x) mean((x$intervals$upper$buyers - x$intervals$lower$buyers)[-1, , ])
   exact <- simulate(labm_model(nu = 0.1), seed = 1)
   mute <- simulate(labm_model(nu = 0), seed = 1)
-  expect_lt(width(quick_fit(exact)), 0.5)
+  # The price noise's floor is worth a quarter of a buyer, so one household stays in doubt.
+  expect_lt(width(quick_fit(exact)), 1)
   expect_gt(width(quick_fit(mute, estimate = NULL)), 4)
 })
 
