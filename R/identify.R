@@ -13,7 +13,8 @@
 #'
 #' A parameter is judged by how much of its prior standard deviation remains
 #' when the state and the other parameters are unknown too: under a third is
-#' determined, and over nine tenths is flat.
+#' determined, and over nine tenths is flat. Only ratios of `attractiveness`
+#' matter, so each is judged against their geometric mean.
 #'
 #' @inheritParams labm_loglik
 #' @param estimate Character vector of parameters to judge, as in [fit_labm()].
@@ -49,7 +50,7 @@ labm_identify <- function(x, estimate = NULL, ...) {
   new_study(
     "labm_identification", found$results, NULL,
     directions = found$directions,
-    parameters = judge_parameters(slopes, parameter_names(setting$model)[position])
+    parameters = judge_parameters(slopes, setting$model, position)
   )
 }
 
@@ -63,13 +64,8 @@ prediction_slopes <- function(setting, basis, position, sd) {
   report <- progress_reporter("Measuring the curvature")
   state <- vapply(seq_len(ncol(basis)), function(j) {
     report(j / ncol(basis))
-    slope(
-      function(by) {
-        evaluate_likelihood(
-          setting, setting$residents + by * basis[, j] * rowSums(setting$residents)
-        )
-      }
-    )
+    move <- basis[, j] * rowSums(setting$residents)
+    slope(function(by) evaluate_likelihood(setting, setting$residents + by * move))
   }, numeric(sum(counted)))
   fields <- parameter_fields(setting$model)
   parameters <- vapply(position, function(j) {
@@ -96,13 +92,7 @@ identification_levels <- c("determined", "weak", "flat")
 
 state_directions <- function(slopes, basis, setting) {
   count <- ncol(basis)
-  axes <- if (count > 0) {
-    svd(slopes, nu = 0, nv = count)
-  } else {
-    list(
-      d = numeric(), v = matrix(0, 0, 0)
-    )
-  }
+  axes <- if (count > 0) svd(slopes, nu = 0, nv = count) else list(d = numeric(), v = matrix(0, 0, 0))
   strength <- c(axes$d, numeric(count))[seq_len(count)]
   flat <- strength <= max(1e-7 * strength[1], 1e-6)
   error <- ifelse(flat, Inf, 1 / strength)
@@ -139,23 +129,36 @@ direction_meaning <- function(change, model) {
   }
 }
 
-judge_parameters <- function(slopes, names) {
+# Shares and attractiveness are normalised, so each is judged net of their average.
+parameter_contrasts <- function(model, position) {
+  fields <- parameter_fields(model)[position]
+  weights <- list(shares = model$shares, attractiveness = 1 / length(location_names(model)))
+  contrasts <- diag(1, length(position))
+  for (field in intersect(names(weights), fields)) {
+    own <- fields == field
+    contrasts[own, own] <- contrasts[own, own] - weights[[field]]
+  }
+  contrasts
+}
+
+judge_parameters <- function(slopes, model, position) {
   # 0.3 is about the prior's standard deviation of a share.
   scaled <- cbind(slopes$parameters, 0.3 * slopes$state)
   axes <- eigen(crossprod(scaled), symmetric = TRUE)
-  remaining <- sqrt(drop(axes$vectors^2 %*% (1 / (1 + pmax(axes$values, 0)))))[seq_along(names)]
+  contrasts <- parameter_contrasts(model, position)
+  loadings <- crossprod(contrasts, axes$vectors[seq_along(position), , drop = FALSE])
+  remaining <- sqrt(drop(loadings^2 %*% (1 / (1 + pmax(axes$values, 0)))) / colSums(contrasts^2))
+  remaining[is.nan(remaining)] <- 1
   status <- identification_levels[1 + (remaining > 1 / 3) + (remaining > 0.9)]
-  data.frame(term = names, remaining = remaining, status = factor(status, identification_levels))
+  data.frame(
+    term = parameter_names(model)[position], remaining = remaining,
+    status = factor(status, identification_levels)
+  )
 }
 
 #' @export
 print.labm_identification <- function(x, ...) {
-  cat(
-    sprintf(
-      "<labm identification: %s of the initial residents>\n",
-      count_text(nrow(x$results), "direction")
-    )
-  )
+  cat(sprintf("<labm identification: %s of the initial residents>\n", count_text(nrow(x$results), "direction")))
   verdicts <- c(
     determined = "The data determine", weak = "The data say little about",
     flat = "The data say nothing about"

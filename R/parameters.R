@@ -1,8 +1,8 @@
 # The C core keeps all that can be learnt in one vector, in the order of
 # src/city.h: these, then a share per class and an attractiveness per location.
 scalar_parameters <- c(
-  "alpha", "beta", "delta", "nu", "price_persistence", "price_gain",
-  "deals_persistence", "deals_gain", "bid_exponent", "arrivals",
+  "alpha", "beta", "delta", "nu", "price_persistence", "price_transience",
+  "deals_persistence", "deals_transience", "bid_exponent", "arrivals",
   "price_noise", "deals_noise", "deals_spread"
 )
 
@@ -38,9 +38,7 @@ parameter_vector <- function(model) {
 }
 
 error_parameters <- function(model) {
-  c("price_noise", "deals_noise", if (model$persistent_errors) {
-    c("deals_spread", "price_persistence", "price_gain", "deals_persistence", "deals_gain")
-  })
+  if (model$persistent_errors) rownames(error_priors) else c("price_noise", "deals_noise")
 }
 
 # Positions of the learnt parameters. Attractiveness leads, so that all the
@@ -56,13 +54,13 @@ learnt_positions <- function(model, estimate) {
 # much like a random walk, and a looser prior reads their trends as reversion.
 error_priors <- data.frame(
   row.names = c(
-    "price_noise", "deals_noise", "deals_spread", "price_persistence", "price_gain",
-    "deals_persistence", "deals_gain"
+    "price_noise", "deals_noise", "deals_spread", "price_persistence", "price_transience",
+    "deals_persistence", "deals_transience"
   ),
-  typical = c(0.01, 0.3, 0.03, 0.7, 0, 0.99, 0.9),
+  typical = c(0.01, 0.3, 0.03, 0.5, 0.5, 0.99, 0.1),
   sd = c(1.5, 1.5, 1.5, 1.5, 1.5, 0.3, 1.5),
-  lowest = c(2e-4, 0.01, 0, 0, -1, 0, 0),
-  span = c(1, 1, 1, 1, 2, 1, 1.5)
+  lowest = c(2e-4, 0.01, 0, 0, 0, 0, -0.5),
+  span = c(1, 1, 1, 1, 1, 1, 1.5)
 )
 
 # Each learnt parameter is normal on the scale of its link (src/posterior.h).

@@ -4,15 +4,17 @@ autoplot.labm_fit <- function(object, type = "residents", locations = NULL, leve
                               truth = object$trace, ...) {
   check_no_dots(...)
   type <- check_choice(type, "type", c(field_names, "income", "history"))
-  intervals <- fit_intervals(object, level)
+  check_level(level)
   shown <- shown_locations(object, locations)
   truth <- comparable_truth(truth, object)
-  if (type %in% c("income", "history")) {
-    return((if (type == "income") plot_incomes else plot_history)(object, shown, truth))
+  if (type == "income") {
+    return(plot_incomes(object, shown, truth, level))
   }
-  if (isTRUE(dim(object[[type]])[3] > 5)) {
-    intervals <- NULL # So many overlapping bands could not be told apart.
+  if (type == "history") {
+    return(plot_history(object, shown, truth))
   }
+  # More than five overlapping bands could not be told apart.
+  intervals <- if (!isTRUE(dim(object[[type]])[3] > 5)) fit_intervals(object, level)
   table <- plot_table(object, type, shown, intervals)
   dots <- plot_table(truth, type, shown)
   observed <- type %in% c("price", "deals")
@@ -47,30 +49,27 @@ comparable_truth <- function(truth, x) {
   truth
 }
 
-plot_incomes <- function(fit, shown, truth) {
-  last <- nrow(fit$price)
-  time <- rownames(fit$price)[last]
-  at_last <- function(x) {
-    mean_income(
-      x$residents[time, shown, , drop = FALSE], schedule_rows(fit$model, "incomes", last)
-    )[1, ]
+plot_incomes <- function(fit, shown, truth, level) {
+  time <- rownames(fit$price)[1]
+  table <- tidy(fit, level)
+  table <- table[match(sprintf("mean_income[%s]", shown), table$term), ]
+  table$location <- factor(shown, shown[order(table$estimate)])
+  known <- time %in% rownames(truth$residents)
+  if (known) {
+    table$truth <- c(mean_income(
+      truth$residents[time, shown, , drop = FALSE], schedule_rows(fit$model, "incomes", 1)
+    ))
   }
-  table <- data.frame(location = shown, income = at_last(fit), kind = "Estimate")
-  ranked <- shown[order(table$income)]
-  if (time %in% rownames(truth$residents)) {
-    table <- rbind(table, data.frame(location = shown, income = at_last(truth), kind = "Truth"))
-  }
-  new_plot(
-    table,
-    aes(.data$income, factor(.data$location, ranked), colour = .data$kind, shape = .data$kind)
-  ) +
-    ggplot2::geom_point(size = 2) +
+  blue <- safe_colours[["blue"]]
+  new_plot(table, aes(.data$estimate, .data$location)) +
+    ggplot2::geom_linerange(aes(xmin = .data$conf.low, xmax = .data$conf.high), colour = blue, na.rm = TRUE) +
+    ggplot2::geom_point(colour = blue, size = 2) +
+    (if (known) ggplot2::geom_point(aes(.data$truth), shape = 4, size = 2.5)) +
     ggplot2::scale_x_continuous(labels = short_numbers) +
-    discrete_colours(unique(table$kind)) +
-    ggplot2::labs(
-      x = paste("Mean income of residents at time", time), y = "Location", shape = NULL,
-      caption = omitted_text(fit, shown)
-    )
+    ggplot2::labs(x = paste("Mean income of residents at time", time), y = "Location", caption = paste(c(
+      "Dots: estimates.", if (fit$method == "bayes") sprintf("Lines: %s%% intervals.", 100 * level),
+      if (known) "Crosses: the truth.", omitted_text(fit, shown)
+    ), collapse = " "))
 }
 
 plot_history <- function(fit, shown, truth) {

@@ -77,7 +77,7 @@ autoplot.labm_identification <- function(object, type = "spectrum", ...) {
     ggplot2::scale_x_continuous(breaks = function(limits) unique(round(pretty(limits)))) +
     discrete_colours(identification_levels, colours = safe_colours[c("blue", "orange", "grey")]) +
     ggplot2::labs(
-      x = "Direction, best determined first", y = "Standard error, as a share of the homes",
+      x = "Direction, best determined first", y = "Standard error (% of homes)",
       shape = NULL
     )
 }

@@ -15,7 +15,7 @@
 #' | [labm_identify()] | `"spectrum"`, `"directions"` |
 #' | [labm_backtest()] | `"error"`, `"coverage"` |
 #'
-#' `"income"` is each location's mean income at the last time, and `"history"` the
+#' `"income"` is each location's mean income at the first time, and `"history"` the
 #' EM's estimate of the initial residents over steps and epochs.
 #' [hyperparameter_experiment()], [labm_loglik()] and [labm_loss_surface()] have
 #' one plot each.

@@ -19,10 +19,10 @@
 #' | `price_noise` | 0.01 | above 0.0002 |
 #' | `deals_noise` | 0.3 | above 0.01 |
 #' | `deals_spread` | 0.03 | above 0 |
-#' | `price_persistence` | 0.7 | 0 to 1 |
-#' | `price_gain` | 0 | -1 to 1 |
+#' | `price_persistence` | 0.5 | 0 to 1 |
+#' | `price_transience` | 0.5 | 0 to 1 |
 #' | `deals_persistence` | 0.99 | 0 to 1 |
-#' | `deals_gain` | 0.9 | 0 to 1.5 |
+#' | `deals_transience` | 0.1 | -0.5 to 1 |
 #'
 #' @param concentration Numeric, at least 0.1: the Dirichlet parameter, one value
 #'   or one per class.

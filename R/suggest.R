@@ -153,15 +153,13 @@ suggest_homes <- function(deals, city, season) {
 
 assumption_text <- function(model) {
   last <- nrow(schedule_table(model, "incomes"))
+  budgets <- number_text(signif(range(schedule_rows(model, "incomes", last)), 3))
   lines <- c(
     incomes = sprintf(
-      "%s with budgets of %s at the last time",
-      count_text(length(model$shares), "class", "classes"),
-      list_text(number_text(signif(schedule_rows(model, "incomes", last), 3)), 8, quote = FALSE)
+      "%s with budgets from %s to %s at the last time",
+      count_text(length(model$shares), "class", "classes"), budgets[1], budgets[2]
     ),
-    shares = sprintf(
-      "shares of %s", list_text(sprintf("%.0f%%", 100 * model$shares), 8, quote = FALSE)
-    ),
+    shares = sprintf("class shares from %.0f%% to %.0f%%", 100 * min(model$shares), 100 * max(model$shares)),
     price_index = "a price index that follows the city's prices",
     arrivals = "arrivals equal to the city's sales, with their trend and season",
     homes = sprintf(

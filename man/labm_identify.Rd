@@ -36,7 +36,8 @@ Otherwise it is \strong{determined}.
 
 A parameter is judged by how much of its prior standard deviation remains
 when the state and the other parameters are unknown too: under a third is
-determined, and over nine tenths is flat.
+determined, and over nine tenths is flat. Only ratios of \code{attractiveness}
+matter, so each is judged against their geometric mean.
 }
 \examples{
 trace <- simulate(labm_model(), seed = 1)

@@ -91,7 +91,7 @@ classes is drawn without bands; \code{as.data.frame()} has its intervals.
 }
 
 
-\code{"income"} is each location's mean income at the last time, and \code{"history"} the
+\code{"income"} is each location's mean income at the first time, and \code{"history"} the
 EM's estimate of the initial residents over steps and epochs.
 \code{\link[=hyperparameter_experiment]{hyperparameter_experiment()}}, \code{\link[=labm_loglik]{labm_loglik()}} and \code{\link[=labm_loss_surface]{labm_loss_surface()}} have
 one plot each.

@@ -56,10 +56,10 @@ scale with a standard deviation of 1.5, except for 0.3 for \code{deals_persisten
    \code{price_noise} \tab 0.01 \tab above 0.0002 \cr
    \code{deals_noise} \tab 0.3 \tab above 0.01 \cr
    \code{deals_spread} \tab 0.03 \tab above 0 \cr
-   \code{price_persistence} \tab 0.7 \tab 0 to 1 \cr
-   \code{price_gain} \tab 0 \tab -1 to 1 \cr
+   \code{price_persistence} \tab 0.5 \tab 0 to 1 \cr
+   \code{price_transience} \tab 0.5 \tab 0 to 1 \cr
    \code{deals_persistence} \tab 0.99 \tab 0 to 1 \cr
-   \code{deals_gain} \tab 0.9 \tab 0 to 1.5 \cr
+   \code{deals_transience} \tab 0.1 \tab -0.5 to 1 \cr
 }
 }
 \examples{

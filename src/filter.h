@@ -65,12 +65,13 @@ static inline double deals_excess_variance(const double *parameters,
 #define LEAST_ERROR (-0.99)
 #define GREATEST_ERROR 1e6
 
-/* A persistent error takes in part of a relative surprise and then fades.
- * `rule` points to the persistence, which the gain follows. */
+/* The next relative error of an ARMA(1, 1) process. `rule` points to the
+ * persistence, which the transience follows. With both under 1 in size, the
+ * recursion is stable. */
 static inline double carry_error(const double *rule, double error,
                                  double surprise) {
-  return larger(LEAST_ERROR, smaller(GREATEST_ERROR,
-                                     rule[0] * (error + rule[1] * surprise)));
+  const double next = rule[0] * (error + surprise) - rule[1] * surprise;
+  return larger(LEAST_ERROR, smaller(GREATEST_ERROR, next));
 }
 
 /* Below TILT_KNEE the linear factor on a class's share bends, smoothly, so as

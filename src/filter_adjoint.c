@@ -30,10 +30,11 @@ static double carry_adjoint(const double *rule, double error, double surprise,
   if (carried <= LEAST_ERROR || carried >= GREATEST_ERROR) {
     *d_error = 0;
   }
-  d_rule[0] += *d_error * (error + rule[1] * surprise);
+  const double d_surprise = *d_error * (rule[0] - rule[1]);
+  d_rule[0] += *d_error * (error + surprise);
+  d_rule[1] -= *d_error * surprise;
   *d_error *= rule[0];
-  d_rule[1] += *d_error * surprise;
-  return *d_error * rule[1];
+  return d_surprise;
 }
 
 static void buyers_adjoint(const site *s, slopes *g) {

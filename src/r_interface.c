@@ -119,7 +119,7 @@ const double *arg_parameters(SEXP args, const city *c) {
   const double *const x =
       arg_bounded(args, "parameters", city_parameters(c), -100, 1e100);
   for (size_t i = 0; i < city_parameters(c); i++) {
-    require(i == PAR_BID_EXPONENT || i == PAR_PRICE_GAIN || x[i] >= 0,
+    require(i == PAR_BID_EXPONENT || i == PAR_DEALS_TRANSIENCE || x[i] >= 0,
             "parameters");
   }
   require(x[PAR_ARRIVALS] <= 1e6, "parameters");

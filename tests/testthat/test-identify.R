@@ -36,3 +36,12 @@ test_that("a parameter that cannot matter is called flat", {
     c("determined", "flat")
   )
 })
+
+test_that("normalised parameters are judged by their ratios", {
+  trace <- simulate(labm_model(attractiveness = c(2, 1, 0.5, 1, 1)), seed = 1)
+  status <- function(...) as.character(labm_identify(trace, estimate = c(...))$parameters$status)
+  expect_setequal(status("shares"), "determined")
+  expect_setequal(status("attractiveness"), "determined")
+  # The poorest never buy, so their share trades off against the arrivals.
+  expect_false("determined" %in% status("shares", "arrivals"))
+})

@@ -24,7 +24,8 @@ plain_loglik <- function(trace, model, residents, noise) {
     )
     miss[is.na(miss)] <- 0
     deals <- expected + miss
-    deals_error <- noise$deals_persistence * (deals_error + noise$deals_gain * miss / (market$deals + 1))
+    deals_error <- noise$deals_persistence * deals_error +
+      (noise$deals_persistence - noise$deals_transience) * miss / (market$deals + 1)
     bid <- drop(market$match %*% model$incomes)
     gap <- outer(-bid, model$incomes, "+")
     mean <- model$nu * bid + (1 - model$nu) * market$ask
@@ -37,7 +38,8 @@ plain_loglik <- function(trace, model, residents, noise) {
     doubt <- variance * is.na(miss)
     miss[is.na(miss)] <- 0
     price <- mean * (1 + price_error) + miss
-    price_error <- noise$price_persistence * (price_error + noise$price_gain * miss / mean)
+    price_error <- noise$price_persistence * price_error +
+      (noise$price_persistence - noise$price_transience) * miss / mean
     factor <- 1 + gap * model$nu * miss / (deals * variance)
     mix <- market$match * ifelse(factor < 0.02, 0.02^2 / (0.04 - factor), factor)
     residents <- plain_move(residents, deals, deals * mix / rowSums(mix))

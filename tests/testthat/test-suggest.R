@@ -2,7 +2,7 @@ trace <- example_sales()
 
 test_that("the suggestion covers the data and says what it assumed", {
   expect_message(model <- suggest_model(trace), "classes with budgets", class = "labm_message")
-  expect_true(all(model$incomes[, 8] > trace$price))
+  expect_true(all(model$incomes[, 10] > trace$price))
   expect_equal(model$arrivals, rowSums(trace$deals))
   fit <- quick_fit(trace)
   expect_lt(max(abs(log(fit$deals / trace$deals)), na.rm = TRUE), 0.3)
