@@ -35,7 +35,8 @@
 #'   of each that tune the sampler and that are kept.
 #' @param acceptance Number under 1: the acceptance rate that tuning aims at.
 #'   Raise it if transitions diverge.
-#' @param max_depth Integer: a trajectory has at most `2^max_depth` steps.
+#' @param max_depth Integer: a trajectory has at most `2^max_depth` steps. `NULL`
+#'   means 8, or 4 for a few locations with no parameter learnt but `bid_exponent`.
 #' @param laplace_draws Integer: draws from the Laplace approximation.
 #' @param paths Integer: the most draws that are followed through the trace for
 #'   the means and intervals at each time.
@@ -52,7 +53,7 @@ labm_control <- function(epochs = 5, restarts = 20, candidates = 256,
                          accumulator = 0.1, updates = 4, max_iterations = 100,
                          tolerance = 0.05, initial_sd = 1,
                          algorithm = c("auto", "nuts", "laplace"), chains = 4,
-                         warmup = 200, draws = 500, acceptance = 0.8, max_depth = 8,
+                         warmup = 200, draws = 500, acceptance = 0.8, max_depth = NULL,
                          laplace_draws = 400, paths = 1000) {
   check_control(structure(mget(names(formals())), class = "labm_control"))
 }
@@ -72,7 +73,7 @@ check_control <- function(control) {
   check_number(control$tolerance, "tolerance")
   check_number(control$initial_sd, "initial_sd", 0, 100)
   check_number(control$acceptance, "acceptance", 0.1, 0.999)
-  check_count(control$max_depth, "max_depth", 1, 14)
+  check_count(control$max_depth %||% 8, "max_depth", 1, 14)
   control$e_step <- check_choice(control$e_step, "e_step", c("prior", "posterior"))
   control$algorithm <- check_choice(control$algorithm, "algorithm", c("auto", "nuts", "laplace"))
   control
@@ -80,6 +81,6 @@ check_control <- function(control) {
 
 #' @export
 print.labm_control <- function(x, ...) {
-  cat("<labm control>\n", sprintf("%-16s %s\n", names(x), vapply(x, format, "")), sep = "")
+  cat("<labm control>\n", sprintf("%-16s %s\n", names(x), vapply(x, function(value) format(value %||% "automatic"), "")), sep = "")
   invisible(x)
 }

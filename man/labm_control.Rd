@@ -22,7 +22,7 @@ labm_control(
   warmup = 200,
   draws = 500,
   acceptance = 0.8,
-  max_depth = 8,
+  max_depth = NULL,
   laplace_draws = 400,
   paths = 1000
 )
@@ -59,7 +59,8 @@ of each that tune the sampler and that are kept.}
 \item{acceptance}{Number under 1: the acceptance rate that tuning aims at.
 Raise it if transitions diverge.}
 
-\item{max_depth}{Integer: a trajectory has at most \code{2^max_depth} steps.}
+\item{max_depth}{Integer: a trajectory has at most \code{2^max_depth} steps. \code{NULL}
+means 8, or 4 for a few locations with no parameter learnt but \code{bid_exponent}.}
 
 \item{laplace_draws}{Integer: draws from the Laplace approximation.}
 

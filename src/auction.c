@@ -22,6 +22,7 @@ typedef struct {
   heap asks;
   rng rng;
   size_t time;
+  lane lane;
 } town;
 
 typedef struct {
@@ -55,7 +56,8 @@ static void start_run(const simulation *s, size_t run, town *w) {
   const market m = market_at(s->city, s->parameters, 0);
   w->rng = rng_stream(s->key, run);
   w->time = 1;
-  simulation_populate(s, &w->state, &w->rng);
+  w->lane = (lane){run, 0, m.locations};
+  simulation_populate(s, w->lane, &w->state, &w->rng);
   house_residents(s->city, w);
   for (size_t x = 0; x < m.locations; x++) {
     w->state.price[x] =
@@ -63,7 +65,7 @@ static void start_run(const simulation *s, size_t run, town *w) {
             ? s->price[x]
             : market_total_bid(&m, w->state.residents, x) / m.homes[x];
   }
-  simulation_record(s, run, 0, &w->state, NULL);
+  simulation_record(s, w->lane, 0, &w->state, NULL);
 }
 
 /* Buyers of a class choose independently by M2, so their counts are
@@ -169,7 +171,7 @@ static bool advance(void *data, size_t run, size_t worker, bool fresh) {
     hold_auction(&m, x, queue_sellers(&m, job->rule, x, homes, w), homes, w);
     homes += (size_t)m.homes[x];
   }
-  simulation_record(s, run, w->time++, &w->state, &w->trading);
+  simulation_record(s, w->lane, w->time++, &w->state, &w->trading);
   return w->time == s->city->times;
 }
 

@@ -72,12 +72,18 @@ static inline size_t field_width(const city *c, size_t field) {
   return field < FIELD_RESIDENTS ? c->locations : city_cells(c);
 }
 
+/* The classes of `values` are `stride` numbers apart. */
 static inline void history_put(const history *h, const city *c, size_t field,
-                               size_t row, const double *values) {
+                               size_t row, const double *values,
+                               size_t stride) {
+  const size_t rows = h->rows;
+  const size_t classes = field < FIELD_RESIDENTS ? 1 : c->classes;
   double *const to = h->field[field] + row;
-  const size_t width = field_width(c, field);
-  for (size_t i = 0; i < width; i++) {
-    to[i * h->rows] = values[i];
+  size_t at = 0;
+  for (size_t k = 0; k < classes; k++) {
+    for (size_t x = 0; x < c->locations; x++, at += rows) {
+      to[at] = values[k * stride + x];
+    }
   }
 }
 

@@ -170,8 +170,8 @@ static void record_predictions(const em_step *s, const history *out,
     out->field[FIELD_PRICE][x * out->rows + row] =
         em_step_predicted_price(s, x);
   }
-  history_put(out, c, FIELD_DEALS, row, s->trading.book.deals);
-  history_put(out, c, FIELD_BUYERS, row, s->trading.buyers);
+  history_put(out, c, FIELD_DEALS, row, s->trading.book.deals, c->locations);
+  history_put(out, c, FIELD_BUYERS, row, s->trading.buyers, c->locations);
 }
 
 double em_replay(em_step *s, const double *residents, const double *buyers,
@@ -194,8 +194,10 @@ double em_replay(em_step *s, const double *residents, const double *buyers,
     }
     em_step_close(s);
     if (out != NULL) {
-      history_put(out, c, FIELD_INVENTORY, t - 1, s->state.inventory);
-      history_put(out, c, FIELD_RESIDENTS, t - 1, s->state.residents);
+      history_put(out, c, FIELD_INVENTORY, t - 1, s->state.inventory,
+                  c->locations);
+      history_put(out, c, FIELD_RESIDENTS, t - 1, s->state.residents,
+                  c->locations);
     }
   }
   return loss;

@@ -7,6 +7,7 @@
 
 market market_at(const city *c, const double *parameters, size_t time) {
   const market m = {.locations = c->locations,
+                    .span = c->locations,
                     .classes = c->classes,
                     .income = c->incomes + time * c->classes,
                     .homes = c->homes,
@@ -32,7 +33,7 @@ market_state market_state_new(const city *c) {
 }
 
 market_book market_book_new(const city *c) {
-  double *block = scratch_doubles(c->locations, 4 * c->classes + 7);
+  double *block = scratch_doubles(c->locations, 4 * c->classes + 8);
   market_book book;
   book.afford = vector_take(&block, city_cells(c));
   book.log_margin = vector_take(&block, city_cells(c));
@@ -40,6 +41,7 @@ market_book market_book_new(const city *c) {
   book.pull = vector_take(&block, c->locations);
   book.seekers = vector_take(&block, c->locations);
   book.slack = vector_take(&block, c->locations);
+  book.spare = vector_take(&block, c->locations);
   /* market_adjoint_clear() relies on the rest being adjacent. */
   book.demand = vector_take(&block, city_cells(c));
   book.match = vector_take(&block, city_cells(c));
@@ -56,69 +58,89 @@ void market_start(const city *c, const double *residents, const double *price,
   vector_copy(state->inventory, c->inventory, c->locations);
 }
 
-void market_record(const city *c, const market_state *state, const history *out,
-                   size_t row) {
-  history_put(out, c, FIELD_PRICE, row, state->price);
-  history_put(out, c, FIELD_INVENTORY, row, state->inventory);
-  history_put(out, c, FIELD_RESIDENTS, row, state->residents);
+void market_total_bids(const market *m, const double *weight, double *total) {
+  vector_zero(total, m->locations);
+  for (size_t k = 0; k < m->classes; k++) {
+    vector_add(total, m->income[k], weight + k * m->locations, m->locations);
+  }
 }
 
-/* max(0, base) ^ exponent, and 0 at 0 even when the exponent is 0. */
-static inline double positive_power(double base, double exponent) {
+/* max(0, x) ^ exponent, and 0 at 0 even when the exponent is 0. */
+static void positive_powers(const double *x, size_t n, double exponent,
+                            double *power) {
   if (exponent == 0.5) {
-    return sqrt(larger(base, 0));
+    for (size_t i = 0; i < n; i++) {
+      power[i] = x[i] > 0 ? sqrt(x[i]) : 0;
+    }
+    return;
   }
-  return base > 0 ? pow(base, exponent) : 0;
+  for (size_t i = 0; i < n; i++) {
+    power[i] = x[i] > 0 ? pow(x[i], exponent) : 0;
+  }
 }
 
 void market_afford(const market *m, const double *price, double *afford) {
   const size_t n = m->locations;
-  const double exponent = 1 - m->beta;
   for (size_t k = 0; k < m->classes; k++) {
     const double income = m->income[k];
+    VECTORISED
     for (size_t x = 0; x < n; x++) {
-      afford[k * n + x] = positive_power(income - price[x], exponent); /* M2 */
+      afford[k * n + x] = income - price[x];
     }
   }
+  positive_powers(afford, n * m->classes, 1 - m->beta, afford); /* M2 */
 }
 
 static void place_buyers(const market *m, const market_state *state,
                          const market_book *book) {
   const size_t n = m->locations;
-  double *restrict const pull = book->pull;
+  const size_t span = m->span;
   double *restrict const seekers = book->seekers;
+  market_total_bids(m, state->residents, book->appeal);
+  VECTORISED
   for (size_t x = 0; x < n; x++) {
-    const double income =
-        market_total_bid(m, state->residents, x) / m->homes[x];
-    book->appeal[x] = m->attractiveness[x] * income; /* M1 */
-    pull[x] = positive_power(book->appeal[x], m->beta);
+    book->appeal[x] *= m->attractiveness[x] / m->homes[x]; /* M1 */
     seekers[x] = 0;
   }
+  positive_powers(book->appeal, n, m->beta, book->pull);
+  const double *restrict const pull = book->pull;
   for (size_t k = 0; k < m->classes; k++) {
     const double *restrict const afford = book->afford + k * n;
     double *restrict const demand = book->demand + k * n;
-    const double rate = m->arrivals * m->shares[k] *
-                        inverse_or_zero(vector_dot(afford, pull, n));
-    for (size_t x = 0; x < n; x++) {
-      demand[x] = rate * afford[x] * pull[x]; /* M2, M3 */
-      seekers[x] += demand[x];
+    const double arrivals = m->arrivals * m->shares[k];
+    for (size_t first = 0; first < n; first += span) {
+      const double rate =
+          arrivals *
+          inverse_or_zero(vector_dot(afford + first, pull + first, span));
+      for (size_t x = first; x < first + span; x++) {
+        demand[x] = rate * afford[x] * pull[x]; /* M2, M3 */
+        seekers[x] += demand[x];
+      }
     }
   }
 }
 
 void market_clear(const market *m, const market_state *state,
                   const market_book *book) {
+  const size_t n = m->locations;
+  const double alpha = m->alpha;
+  const double delta = m->delta;
+  double *restrict const sellers = book->sellers;
+  double *restrict const slack = book->slack;
   place_buyers(m, state, book);
-  for (size_t x = 0; x < m->locations; x++) {
+  VECTORISED
+  for (size_t x = 0; x < n; x++) {
     const double unsold = state->inventory[x];
-    const double sellers = unsold + m->alpha * (m->homes[x] - unsold); /* M4 */
-    const double seekers = book->seekers[x];
-    const double decay = sellers > 0 ? exp(-2 * seekers / sellers) : 0;
-    const double slack = 2 * decay / (1 + decay);
-    book->sellers[x] = sellers;
-    book->slack[x] = slack;
-    book->ask_price[x] = state->price[x] * (1 - m->delta * slack); /* M5 */
-    book->deals[x] = smaller(seekers, sellers);                    /* M6 */
+    sellers[x] = unsold + alpha * (m->homes[x] - unsold);   /* M4 */
+    book->deals[x] = smaller(book->seekers[x], sellers[x]); /* M6 */
+  }
+  for (size_t x = 0; x < n; x++) {
+    slack[x] = sellers[x] > 0 ? exp(-2 * book->seekers[x] / sellers[x]) : 0;
+  }
+  VECTORISED
+  for (size_t x = 0; x < n; x++) {
+    slack[x] = 2 * slack[x] / (1 + slack[x]); /* 1 - tanh */
+    book->ask_price[x] = state->price[x] * (1 - delta * slack[x]); /* M5 */
   }
 }
 
@@ -133,6 +155,7 @@ static void weigh_bids(const market *m, const market_book *book) {
     double *restrict const weight = book->match + k * n;
     double *restrict const log_margin = book->log_margin + k * n;
     if (exponent == 1) {
+      VECTORISED
       for (size_t x = 0; x < n; x++) {
         weight[x] = demand[x] * fabs(income - ask[x]);
       }
@@ -149,15 +172,20 @@ static void weigh_bids(const market *m, const market_book *book) {
 
 void market_match(const market *m, const market_book *book) {
   const size_t n = m->locations;
+  double *restrict const scale = book->spare;
   weigh_bids(m, book);
+  vector_copy(scale, book->match, n);
+  for (size_t k = 1; k < m->classes; k++) {
+    vector_add(scale, 1, book->match + k * n, n);
+  }
   for (size_t x = 0; x < n; x++) {
-    double total = 0;
-    for (size_t k = 0; k < m->classes; k++) {
-      total += book->match[k * n + x];
-    }
-    const double scale = inverse_or_zero(total);
-    for (size_t k = 0; k < m->classes; k++) {
-      book->match[k * n + x] *= scale; /* M7 */
+    scale[x] = inverse_or_zero(scale[x]);
+  }
+  for (size_t k = 0; k < m->classes; k++) {
+    double *restrict const match = book->match + k * n;
+    VECTORISED
+    for (size_t x = 0; x < n; x++) {
+      match[x] *= scale[x]; /* M7 */
     }
   }
 }
@@ -166,12 +194,18 @@ void market_settle(const market *m, const market_book *book,
                    const double *deals, const double *buyers,
                    const market_state *from, const market_state *to) {
   const size_t n = m->locations;
+  double *restrict const stay = book->spare;
+  VECTORISED
   for (size_t x = 0; x < n; x++) {
     /* Deals never exceed homes, so the floor in M12 is never reached. */
-    const double stay = 1 - deals[x] / m->homes[x]; /* M9 */
-    for (size_t i = x; i < n * m->classes; i += n) {
-      to->residents[i] = from->residents[i] * stay + buyers[i]; /* M12 */
-    }
+    stay[x] = 1 - deals[x] / m->homes[x];                      /* M9 */
     to->inventory[x] = larger(0, book->sellers[x] - deals[x]); /* M13 */
+  }
+  for (size_t i = 0; i < n * m->classes; i += n) {
+    VECTORISED
+    for (size_t x = 0; x < n; x++) {
+      to->residents[i + x] =
+          from->residents[i + x] * stay[x] + buyers[i + x]; /* M12 */
+    }
   }
 }

@@ -10,6 +10,7 @@
 /* The city and the parameters as they stand at one time. */
 typedef struct {
   size_t locations;
+  size_t span; /* locations in one city, where several lie side by side */
   size_t classes;
   const double *income;
   const double *homes;
@@ -43,6 +44,7 @@ typedef struct {
   double *slack;      /* 1 - tanh(seekers / sellers) */
   double *ask_price;  /* P^S */
   double *deals;      /* D, not rounded */
+  double *spare;      /* working memory, by location */
 } market_book;
 
 market market_at(const city *c, const double *parameters, size_t time);
@@ -50,8 +52,6 @@ market_state market_state_new(const city *c);
 market_book market_book_new(const city *c);
 void market_start(const city *c, const double *residents, const double *price,
                   const market_state *state);
-void market_record(const city *c, const market_state *state, const history *out,
-                   size_t row);
 
 /* The part of M2 that depends only on prices, so that it can be kept. */
 void market_afford(const market *m, const double *price, double *afford);
@@ -74,6 +74,9 @@ static inline double market_total_bid(const market *m, const double *weight,
   }
   return total;
 }
+
+/* The same for every location. */
+void market_total_bids(const market *m, const double *weight, double *total);
 
 /* M11. */
 static inline double market_price(const market *m, double mean_bid,

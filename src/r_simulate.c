@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "auction.h"
+#include "learnable.h"
 #include "r_interface.h"
 #include "scratch.h"
 
@@ -51,8 +52,8 @@ SEXP r_simulate(SEXP args) {
   if (c->times < 2) {
     Rf_error("A simulation needs at least one step.");
   }
-  double *const no_flows = scratch_doubles(c->locations, c->classes);
-  for (size_t i = 0; i < city_cells(c); i++) {
+  double *const no_flows = scratch_doubles(c->locations, 1);
+  for (size_t i = 0; i < c->locations; i++) {
     no_flows[i] = NA_REAL;
   }
   simulation s = {

@@ -94,30 +94,47 @@ static unsigned count_bits(uint64_t x) {
   return (unsigned)(x * UINT64_C(0x0101010101010101) >> 56);
 }
 
-/* Holds 64 trials at once, one in each bit of a word. Every random word gives
- * each trial's uniform its next binary digit, and a trial is decided at the
- * first digit that differs from p's. */
-static double binomial_by_digits(uint64_t seed, unsigned n, double p) {
+/* 64 trials at once, one in each bit of a word. Every random word gives each
+ * trial's uniform its next binary digit, and a trial is decided at the first
+ * digit that differs from p's. The words come from RomuDuoJr (Overton 2020). */
+typedef struct {
+  uint64_t word[2];
+  uint64_t digits; /* of p, still to compare */
+  uint64_t open;
+  uint64_t below;
+} trials;
+
+static inline void compare_digit(trials *t) {
+  const uint64_t random = t->word[0];
+  const uint64_t digit = 0 - (t->digits >> 63);
+  const uint64_t decided = t->open & (random ^ digit);
+  t->word[0] = t->word[1] * UINT64_C(15241094284759029579);
+  t->word[1] = rng_rotate(t->word[1] - random, 27);
+  t->below |= decided & digit;
+  t->open ^= decided;
+  t->digits <<= 1;
+}
+
+static double binomial_by_digits(uint64_t bits, unsigned n, double p) {
   const uint64_t threshold = (uint64_t)(int64_t)(p * 0x1p63) << 1;
   unsigned count = 0;
-  for (uint64_t first = 0; first < n; first += 64) {
-    uint64_t open =
-        n - first < 64 ? (UINT64_C(1) << (n - first)) - 1 : UINT64_MAX;
-    uint64_t below = 0;
-    uint64_t digits = threshold;
-    /* Nine rounds nearly always do, and a fixed number is never mispredicted.
-     */
-    for (uint64_t round = 0; round < 9 || (open != 0 && round < 64); round++) {
-      const uint64_t digit = 0 - (digits >> 63);
-      const uint64_t differs =
-          scramble(seed + (first + round) * GOLDEN) ^ digit;
-      below |= open & differs & digit;
-      open &= ~differs;
-      digits <<= 1;
+  for (;; n -= 64, bits = scramble(bits - GOLDEN)) {
+    trials t = {{bits, scramble(bits + GOLDEN)},
+                threshold,
+                n < 64 ? (UINT64_C(1) << n) - 1 : UINT64_MAX,
+                0};
+    /* Eight digits mostly do, and a fixed number is seldom mispredicted. */
+    for (int round = 0; round < 2 || (t.open != 0 && t.digits != 0); round++) {
+      compare_digit(&t);
+      compare_digit(&t);
+      compare_digit(&t);
+      compare_digit(&t);
     }
-    count += count_bits(below);
+    count += count_bits(t.below);
+    if (n <= 64) {
+      return count;
+    }
   }
-  return count;
 }
 
 static double binomial_by_inversion(double u, double n, double p) {
@@ -159,13 +176,8 @@ static double binomial_by_rejection(rng *r, double n, double p) {
   }
 }
 
+/* For n of at least 1, and p strictly between 0 and 1. */
 static double binomial(uint64_t bits, double n, double p) {
-  if (!(n >= 1 && n < 1e15 && p > 0)) {
-    return 0;
-  }
-  if (p >= 1) {
-    return n;
-  }
   if (n <= 256) {
     return binomial_by_digits(bits, (unsigned)n, p);
   }
@@ -182,23 +194,32 @@ static double binomial(uint64_t bits, double n, double p) {
   return p > 0.5 ? n - count : count;
 }
 
-void rng_multinomial(rng *r, double n, const double *weight, size_t size,
-                     size_t stride, double *count) {
+void rng_multinomials(rng *r, size_t draws, const double *n,
+                      const double *weight, size_t size, size_t stride,
+                      double *count) {
   /* `count` first holds the sums of the weights from each cell on, which
    * gives the last cell with any weight a probability of exactly 1. */
-  double tail = 0;
-  for (size_t i = size; i-- > 0;) {
-    tail += weight[i * stride];
-    count[i * stride] = tail;
+  double *const left = count + (size - 1) * stride;
+  for (size_t j = 0; j < draws; j++) {
+    double tail = 0;
+    for (size_t i = size * stride; i > 0;) {
+      i -= stride;
+      tail += weight[i + j];
+      count[i + j] = tail;
+    }
+    left[j] = tail > 0 && n[j] < 1e15 ? n[j] : 0;
   }
-  double left = tail > 0 ? n : 0;
-  for (size_t i = 0; i + 1 < size; i++) {
-    const double rest = count[i * stride];
-    const uint64_t bits = rng_bits(r);
-    count[i * stride] = weight[i * stride] > 0
-                            ? binomial(bits, left, weight[i * stride] / rest)
-                            : 0;
-    left -= count[i * stride];
+  uint64_t seed = rng_bits(r);
+  for (; count < left; count += stride, weight += stride) {
+    for (size_t j = 0; j < draws; j++, seed += GOLDEN) {
+      const double rest = count[j];
+      count[j] = 0;
+      if (weight[j] > 0 && left[j] >= 1) {
+        count[j] = weight[j] < rest
+                       ? binomial(scramble(seed), left[j], weight[j] / rest)
+                       : left[j];
+        left[j] -= count[j];
+      }
+    }
   }
-  count[(size - 1) * stride] = left;
 }

@@ -4,6 +4,13 @@
 #include <stddef.h>
 #include <string.h>
 
+/* Marks a loop whose iterations are independent. */
+#ifdef _OPENMP
+#define VECTORISED _Pragma("omp simd")
+#else
+#define VECTORISED
+#endif
+
 /* Unlike fmin() and fmax(), these compile to one instruction. */
 static inline double smaller(double a, double b) { return a < b ? a : b; }
 static inline double larger(double a, double b) { return a > b ? a : b; }
@@ -32,9 +39,7 @@ static inline double vector_dot(const double *a, const double *b, size_t n) {
 /* y += factor * x */
 static inline void vector_add(double *restrict y, double factor,
                               const double *restrict x, size_t n) {
-#ifdef _OPENMP
-#pragma omp simd
-#endif
+  VECTORISED
   for (size_t i = 0; i < n; i++) {
     y[i] += factor * x[i];
   }

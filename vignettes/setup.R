@@ -1,5 +1,5 @@
 library(labm)
-options(labm.progress = FALSE, width = 85, knitr.kable.NA = "")
+options(labm.progress = FALSE, width = 85, digits = 4, knitr.kable.NA = "")
 knitr::opts_chunk$set(collapse = TRUE, comment = "#>", fig.width = 7, fig.height = 4.2, dpi = 90)
 
 # A table that tools/bench saved.

@@ -49,7 +49,7 @@ by_mif2 <- function(trace, budget, scale) {
       cooling.fraction.50 = 0.2
     )
   }
-  iterations <- ceiling(5 * budget / seconds(run(5)))
+  iterations <- ceiling(10 * budget / seconds(run(10)))
   time <- seconds(filtered <- pomp::pfilter(run(iterations), Np = 4000, filter.mean = TRUE))
   c(residents_error(filtered, trace), time)
 }

@@ -47,9 +47,10 @@ plain_ensemble <- function(runs) {
 ensembles <- race(
   labm = function() simulate(learnable, 5000, threads = 1),
   pomp = function() pomp::simulate(simulator, nsim = 5000, params = c(none = 0), format = "arrays"),
+  objects = function() pomp::simulate(simulator, nsim = 200, params = c(none = 0)),
   plain = function() for (i in 1:200) plain_learnable(unclass(learnable), residents, rep(34, 5)),
   across = function() plain_ensemble(5000)
-) / c(5000, 5000, 200, 5000)
+) / c(5000, 5000, 200, 200, 5000)
 
 auctions <- race(
   labm = function() simulate(auction, 200, residents = residents, price = 34, threads = 1),
@@ -95,9 +96,10 @@ report("speed", rbind(
   figure("Learnable ensemble: microseconds a run", 1e6 * ensembles["labm"]),
   figure(
     paste("Learnable ensemble: times faster than", c(
-      "pomp", "plain R vectorised over locations and classes", "plain R vectorised over runs too"
+      "pomp returning arrays", "pomp returning an object for each run",
+      "plain R vectorised over locations and classes", "plain R vectorised over runs too"
     )),
-    ensembles[-1] / ensembles["labm"], c(">= 3", ">= 100", "")
+    ensembles[-1] / ensembles["labm"], c(">= 3", ">= 3", ">= 100", "")
   ),
   figure("Auction: milliseconds a run", 1e3 * auctions["labm"], "<= 3"),
   figure("Auction: times faster than plain R", auctions["plain"] / auctions["labm"], ">= 50"),

@@ -2,7 +2,8 @@ test_that("every step follows the plain-R equations", {
   incomes <- outer(seq(1, 1.3, length.out = 13), c(20, 45, 70, 110)) + 0:12
   varying <- odd_model(incomes = incomes, arrivals = 200 + 20 * 0:12)
   for (model in list(labm_model(), odd_model(), odd_model(beta = 1), varying)) {
-    trace <- simulate(model, steps = 12, seed = 1)
+    # Runs advance in batches, and this one is in the middle of a later batch.
+    trace <- simulate(model, 20, steps = 12, seed = 1)[[19]]
     for (t in 2:13) {
       y <- c(schedule_rows(model, "incomes", t))
       market <- plain_market(
