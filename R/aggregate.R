@@ -3,9 +3,7 @@
 
 trace_from_rows <- function(rows, request) {
   if (is.null(rows$time$period) && !is.null(request$period)) {
-    stop_argument(
-      "`period` needs calendar times, but the times in %s only count steps.", rows$source
-    )
+    stop_argument("`period` needs calendar times, but the times in %s only count steps.", rows$source)
   }
   panel <- if (is.null(rows$deals)) sales_panel(rows, request) else series_panel(rows)
   if (!is.null(request$period) && request$period != panel$period) {
@@ -63,9 +61,7 @@ series_panel <- function(rows) {
   panel$deals[cell] <- merged$deals
   repeated <- length(key) - length(cell)
   if (repeated > 0 && rows$source != "the workbook") {
-    panel$notes <- sprintf(
-      "Merged %s with the same time and location as another.", count_text(repeated, "row")
-    )
+    panel$notes <- sprintf("Merged %s with the same time and location as another.", count_text(repeated, "row"))
   }
   counts <- tabulate(rows$location)
   rare <- rows$locations[counts <= stats::median(counts) / 10]
@@ -135,9 +131,7 @@ sales_panel <- function(rows, request) {
   priced <- !is.na(rows$price)
   counted <- tabulate(panel$cell[priced], size)
   panel$deals[] <- tabulate(panel$cell, size)
-  panel$price[] <- ifelse(
-    counted > 0, sum_by_cell(rows$price[priced], panel$cell[priced], size) / counted, NA
-  )
+  panel$price[] <- ifelse(counted > 0, sum_by_cell(rows$price[priced], panel$cell[priced], size) / counted, NA)
   panel$notes <- c(
     "Read each row as one sale.",
     if (!all(priced)) sprintf("%s with no price count only as deals.", count_text(sum(!priced), "sale"))
@@ -150,9 +144,7 @@ sales_panel <- function(rows, request) {
 mark_gaps <- function(panel, period) {
   rate <- sum(panel$deals) / nrow(panel$deals)
   if (!is.null(period)) {
-    panel <- pad_panel(
-      panel, max(1L, periods_per_year[[panel$period]] %/% periods_per_year[[period]]), 0
-    )
+    panel <- pad_panel(panel, max(1L, periods_per_year[[panel$period]] %/% periods_per_year[[period]]), 0)
   }
   runs <- rle(rowSums(panel$deals) == 0)
   panel$deals[rep(runs$values & runs$lengths * rate >= 7, runs$lengths), ] <- NA
@@ -163,18 +155,14 @@ pad_panel <- function(panel, size, deals) {
   before <- panel$first %% size
   after <- -(before + nrow(panel$price)) %% size
   pad <- function(x, value) rbind(matrix(value, before, ncol(x)), x, matrix(value, after, ncol(x)))
-  panel[c("price", "deals", "first")] <- list(
-    pad(panel$price, NA), pad(panel$deals, deals), panel$first - before
-  )
+  panel[c("price", "deals", "first")] <- list(pad(panel$price, NA), pad(panel$deals, deals), panel$first - before)
   panel
 }
 
 coarsen <- function(panel, period) {
   size <- periods_per_year[[panel$period]] %/% periods_per_year[[period]]
   if (size == 0) {
-    stop_argument(
-      "`period` is \"%s\", but the data are by %s and cannot be split.", period, panel$period
-    )
+    stop_argument("`period` is \"%s\", but the data are by %s and cannot be split.", period, panel$period)
   }
   panel <- pad_panel(panel, size, NA)
   add_up <- function(x) colSums(array(x, c(size, nrow(x) / size, ncol(x))))

@@ -98,10 +98,7 @@ check_class <- function(x, arg, class, maker) {
     stop_argument("`%s` must come from %s; it is %s.", arg, maker, describe(x))
   }
   if (isTRUE(x[["format"]][1] > format_version)) {
-    stop_argument(
-      "`%s` was saved by a later version of labm.", arg,
-      remedy = "Update the package."
-    )
+    stop_argument("`%s` was saved by a later version of labm.", arg, remedy = "Update the package.")
   }
 }
 

@@ -24,10 +24,7 @@ stop_argument <- function(...) stop_labm("argument", ...)
 stop_data <- function(...) stop_labm("data", ...)
 
 warn_labm <- function(kind, template, ..., remedy = NULL) {
-  rlang::warn(
-    c(sprintf(template, ...), i = remedy),
-    class = c(paste0("labm_warning_", kind), "labm_warning")
-  )
+  rlang::warn(c(sprintf(template, ...), i = remedy), class = c(paste0("labm_warning_", kind), "labm_warning"))
 }
 
 inform_labm <- function(template, ...) {

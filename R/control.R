@@ -81,6 +81,7 @@ check_control <- function(control) {
 
 #' @export
 print.labm_control <- function(x, ...) {
-  cat("<labm control>\n", sprintf("%-16s %s\n", names(x), vapply(x, function(value) format(value %||% "automatic"), "")), sep = "")
+  values <- vapply(x, function(value) format(value %||% "automatic"), "")
+  cat("<labm control>\n", sprintf("%-16s %s\n", names(x), values), sep = "")
   invisible(x)
 }

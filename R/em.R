@@ -19,9 +19,7 @@ fit_em <- function(trace, model, control, threads) {
   fields <- Map(function(rest, row) rbind(row, rest), replay$fields, first)
   fields <- shape_fields(fields, rownames(trace$price), model, problem$unit)
   labels <- dimnames(fields$residents)
-  labels <- c(
-    list(step = labels$time[-1], epoch = as.character(seq_len(control$epochs))), labels[-1]
-  )
+  labels <- c(list(step = labels$time[-1], epoch = as.character(seq_len(control$epochs))), labels[-1])
   estimates <- (city$times - 1) * control$epochs
   path <- runs$path[, (best - 1) * estimates + seq_len(estimates), drop = FALSE]
   c(fields, list(

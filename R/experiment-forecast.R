@@ -49,9 +49,7 @@ forecast_experiment <- function(source = labm_model(bid_exponent = 0.5), methods
     nsim = check_count(nsim, "nsim", 1, 1e6), runs = check_count(runs, "runs", 1, 1e6)
   )
   keys <- expand.grid(
-    approach = c(
-      "truth", rev(names(plan$settings)), "constant", "time series", "proportional", "random"
-    ),
+    approach = c("truth", rev(names(plan$settings)), "constant", "time series", "proportional", "random"),
     trace = training + seq_len(test), KEEP.OUT.ATTRS = FALSE, stringsAsFactors = FALSE
   )[2:1]
   attempts <- with_seed(seed, {
@@ -62,10 +60,7 @@ forecast_experiment <- function(source = labm_model(bid_exponent = 0.5), methods
     map_jobs(jobs, try_approach, plan, label = "Forecasting")
   })
   problems <- problem_table(attempts, keys)
-  new_study(
-    "labm_forecast_experiment", stack_attempts(attempts, keys), problems,
-    strength = plan$strength
-  )
+  new_study("labm_forecast_experiment", stack_attempts(attempts, keys), problems, strength = plan$strength)
 }
 
 # The trace up to the origin, what followed, and a function that gives the mean
@@ -78,9 +73,7 @@ forecast_case <- function(case, plan) {
   from <- function(residents) {
     # Or an estimate's own random draws would be made inside with_seed().
     force(residents)
-    runs <- with_seed(
-      case$seed, simulate_runs(onward, plan$nsim, plan$horizon, residents, past$price[last, ], 1)
-    )
+    runs <- with_seed(case$seed, simulate_runs(onward, plan$nsim, plan$horizon, residents, past$price[last, ], 1))
     lapply(c(price = "price", deals = "deals"), function(field) {
       take_rows(Reduce(`+`, lapply(runs, `[[`, field)), -1) / plan$nsim
     })
@@ -127,9 +120,7 @@ estimate_state <- function(approach, case, plan) {
 
 random_state <- function(model) {
   homes <- by_location(model$homes, "homes", location_names(model))
-  draws <- stats::rgamma(
-    length(homes) * length(model$shares), rep(model$shares, each = length(homes))
-  )
+  draws <- stats::rgamma(length(homes) * length(model$shares), rep(model$shares, each = length(homes)))
   draws <- matrix(pmax(draws, 1e-200), length(homes))
   homes * draws / rowSums(draws)
 }
@@ -137,9 +128,7 @@ random_state <- function(model) {
 proportional_state <- function(model, price, strength) {
   homes <- by_location(model$homes, "homes", location_names(model))
   rank <- rank(schedule_rows(model, "incomes", 1))
-  tilt <- strength * outer(
-    price / mean(price) - 1, 2 * (rank - mean(rank)) / max(1, length(rank) - 1)
-  )
+  tilt <- strength * outer(price / mean(price) - 1, 2 * (rank - mean(rank)) / max(1, length(rank) - 1))
   counts <- vapply(seq_along(homes), function(x) {
     size <- min(ceiling(homes[x]), 1e9)
     homes[x] / size * c(stats::rmultinom(1, size, exp(tilt[x, ] - max(tilt[x, ]))))
@@ -160,9 +149,7 @@ tune_strength <- function(cases, plan) {
   })
   failed <- problem_table(errors, data.frame(trace = seq_along(cases)))
   if (nrow(failed) > 0) {
-    warn_labm(
-      "training", "Training trace %s could not be used: %s", failed$trace[1], failed$message[1]
-    )
+    warn_labm("training", "Training trace %s could not be used: %s", failed$trace[1], failed$message[1])
   }
   strengths[which.min(rowMeans(do.call(cbind, lapply(errors, `[[`, "value"))))]
 }

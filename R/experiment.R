@@ -50,8 +50,5 @@ mean_table <- function(results, rows, column, value) {
   key <- do.call(paste, results[rows])
   group <- function(x) factor(x, unique(x))
   means <- tapply(results[[value]], list(group(key), group(results[[column]])), mean, na.rm = TRUE)
-  data.frame(
-    results[!duplicated(key), rows, drop = FALSE], means,
-    row.names = NULL, check.names = FALSE
-  )
+  data.frame(results[!duplicated(key), rows, drop = FALSE], means, row.names = NULL, check.names = FALSE)
 }

@@ -162,7 +162,5 @@ as_draws.labm_fit <- function(x, ...) { # nolint: object_name_linter.
   cells <- outer(location_names(x$model), class_names(x$model), paste, sep = ",")
   variables <- c(colnames(coefficients), sprintf("residents[%s]", cells))
   size <- c(nrow(coefficients) / x$draws$chains, x$draws$chains, length(variables))
-  posterior::as_draws_array(
-    array(c(coefficients, x$draws$residents), size, list(NULL, NULL, variables))
-  )
+  posterior::as_draws_array(array(c(coefficients, x$draws$residents), size, list(NULL, NULL, variables)))
 }

@@ -6,9 +6,7 @@ method_text <- function(fit) {
       max(fit$diagnostics$table$rhat, na.rm = TRUE),
       min(fit$diagnostics$table$ess_bulk, na.rm = TRUE)
     ),
-    laplace = sprintf(
-      "Posterior by the Laplace approximation: %d draws.", nrow(fit$draws$parameters)
-    ),
+    laplace = sprintf("Posterior by the Laplace approximation: %d draws.", nrow(fit$draws$parameters)),
     em = {
       best <- fit$restarts[which.min(fit$restarts$loss), ]
       sprintf(
@@ -22,9 +20,7 @@ method_text <- function(fit) {
 
 fit_heading <- function(fit) {
   c(
-    sprintf(
-      "<labm fit: %s, %s>", span_text(fit), count_text(length(fit$model$shares), "class", "classes")
-    ),
+    sprintf("<labm fit: %s, %s>", span_text(fit), count_text(length(fit$model$shares), "class", "classes")),
     strwrap(method_text(fit)),
     strwrap(sprintf("Caution: %s.", convergence_problems(fit)))
   )
@@ -56,9 +52,7 @@ summary.labm_fit <- function(object, level = 0.9, ...) {
   structure(list(
     heading = fit_heading(object), level = level, coefficients = tidy(object, level),
     time = rownames(object$price)[last],
-    residents = data.frame(
-      location = colnames(object$price), mean_income = c(income), shares, check.names = FALSE
-    ),
+    residents = data.frame(location = colnames(object$price), mean_income = c(income), shares, check.names = FALSE),
     rmse = sqrt(apply(residuals(object)^2, 3, mean, na.rm = TRUE))
   ), class = "summary.labm_fit")
 }

@@ -94,9 +94,7 @@ fit_trace <- function(trace, settings, start = NULL) {
   result <- if (settings$method == "em") {
     fit_em(seen, model, settings$control, settings$threads)
   } else {
-    fit_bayes(
-      seen, model, settings$estimate, settings$prior, settings$control, settings$threads, start
-    )
+    fit_bayes(seen, model, settings$estimate, settings$prior, settings$control, settings$threads, start)
   }
   # The mark tells predict() which model a scenario was derived from.
   result$model$fitted <- TRUE

@@ -143,11 +143,7 @@ print.labm_forecast <- function(x, ...) {
   cat(sprintf("<labm forecast: %s>\n", span_text(x)))
   if (!is.null(x$baseline)) {
     changed <- x$recipe$scenario$changed
-    cat(
-      sprintf(
-        "A scenario that changes %s.\n", if (length(changed) > 0) toString(changed) else "nothing"
-      )
-    )
+    cat(sprintf("A scenario that changes %s.\n", if (length(changed) > 0) toString(changed) else "nothing"))
   }
   last <- nrow(x$price)
   cat(sprintf(

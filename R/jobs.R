@@ -103,9 +103,6 @@ stack_rows <- function(tables) {
 print_problems <- function(problems) {
   if (nrow(problems) > 0) {
     errors <- sum(problems$kind == "error")
-    cat(sprintf(
-      "\nFits that failed: %d. Warnings: %d. See `$problems`.\n",
-      errors, nrow(problems) - errors
-    ))
+    cat(sprintf("\nFits that failed: %d. Warnings: %d. See `$problems`.\n", errors, nrow(problems) - errors))
   }
 }

@@ -44,9 +44,7 @@ find_mode <- function(point, posterior, threads, report) {
 
 # The negative Hessian times each column of `steps`.
 curvature_along <- function(posterior, point, steps, threads) {
-  gradient <- posterior_density(
-    posterior, cbind(point - steps, point + steps), threads, TRUE
-  )$gradient
+  gradient <- posterior_density(posterior, cbind(point - steps, point + steps), threads, TRUE)$gradient
   first <- seq_len(ncol(steps))
   (gradient[, first, drop = FALSE] - gradient[, -first, drop = FALSE]) / 2
 }
@@ -108,9 +106,7 @@ low_rank_correction <- function(posterior, mode, threads) {
   if (size > 120) {
     fresh <- matrix(0, size, size - own + 2)
     fresh[cbind((own + 1):size, seq_len(size - own))] <- 1
-    fresh[seq_len(own), size - own + 1:2] <- c(
-      1 / mode$blocks$width[seq_len(own)], stats::rnorm(own)
-    )
+    fresh[seq_len(own), size - own + 1:2] <- c(1 / mode$blocks$width[seq_len(own)], stats::rnorm(own))
   }
   basis <- image <- matrix(0, size, 0)
   while (ncol(basis) < min(size, 60)) {
@@ -134,9 +130,7 @@ match_drop <- function(posterior, mode, steps, deviation, threads) {
   reach <- 1.5
   for (round in 1:3) {
     moves <- sweep(steps, 2, reach * deviation, "*")
-    density <- posterior_density(
-      posterior, cbind(mode$point - moves, mode$point + moves), threads
-    )$density
+    density <- posterior_density(posterior, cbind(mode$point - moves, mode$point + moves), threads)$density
     drop <- mode$density - rowMeans(matrix(density, ncol = 2))
     deviation <- deviation * pmin(pmax(reach / sqrt(2 * pmax(drop, 1e-9)), 0.5), 1.5)
   }
@@ -159,15 +153,9 @@ recentre <- function(normal, posterior, threads) {
   rounds <- 16
   for (round in seq_len(rounds)) {
     moves <- laplace_draws(normal, 4) - normal$point
-    gradient <- posterior_density(
-      posterior, normal$point + cbind(moves, -moves), threads, TRUE
-    )$gradient
-    pull <- stretch_axes(
-      normal, apply_root(normal$blocks, cbind(rowMeans(gradient)), transpose = TRUE)
-    )
-    normal$point <- normal$point + drop(
-      laplace_transform(normal, pmin(pmax(pull, -1), 1))
-    ) / (1 + round / 3)
+    gradient <- posterior_density(posterior, normal$point + cbind(moves, -moves), threads, TRUE)$gradient
+    pull <- stretch_axes(normal, apply_root(normal$blocks, cbind(rowMeans(gradient)), transpose = TRUE))
+    normal$point <- normal$point + drop(laplace_transform(normal, pmin(pmax(pull, -1), 1))) / (1 + round / 3)
   }
   normal
 }

@@ -47,9 +47,7 @@ labm_loglik <- function(x, residents = NULL, model = NULL, likelihood = NULL,
   table <- observation_table(setting$trace)
   table$loglik <- evaluate_likelihood(setting)$terms
   table <- table[!is.na(table$loglik), ]
-  table <- table[order(
-    table$variable == "deals", match(table$location, location_names(setting$model))
-  ), ]
+  table <- table[order(table$variable == "deals", match(table$location, location_names(setting$model))), ]
   structure(table, row.names = seq_len(nrow(table)), class = c("labm_loglik", "data.frame"))
 }
 
@@ -90,10 +88,7 @@ likelihood_setting <- function(x, residents = NULL, model = NULL, likelihood = N
 
 initial_residents <- function(x) {
   if (is.null(x$residents)) {
-    stop_argument(
-      "`residents` is needed, as the trace has no true residents.",
-      remedy = "Or pass a fit."
-    )
+    stop_argument("`residents` is needed, as the trace has no true residents.", remedy = "Or pass a fit.")
   }
   matrix(x$residents[1, , ], ncol(x$price))
 }
@@ -132,9 +127,7 @@ evaluate_likelihood <- function(setting, residents = setting$residents, paramete
     replay <- .Call(c_em_replay, core)
     value <- list(
       terms = replay$terms, mean = t(cbind(replay$fields$price, replay$fields$deals)),
-      scale = rep_len(
-        rep(c(core$sigma_price, core$sigma_deals), each = locations), length(replay$terms)
-      )
+      scale = rep_len(rep(c(core$sigma_price, core$sigma_deals), each = locations), length(replay$terms))
     )
   }
   # A price's density is per unit of money.

@@ -6,9 +6,7 @@ scalar_parameters <- c(
   "price_noise", "deals_noise", "deals_spread"
 )
 
-estimable <- c(
-  "bid_exponent", "alpha", "beta", "delta", "nu", "arrivals", "shares", "attractiveness"
-)
+estimable <- c("bid_exponent", "alpha", "beta", "delta", "nu", "arrivals", "shares", "attractiveness")
 
 # The field that each entry of the vector belongs to.
 parameter_fields <- function(model) {
@@ -78,8 +76,5 @@ parameter_priors <- function(model, position, sd) {
   centre[fraction] <- stats::qlogis(pmin(pmax(value[fraction], 1e-4), 1 - 1e-4))
   positive <- !fraction & field != "bid_exponent"
   centre[positive] <- log(pmax(value, 1e-4 * (field == "shares"))[positive])
-  list(
-    position = position - 1L, centre = centre, scale = prior$sd, lowest = prior$lowest,
-    span = prior$span
-  )
+  list(position = position - 1L, centre = centre, scale = prior$sd, lowest = prior$lowest, span = prior$span)
 }

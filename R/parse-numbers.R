@@ -36,10 +36,7 @@ parse_amounts <- function(values, request, separator) {
   mark <- request$decimal_mark %||% infer_decimal_mark(texts, separator)
   amounts <- Map(function(value, text) {
     numbers <- if (is.null(text)) {
-      replace(
-        as.double(value$cells), value$cells %in% c(NaN, suppressWarnings(as.numeric(request$na))),
-        NA
-      )
+      replace(as.double(value$cells), value$cells %in% c(NaN, suppressWarnings(as.numeric(request$na))), NA)
     } else {
       convert_numbers(text, mark)
     }

@@ -2,10 +2,7 @@
 # that they stand for, their `day` if they are dates, and the `period` of the
 # series. Times that merely count come out as `step`.
 
-month_spellings <- c(
-  stats::setNames(rep(1:12, 2), tolower(c(month.name, month.abb))),
-  sept = 9L
-)
+month_spellings <- c(stats::setNames(rep(1:12, 2), tolower(c(month.name, month.abb))), sept = 9L)
 
 # One column from a year and a month or quarter.
 join_time_parts <- function(parts, names) {
@@ -24,9 +21,7 @@ join_time_parts <- function(parts, names) {
 tidy_time <- function(text) {
   text <- sub("[ tT][0-9]{1,2}:[0-9]{2}.*$", "", text, perl = TRUE)
   on_distinct(text, function(x) {
-    x <- sub(
-      "^'|^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?[,.]? ", "", tolower(squish(x))
-    )
+    x <- sub("^'|^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?[,.]? ", "", tolower(squish(x)))
     x <- gsub("(?<=[0-9])(st|nd|rd|th)\\b| of\\b", "", x, perl = TRUE)
     for (q in 1:4) {
       first <- month.abb[3 * q - 2]
@@ -122,9 +117,7 @@ parse_times <- function(cells, date_order, where) {
   text <- unique(tidied)
   index <- match(tidied, text)[match(cells, distinct)]
   name <- function(i) {
-    sprintf(
-      "%s is %s", where(match(i, index)), quote_text(cells[match(i, index)])
-    )
+    sprintf("%s is %s", where(match(i, index)), quote_text(cells[match(i, index)]))
   }
   if (all(grepl("^-?[0-9]{1,4}$", text)) && min(as.integer(text)) < 1000 && mean(as.integer(text) > 1800) < 0.7) {
     return(list(step = as.integer(text)[index]))

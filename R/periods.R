@@ -19,9 +19,7 @@ period_index <- function(labels, period) {
 
 # The kind of period that consecutive labels name, or NULL.
 period_of <- function(labels) {
-  patterns <- c(
-    month = "^[0-9]{4}-(0[1-9]|1[0-2])$", quarter = "^[0-9]{4}-Q[1-4]$", year = "^[12][0-9]{3}$"
-  )
+  patterns <- c(month = "^[0-9]{4}-(0[1-9]|1[0-2])$", quarter = "^[0-9]{4}-Q[1-4]$", year = "^[12][0-9]{3}$")
   for (period in names(patterns)) {
     if (all(grepl(patterns[[period]], labels)) && all(diff(period_index(labels, period)) == 1)) {
       return(period)
@@ -55,10 +53,7 @@ future_labels <- function(labels, period, horizon) {
 
 # The rows that overlap a time written in any of the usual ways.
 rows_in_period <- function(labels, period, text) {
-  time <- tryCatch(
-    parse_times(text, NULL, function(i) "`start` or `end`"),
-    labm_error = function(e) NULL
-  )
+  time <- tryCatch(parse_times(text, NULL, function(i) "`start` or `end`"), labm_error = function(e) NULL)
   if (is.null(time$period)) {
     return(integer())
   }

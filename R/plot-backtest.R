@@ -11,9 +11,7 @@ autoplot.labm_backtest <- function(object, type = "error", ...) {
       ggplot2::geom_hline(yintercept = 100 * object$level, linetype = "dashed") +
       ggplot2::geom_col(fill = safe_colours[["blue"]], width = 0.5, alpha = 0.8) +
       ggplot2::facet_wrap("variable") +
-      ggplot2::labs(
-        y = "Outcomes inside the interval (%)", caption = "Dashed: the intervals' stated level."
-      )
+      ggplot2::labs(y = "Outcomes inside the interval (%)", caption = "Dashed: the intervals' stated level.")
   }
   plot + time_axis(scores$step) + ggplot2::labs(x = "Steps ahead")
 }
@@ -24,10 +22,7 @@ plot_errors <- function(scores) {
     methods <- methods[1:2]
   }
   table <- stack_rows(lapply(names(methods), function(column) {
-    data.frame(
-      scores[c("variable", "scale", "step")],
-      method = methods[[column]], error = scores[[column]]
-    )
+    data.frame(scores[c("variable", "scale", "step")], method = methods[[column]], error = scores[[column]])
   }))
   table$panel <- in_order(paste0(table$variable, ", ", table$scale))
   new_plot(table, aes(.data$step, .data$error, colour = .data$method, shape = .data$method)) +

@@ -5,9 +5,7 @@ dots_and_boxes <- function(dodge = 0) {
       coef = 1e100, width = 0.6, fill = NA, linewidth = 0.4, na.rm = TRUE,
       position = ggplot2::position_dodge(dodge)
     ),
-    ggplot2::geom_point(
-      size = 1.3, alpha = 0.6, na.rm = TRUE, position = ggplot2::position_dodge(dodge)
-    )
+    ggplot2::geom_point(size = 1.3, alpha = 0.6, na.rm = TRUE, position = ggplot2::position_dodge(dodge))
   )
 }
 
@@ -25,9 +23,7 @@ autoplot.labm_recovery <- function(object, type = "correlation", source = NULL, 
   table <- test_results(object)
   table$method <- in_order(method_titles[table$method])
   table$source <- in_order(paste("Traces:", table$source))
-  new_plot(
-    table, aes(in_order(field_titles[.data$variable]), .data[[type]], colour = .data$method)
-  ) +
+  new_plot(table, aes(in_order(field_titles[.data$variable]), .data[[type]], colour = .data$method)) +
     dots_and_boxes(0.7) +
     ggplot2::facet_wrap("source") +
     discrete_colours(unname(method_titles), colours = safe_colours[c("orange", "blue")]) +
@@ -40,9 +36,7 @@ autoplot.labm_recovery <- function(object, type = "correlation", source = NULL, 
 plot_in_detail <- function(fit) {
   shown <- utils::head(colnames(fit$price), 8)
   gather <- function(x) {
-    table <- stack_rows(
-      lapply(c("residents", "buyers", "price", "deals"), plot_table, x = x, shown = shown)
-    )
+    table <- stack_rows(lapply(c("residents", "buyers", "price", "deals"), plot_table, x = x, shown = shown))
     table$variable <- factor(field_titles[table$variable], field_titles[c(4, 5, 1, 2)])
     table$class <- ifelse(is.na(table$class), "all", as.character(table$class))
     table
@@ -86,9 +80,7 @@ autoplot.labm_forecast_experiment <- function(object, type = "both", ...) {
       guide = ggplot2::guide_axis(check.overlap = TRUE)
     ) +
     discrete_colours(kinds) +
-    ggplot2::labs(
-      x = "RMSE of prices + RMSE of deals (square-root scale)", y = "State forecast from"
-    )
+    ggplot2::labs(x = "RMSE of prices + RMSE of deals (square-root scale)", y = "State forecast from")
 }
 
 #' @rdname labm_plots

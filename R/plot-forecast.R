@@ -8,9 +8,7 @@ autoplot.labm_forecast <- function(object, type = "price", locations = NULL,
   runs <- if (is.null(object$baseline)) {
     list(Forecast = object)
   } else {
-    list(
-      Baseline = object$baseline, Scenario = object
-    )
+    list(Baseline = object$baseline, Scenario = object)
   }
   table <- stack_rows(Map(function(run, name) {
     data.frame(plot_table(run, type, shown, forecast_intervals(run, level)), run = name)
@@ -59,9 +57,7 @@ class_run_layers <- function(table) {
         size = 0.2
       )
     } else {
-      ggplot2::geom_line(
-        aes(linetype = .data$run, group = interaction(.data$run, .data$class)), table
-      )
+      ggplot2::geom_line(aes(linetype = .data$run, group = interaction(.data$run, .data$class)), table)
     },
     ggplot2::scale_linetype_manual(
       NULL,

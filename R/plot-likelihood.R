@@ -3,9 +3,7 @@
 autoplot.labm_loglik <- function(object, ...) {
   check_no_dots(...)
   table <- as.data.frame(object)
-  new_plot(
-    table, aes(.data$time, factor(.data$location, rev(unique(.data$location))), fill = .data$loglik)
-  ) +
+  new_plot(table, aes(.data$time, factor(.data$location, rev(unique(.data$location))), fill = .data$loglik)) +
     ggplot2::geom_tile() +
     ggplot2::facet_wrap("variable", labeller = ggplot2::as_labeller(field_titles)) +
     ggplot2::scale_fill_viridis_c("Log-likelihood") +
@@ -30,9 +28,7 @@ autoplot.labm_loss_surface <- function(object, ...) {
       "Loss",
       direction = -1, breaks = log1p(excess), labels = number_text(least + excess, 3)
     ) +
-    ggplot2::labs(
-      x = object$labels[1], y = object$labels[2], caption = "Diamond: the truth, or the estimate."
-    ) +
+    ggplot2::labs(x = object$labels[1], y = object$labels[2], caption = "Diamond: the truth, or the estimate.") +
     ggplot2::theme(legend.position = "right", panel.grid = ggplot2::element_blank())
 }
 
@@ -42,14 +38,9 @@ plot_slice <- function(surface) {
   new_plot(table, aes(.data$x, .data$loglik, colour = factor(.data$location, locations))) +
     ggplot2::geom_vline(xintercept = surface$reference, colour = "grey50", linetype = "dashed") +
     ggplot2::geom_line() +
-    ggplot2::facet_wrap(
-      "variable",
-      scales = "free_y", labeller = ggplot2::as_labeller(field_titles)
-    ) +
+    ggplot2::facet_wrap("variable", scales = "free_y", labeller = ggplot2::as_labeller(field_titles)) +
     discrete_colours(locations, "Location") +
-    ggplot2::labs(
-      x = surface$labels, y = "Log-likelihood", caption = "Dashed: the truth, or the estimate."
-    )
+    ggplot2::labs(x = surface$labels, y = "Log-likelihood", caption = "Dashed: the truth, or the estimate.")
 }
 
 #' @rdname labm_plots
@@ -76,10 +67,7 @@ autoplot.labm_identification <- function(object, type = "spectrum", ...) {
     ) +
     ggplot2::scale_x_continuous(breaks = function(limits) unique(round(pretty(limits)))) +
     discrete_colours(identification_levels, colours = safe_colours[c("blue", "orange", "grey")]) +
-    ggplot2::labs(
-      x = "Direction, best determined first", y = "Standard error (% of homes)",
-      shape = NULL
-    )
+    ggplot2::labs(x = "Direction, best determined first", y = "Standard error (% of homes)", shape = NULL)
 }
 
 # The first few directions of each kind.

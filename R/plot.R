@@ -147,9 +147,7 @@ time_axis <- function(times) {
       guide = ggplot2::guide_axis(check.overlap = TRUE)
     )
   } else {
-    ggplot2::scale_x_discrete(
-      limits = unique(times), guide = ggplot2::guide_axis(check.overlap = TRUE)
-    )
+    ggplot2::scale_x_discrete(limits = unique(times), guide = ggplot2::guide_axis(check.overlap = TRUE))
   }
 }
 

@@ -88,10 +88,7 @@ label_draws <- function(posterior, sample, model, threads) {
   size <- c(nrow(parameters), posterior$city$locations, posterior$city$classes)
   residents <- t(drawn$residents)
   attributes(residents) <- list(dim = size, dimnames = labels)
-  list(
-    parameters = parameters[, order(local), drop = FALSE], residents = residents,
-    chains = sample$chains
-  )
+  list(parameters = parameters[, order(local), drop = FALSE], residents = residents, chains = sample$chains)
 }
 
 # The model with each learnt parameter at its posterior mean.

@@ -57,10 +57,7 @@ check_prior <- function(prior) {
   check_numbers(prior$mean_income_sd, "mean_income_sd", 1e-4, 100)
   if (!is.null(prior$residents)) {
     census <- prior$residents
-    check_numbers(
-      if (is.data.frame(census)) as.matrix(census) else census, "residents",
-      allow_na = TRUE
-    )
+    check_numbers(if (is.data.frame(census)) as.matrix(census) else census, "residents", allow_na = TRUE)
   }
   if (!is.null(prior[["mean_income"]])) {
     check_numbers(prior[["mean_income"]], "mean_income", 1e-12, allow_na = TRUE)

@@ -108,12 +108,8 @@ choose_columns <- function(names, request, source) {
   }
   guessed <- lengths(request[column_roles]) == 0 & lengths(chosen) > 0
   if (any(guessed)) {
-    shown <- vapply(
-      chosen[guessed], function(at) paste(quote_text(names[at]), collapse = " and "), ""
-    )
-    chosen$note <- sprintf(
-      "Guessed the columns: %s.", toString(paste(column_roles[guessed], "=", shown))
-    )
+    shown <- vapply(chosen[guessed], function(at) paste(quote_text(names[at]), collapse = " and "), "")
+    chosen$note <- sprintf("Guessed the columns: %s.", toString(paste(column_roles[guessed], "=", shown)))
   }
   chosen
 }
@@ -129,9 +125,7 @@ check_candidates <- function(found, role, wanted, names, source) {
     stop_data(
       "%s has no column %s.", source,
       if (is.null(wanted)) sprintf("that looks like `%s`", role) else sprintf("%s for `%s`", quote_text(wanted), role),
-      remedy = sprintf(
-        "Name one with `%s = `. Its columns are %s.", role, list_text(names[nzchar(names)], 15)
-      )
+      remedy = sprintf("Name one with `%s = `. Its columns are %s.", role, list_text(names[nzchar(names)], 15))
     )
   }
 }

@@ -8,18 +8,14 @@ read_text_grid <- function(file, encoding) {
   check_limit(length(breaks), "rows")
   marks <- grepRaw(separator, bytes, fixed = TRUE, all = TRUE)
   width <- 1 + max(diff(c(0, findInterval(breaks, marks))))
-  check_memory(
-    2 * width * length(breaks) + length(bytes) / 2, "This file", "Keep only the columns needed."
-  )
+  check_memory(2 * width * length(breaks) + length(bytes) / 2, "This file", "Keep only the columns needed.")
   # A made-up first line as wide as any makes the reader keep every line, so
   # that titles survive and row numbers are the file's own.
   copy <- tempfile()
   on.exit(unlink(copy))
   writeBin(c(charToRaw(paste0(paste(rep("x", width), collapse = separator), "\n")), bytes), copy)
   list(
-    columns = split_fields(
-      copy, separator, length(grepRaw("\"\"", bytes, fixed = TRUE)) > 0, source
-    ),
+    columns = split_fields(copy, separator, length(grepRaw("\"\"", bytes, fixed = TRUE)) > 0, source),
     source = source, separator = separator
   )
 }

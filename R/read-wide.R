@@ -9,9 +9,7 @@ wide_rows <- function(grids, sheets, request) {
   sources <- c(grids$price$source, grids$deals$source)
   locate <- function(cells) {
     function(i) {
-      sprintf(
-        "Cell %s of %s", address[cells[i]], sources[sheet[cells[i]]]
-      )
+      sprintf("Cell %s of %s", address[cells[i]], sources[sheet[cells[i]]])
     }
   }
   places <- choose_locations(both("location"), request$locations, locate(seq_along(sheet)))
@@ -29,9 +27,7 @@ wide_rows <- function(grids, sheets, request) {
     origin = function(i) sub("^C", "c", locate(keep)(i)),
     notes = c(
       if (length(guessed) > 0) {
-        sprintf(
-          "Guessed the sheets: %s.", toString(paste(guessed, "=", quote_text(sheets[guessed])))
-        )
+        sprintf("Guessed the sheets: %s.", toString(paste(guessed, "=", quote_text(sheets[guessed]))))
       },
       both("notes")
     )
@@ -62,9 +58,7 @@ column_letters <- function(index) {
 wide_cells <- function(grid) {
   cells <- do.call(cbind, grid$columns)
   cells[] <- on_distinct(c(cells), squish)
-  address <- outer(
-    seq_len(nrow(cells)), column_letters(seq_len(ncol(cells))), function(r, k) paste0(k, r)
-  )
+  address <- outer(seq_len(nrow(cells)), column_letters(seq_len(ncol(cells))), function(r, k) paste0(k, r))
   found <- list(down = time_column(cells), across = time_column(t(cells)))
   across <- found$across$evidence > found$down$evidence
   if (across) {
@@ -74,9 +68,7 @@ wide_cells <- function(grid) {
   layout <- wide_layout(cells, found[[1 + across]], grid$source)
   rows <- layout$rows
   columns <- layout$columns
-  time <- join_time_parts(
-    lapply(layout$time, function(k) cells[rows, k]), cells[layout$header, layout$time]
-  )
+  time <- join_time_parts(lapply(layout$time, function(k) cells[rows, k]), cells[layout$header, layout$time])
   skipped <- setdiff(which(rowSums(cells != "") > 0), c(rows, layout$header))
   list(
     time = rep(time, length(columns)),

@@ -1,8 +1,6 @@
 is_workbook <- function(file) {
   start <- readBin(file, "raw", 4)
-  starts_with_bytes(start, c(0x50, 0x4b, 3, 4)) || starts_with_bytes(
-    start, c(0xd0, 0xcf, 0x11, 0xe0)
-  )
+  starts_with_bytes(start, c(0x50, 0x4b, 3, 4)) || starts_with_bytes(start, c(0xd0, 0xcf, 0x11, 0xe0))
 }
 
 workbook_rows <- function(file, request) {
@@ -69,14 +67,10 @@ read_sheet_grid <- function(sheet, book) {
       .name_repair = "minimal", progress = FALSE
     ),
     error = function(e) {
-      stop_labm(
-        "file", "The workbook's %s is damaged: %s", source, conditionMessage(e)
-      )
+      stop_labm("file", "The workbook's %s is damaged: %s", source, conditionMessage(e))
     }
   )
-  list(
-    columns = if (ncol(cells) > 0) unname(lapply(cells, cell_text)) else list(""), source = source
-  )
+  list(columns = if (ncol(cells) > 0) unname(lapply(cells, cell_text)) else list(""), source = source)
 }
 
 # Fractions get an exponent, which tells parse_amounts() that their point is a
@@ -87,9 +81,7 @@ cell_text <- function(cells) {
   numeric <- vapply(cells, is.double, NA) & !dated
   other <- !dated & !numeric
   numbers <- as.double(unlist(cells[numeric]))
-  text[numeric] <- ifelse(
-    numbers == round(numbers), sprintf("%.0f", numbers), sprintf("%.16e", numbers)
-  )
+  text[numeric] <- ifelse(numbers == round(numbers), sprintf("%.0f", numbers), sprintf("%.16e", numbers))
   text[dated] <- format(.POSIXct(as.double(unlist(cells[dated])), "UTC"), "%Y-%m-%d")
   text[other] <- as.character(unlist(cells[other]))
   replace(text, is.na(text), "")

@@ -55,13 +55,9 @@ read_written_trace <- function(grid) {
   for (field in field_names[lengths(trace[field_names]) > 0]) {
     values <- unlist(lapply(grep(paste0("^", field, "( |$)"), header), function(column) {
       where <- function(i) {
-        sprintf(
-          "Row %d, column %s of %s", rows[i], quote_text(header[column]), grid$source
-        )
+        sprintf("Row %d, column %s of %s", rows[i], quote_text(header[column]), grid$source)
       }
-      text <- distinct_numbers(
-        list(cells = grid$columns[[column]][rows], where = where), missing_marks
-      )
+      text <- distinct_numbers(list(cells = grid$columns[[column]][rows], where = where), missing_marks)
       convert_numbers(text, if (grid$separator == ";") "," else ".")
     }))
     if (length(values) != prod(trace[[field]]$dim)) {

@@ -25,9 +25,7 @@ align_schedules <- function(model, times, by_name = TRUE) {
   for (field in schedule_fields) {
     table <- schedule_table(model, field)
     if (nrow(table) > 1) {
-      model <- keep_schedule_rows(
-        model, field, aligned_rows(if (by_name) table else unname(table), times, field)
-      )
+      model <- keep_schedule_rows(model, field, aligned_rows(if (by_name) table else unname(table), times, field))
     }
   }
   model

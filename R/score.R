@@ -29,9 +29,7 @@ labm_score <- function(fit, truth = fit$trace) {
     if (!identical(dim(fit[[field]])[-1], dim(truth[[field]])[-1])) {
       stop_argument("`truth` and `fit` must have the same number of classes.")
     }
-    data.frame(
-      variable = field, agreement(take_rows(fit[[field]], rows), take_rows(truth[[field]], rows))
-    )
+    data.frame(variable = field, agreement(take_rows(fit[[field]], rows), take_rows(truth[[field]], rows)))
   }))
 }
 

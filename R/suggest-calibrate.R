@@ -21,9 +21,7 @@ calibrate <- function(model, trace, city, given) {
   afford <- lapply(seq_len(ncol(incomes)), function(k) {
     (incomes[, k] > price) * abs(incomes[, k] - price)^(1 - model$beta)
   })
-  set(
-    "attractiveness", suggest_attractiveness(model, lapply(afford, take_rows, 1), city$first_share)
-  )
+  set("attractiveness", suggest_attractiveness(model, lapply(afford, take_rows, 1), city$first_share))
   set("delta", suggest_delta(model, afford, price, incomes, city$share, turnover))
   model
 }
@@ -39,17 +37,13 @@ suggest_shares <- function(price, incomes, share) {
     seq_len(ncol(incomes)), function(k) pmax(0, incomes[, k] / price - 1) * (price / incomes[, k])^2
   )
   total <- pmax(Reduce(`+`, weights), 1e-12)
-  shares <- vapply(
-    weights, function(weight) sum(weight / total * share[col(price)]), 0
-  ) + 0.002 * nrow(price)
+  shares <- vapply(weights, function(weight) sum(weight / total * share[col(price)]), 0) + 0.002 * nrow(price)
   shares / sum(shares)
 }
 
 # The fixed point of M4 and M13 when this share of the homes sells each step.
 steady_inventory <- function(model, turnover) {
-  by_location(model$homes, "homes", model$locations) * pmax(
-    0, 1 - turnover / max(model$alpha, 1e-12)
-  )
+  by_location(model$homes, "homes", model$locations) * pmax(0, 1 - turnover / max(model$alpha, 1e-12))
 }
 
 suggest_alpha <- function(model, deals, turnover) {

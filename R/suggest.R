@@ -48,16 +48,12 @@ suggest_model <- function(trace, ..., classes = 10) {
 
 suggest_again <- function(model, trace) {
   overrides <- model$suggestion$overrides
-  build_suggestion(
-    hide_truth(trace), overrides[names(overrides) != "locations"], length(model$shares)
-  )
+  build_suggestion(hide_truth(trace), overrides[names(overrides) != "locations"], length(model$shares))
 }
 
 build_suggestion <- function(trace, given, classes) {
   if (nrow(trace$price) < 2 || all(is.na(trace$price)) || !any(trace$deals > 0, na.rm = TRUE)) {
-    stop_argument(
-      "`trace` must have two or more rows, some prices and some deals for a model to be suggested."
-    )
+    stop_argument("`trace` must have two or more rows, some prices and some deals for a model to be suggested.")
   }
   season <- if (is.null(trace$period)) 1L else periods_per_year[[trace$period]]
   city <- city_series(trace, season)
@@ -85,10 +81,7 @@ fill_series <- function(x, season, kind) {
   filled <- if (length(known) == 1) {
     rep(x[known], known)
   } else {
-    stats::approx(
-      known, x[known], seq_len(max(known)),
-      rule = 2
-    )$y
+    stats::approx(known, x[known], seq_len(max(known)), rule = 2)$y
   }
   rest <- length(x) - length(filled)
   c(filled, if (rest > 0) project_series(filled, season, rest, kind)$centre)
@@ -116,15 +109,11 @@ city_series <- function(trace, season) {
     place <- finite(colSums((log_price - level) * priced) / colSums(priced), 0)
     level <- finite(drop((sweep(log_price, 2, place) * priced) %*% share / priced %*% share), 0)
   }
-  level <- replace(
-    level + sum(share * place) / sum(share[colSums(priced) > 0]), rowSums(priced) == 0, NA
-  )
+  level <- replace(level + sum(share * place) / sum(share[colSums(priced) > 0]), rowSums(priced) == 0, NA)
   log_total <- replace(log(total + 1), rowSums(sold) == 0, NA)
   list(
     index = stats::setNames(exp(fill_series(level, season, "price")), rownames(deals)),
-    arrivals = stats::setNames(
-      pmax(0, expm1(fill_series(log_total, season, "arrivals"))), rownames(deals)
-    ),
+    arrivals = stats::setNames(pmax(0, expm1(fill_series(log_total, season, "arrivals"))), rownames(deals)),
     share = share, first_share = first_share(trace$deals, total, share, season)
   )
 }
@@ -162,9 +151,7 @@ assumption_text <- function(model) {
     shares = sprintf("class shares from %.0f%% to %.0f%%", 100 * min(model$shares), 100 * max(model$shares)),
     price_index = "a price index that follows the city's prices",
     arrivals = "arrivals equal to the city's sales, with their trend and season",
-    homes = sprintf(
-      "%s homes, of which about 5%% sell in a year (or step)", number_text(sum(model$homes))
-    ),
+    homes = sprintf("%s homes, of which about 5%% sell in a year (or step)", number_text(sum(model$homes))),
     attractiveness = "attractiveness that gives each location its first share of sales",
     alpha = sprintf("alpha = %s, so that sellers cover the sales", number_text(model$alpha, 2)),
     beta = "beta = 0.8, so that sales respond weakly to prices",

@@ -18,10 +18,7 @@ labm_loss_surface <- function(x, location = 1:2, class = NULL, balance = NULL, g
     report(i / nrow(values))
     base[entries$varied] <- values[i, ]
     base[entries$balance] <- room - values[i, ]
-    terms <- rowSums(
-      matrix(evaluate_likelihood(setting, base)$terms, 2 * length(locations)),
-      na.rm = TRUE
-    )
+    terms <- rowSums(matrix(evaluate_likelihood(setting, base)$terms, 2 * length(locations)), na.rm = TRUE)
     if (length(room) == 2) sum(terms) else terms
   }, numeric(if (length(room) == 2) 1 else 2 * length(locations)))
   results <- if (length(room) == 2) {
@@ -46,9 +43,7 @@ choose_entries <- function(model, location, class, balance) {
   by_income <- order(schedule_rows(model, "incomes", 1))
   location <- pick_positions(location, "location", location_names(model))
   if (!length(location) %in% 1:2 || anyDuplicated(location) || length(classes) < 2) {
-    stop_argument(
-      "`location` must be one or two different locations, in a model with two or more classes."
-    )
+    stop_argument("`location` must be one or two different locations, in a model with two or more classes.")
   }
   pick <- function(x, arg) {
     if (!length(x) %in% c(1, length(location))) {

@@ -25,9 +25,7 @@ check_field <- function(x, field, size) {
   }
   rank <- if (field %in% c("residents", "buyers")) 3 else 2
   if (length(dim(x)) != rank || !identical(dim(x)[1:2], size)) {
-    stop_argument(
-      "`%s` must have %d times and %d locations; it is %s.", field, size[1], size[2], describe(x)
-    )
+    stop_argument("`%s` must have %d times and %d locations; it is %s.", field, size[1], size[2], describe(x))
   }
   check_numbers(x, field, 0, if (field == "price") 1e15 else 1e12, allow_na = TRUE)
 }

@@ -66,10 +66,7 @@ labm_trace <- function(price, deals, residents = NULL, buyers = NULL, model = NU
 }
 
 new_trace <- function(fields, model = NULL, period = NULL) {
-  structure(
-    c(fields, list(model = model, period = period, format = format_version)),
-    class = "labm_trace"
-  )
+  structure(c(fields, list(model = model, period = period, format = format_version)), class = "labm_trace")
 }
 
 as_time_table <- function(x, arg) {

@@ -27,10 +27,7 @@ write_labm_trace <- function(trace, file) {
   check_trace(trace)
   check_string(file, "file")
   if (grepl("\\.xlsx?$", file, ignore.case = TRUE)) {
-    stop_argument(
-      "`file` cannot be a workbook.",
-      remedy = "Write a .csv file, which spreadsheets open."
-    )
+    stop_argument("`file` cannot be a workbook.", remedy = "Write a .csv file, which spreadsheets open.")
   }
   columns <- written_columns(trace)
   separator <- if (grepl("\\.tsv(\\.gz)?$", file, ignore.case = TRUE)) "\t" else ","
@@ -52,10 +49,7 @@ write_whole <- function(lines, file) {
     )
   }
   write_draft <- function() {
-    connection <- if (grepl(
-      "\\.gz$", file,
-      ignore.case = TRUE
-    )) {
+    connection <- if (grepl("\\.gz$", file, ignore.case = TRUE)) {
       gzfile(draft, "wb")
     } else {
       base::file(draft, "wb")
@@ -81,9 +75,7 @@ guard_formula <- function(x) ifelse(grepl(paste0("^", formula_start), x), paste0
 unguard_formula <- function(x) ifelse(grepl(paste0("^'", formula_start), x), substring(x, 2), x)
 
 text_cell <- function(x) {
-  paste0(
-    "\"", gsub("\"", "\"\"", guard_formula(enc2utf8(x)), fixed = TRUE), "\""
-  )
+  paste0("\"", gsub("\"", "\"\"", guard_formula(enc2utf8(x)), fixed = TRUE), "\"")
 }
 
 # The first spelling that R reads back as the same number.
@@ -100,9 +92,7 @@ exact_text <- function(x) {
 written_columns <- function(trace) {
   labels <- dimnames(trace$price)
   rows <- length(trace$price)
-  columns <- list(
-    time = text_cell(labels[[1]]), location = rep(text_cell(labels[[2]]), each = nrow(trace$price))
-  )
+  columns <- list(time = text_cell(labels[[1]]), location = rep(text_cell(labels[[2]]), each = nrow(trace$price)))
   shapes <- lapply(trace[field_names], attributes)
   for (field in field_names[lengths(shapes) > 0]) {
     values <- matrix(exact_text(trace[[field]]), rows)
@@ -114,9 +104,7 @@ written_columns <- function(trace) {
   description <- encode_value(trace)
   size <- max(20000, ceiling(nchar(description) / rows))
   starts <- seq(1, nchar(description), by = size)
-  parts <- text_cell(
-    paste0(seq_along(starts), "~", substring(description, starts, starts + size - 1), "~")
-  )
+  parts <- text_cell(paste0(seq_along(starts), "~", substring(description, starts, starts + size - 1), "~"))
   columns[[paste0("labm_format_", format_version)]] <- c(parts, rep("", rows - length(parts)))
   columns
 }
@@ -147,7 +135,5 @@ encode_value <- function(x) {
 encode_string <- function(x) {
   codes <- utf8ToInt(x)
   plain <- codes >= 40 & codes < 127 & codes != 92
-  paste0(
-    "'", paste(ifelse(plain, intToUtf8(codes, TRUE), sprintf("\\U{%x}", codes)), collapse = ""), "'"
-  )
+  paste0("'", paste(ifelse(plain, intToUtf8(codes, TRUE), sprintf("\\U{%x}", codes)), collapse = ""), "'")
 }

@@ -15,14 +15,9 @@ cat("\n")
 forecast <- predict(fit, horizon = 5, seed = 1)
 print(forecast)
 
-plots <- list(
-  residents = plot(fit), buyers = plot(fit, "buyers"), forecast = plot(forecast, truth = trace)
-)
+plots <- list(residents = plot(fit), buyers = plot(fit, "buyers"), forecast = plot(forecast, truth = trace))
 dir.create(folder, recursive = TRUE, showWarnings = FALSE)
 for (name in names(plots)) {
-  ggplot2::ggsave(
-    file.path(folder, paste0(name, ".png")), plots[[name]],
-    width = 8, height = 5, dpi = 100
-  )
+  ggplot2::ggsave(file.path(folder, paste0(name, ".png")), plots[[name]], width = 8, height = 5, dpi = 100)
 }
 cat("\nThe plots are in", normalizePath(folder), "\n")

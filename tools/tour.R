@@ -11,9 +11,7 @@ visit <- function(routine, ...) {
   invisible(.Call(routine, arguments))
 }
 
-control <- labm_control(
-  restarts = 2, epochs = 1, chains = 2, warmup = 10, draws = 10, max_depth = 4
-)
+control <- labm_control(restarts = 2, epochs = 1, chains = 2, warmup = 10, draws = 10, max_depth = 4)
 trace <- simulate(labm_model(3, arrivals = 300), steps = 3, seed = 1)
 trace$price[3, 1] <- trace$deals[2, 2] <- NA
 fit <- suppressWarnings(fit_labm(trace, control = control, seed = 1))
@@ -23,10 +21,7 @@ em <- c(
   core$core_em(trace, trace$model, control),
   list(residents = trace$residents[1, , ], starts = numeric(18))
 )
-run <- c(
-  em[c("city", "parameters", "unit")],
-  list(price = rep(30, 3), concentration = rep(0.5, 3), runs = 2)
-)
+run <- c(em[c("city", "parameters", "unit")], list(price = rep(30, 3), concentration = rep(0.5, 3), runs = 2))
 visit("c_simulate", run, list(blank = trace))
 visit("c_simulate", run, list(blank = trace, auction = auction_model()))
 for (routine in c("c_em_fit", "c_em_replay", "c_em_first_step", "c_likelihood")) {

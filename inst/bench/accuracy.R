@@ -13,9 +13,7 @@ published <- lapply(1:10, function(i) {
 learnable <- simulate(labm_model(), 60, seed = 101)
 
 scores <- function(fits) {
-  rowMeans(
-    vapply(fits, function(fit) labm_score(fit)$correlation[1:2], c(0, 0))
-  )
+  rowMeans(vapply(fits, function(fit) labm_score(fit)$correlation[1:2], c(0, 0)))
 }
 
 # The best that any method can do: the true buyers and mean incomes, and for the
@@ -69,10 +67,7 @@ report("accuracy", rbind(
   figure("Bayes, published traces, with their true prior: residents", scores(informed)[1]),
   figure("Ceiling, 60 learnable traces: residents", mean(sapply(learnable, ceiling_score))),
   figure("Bayes, 60 learnable traces: residents", scores(exact)[1], "within 0.05 of the ceiling"),
-  figure(
-    "Bayes, 60 learnable traces: coverage of residents", mean(sapply(exact, coverage)),
-    "0.85 to 0.95"
-  ),
+  figure("Bayes, 60 learnable traces: coverage of residents", mean(sapply(exact, coverage)), "0.85 to 0.95"),
   figure(
     paste(c("EM,", "Bayes,"), "40 learnable traces, exponent 0.5: mean forecast error"),
     sapply(authors[c("em", "bayes")], mean), c("<= 0.2", "<= 0.06")

@@ -9,24 +9,16 @@ seconds <- function(code) system.time(code)[["elapsed"]]
 race <- function(..., rounds = 7) {
   runners <- list(...)
   times <- replicate(rounds + 1, vapply(runners, function(run) seconds(run()), 0))
-  apply(
-    matrix(times, length(runners), dimnames = list(names(runners)))[, -1, drop = FALSE], 1,
-    stats::median
-  )
+  apply(matrix(times, length(runners), dimnames = list(names(runners)))[, -1, drop = FALSE], 1, stats::median)
 }
 
 figure <- function(measure, value, target = "") {
-  data.frame(
-    measure = measure, value = unname(value), target = target
-  )
+  data.frame(measure = measure, value = unname(value), target = target)
 }
 
 hardware <- function() {
   cpu <- if (file.exists("/proc/cpuinfo")) {
-    grep(
-      "^model name", readLines("/proc/cpuinfo"),
-      value = TRUE
-    )
+    grep("^model name", readLines("/proc/cpuinfo"), value = TRUE)
   }
   sprintf(
     "%s, %d cores, R %s", sub(".*: ", "", c(cpu, Sys.info()[["machine"]])[1]),

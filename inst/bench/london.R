@@ -14,11 +14,7 @@ if (!all(file.exists(files))) {
 boroughs <- with(utils::read.csv(files[1]), unique(area[borough_flag == 1]))
 
 three_calls <- function(file) {
-  seconds(
-    suppressMessages(
-      read_labm_trace(file, period = "year", locations = boroughs) |> fit_labm() |> predict()
-    )
-  )
+  seconds(suppressMessages(read_labm_trace(file, period = "year", locations = boroughs) |> fit_labm() |> predict()))
 }
 report(
   "london-time",

@@ -17,9 +17,7 @@ residents_error <- function(filtered, trace) {
   estimate <- trace$residents
   estimate[1, , ] <- means[cell_names("S"), 19]
   for (t in 2:20) {
-    estimate[t, , ] <- plain_move(
-      estimate[t - 1, , ], trace$deals[t, ], matrix(means[cell_names("B"), t - 1], 5)
-    )
+    estimate[t, , ] <- plain_move(estimate[t - 1, , ], trace$deals[t, ], matrix(means[cell_names("B"), t - 1], 5))
   }
   c(stats::cor(c(estimate), c(trace$residents)), sqrt(mean((estimate - trace$residents)^2)))
 }
@@ -27,10 +25,7 @@ residents_error <- function(filtered, trace) {
 by_pfilter <- function(trace, budget, scale) {
   model <- pomp_filter(trace, FALSE)
   run <- function(particles) {
-    pomp::pfilter(
-      model,
-      Np = particles, params = parameters(scale), filter.mean = TRUE
-    )
+    pomp::pfilter(model, Np = particles, params = parameters(scale), filter.mean = TRUE)
   }
   particles <- ceiling(5e4 * budget / seconds(run(5e4)))
   time <- seconds(filtered <- run(particles))
@@ -39,9 +34,7 @@ by_pfilter <- function(trace, budget, scale) {
 
 by_mif2 <- function(trace, budget, scale) {
   model <- pomp_filter(trace, TRUE)
-  steps <- do.call(
-    pomp::rw_sd, stats::setNames(rep(list(quote(ivp(0.3))), 15), cell_names("logit"))
-  )
+  steps <- do.call(pomp::rw_sd, stats::setNames(rep(list(quote(ivp(0.3))), 15), cell_names("logit")))
   run <- function(iterations) {
     pomp::mif2(
       model,
@@ -61,9 +54,7 @@ ours <- sapply(traces[-1], function(trace) {
 budget <- 20 * mean(ours[3, ])
 theirs <- lapply(list(by_pfilter, by_mif2), function(method) {
   scales <- c(1, 2, 4)
-  scale <- scales[which.min(
-    sapply(scales, function(scale) method(traces[[1]], budget / 2, scale)[2])
-  )]
+  scale <- scales[which.min(sapply(scales, function(scale) method(traces[[1]], budget / 2, scale)[2]))]
   rowMeans(sapply(traces[-1], method, budget, scale))
 })
 table <- rbind(rowMeans(ours), theirs[[1]], theirs[[2]])

@@ -9,13 +9,8 @@ residents <- unname(simulate(auction, seed = 1)$residents[1, , ])
 simulator <- pomp_simulator()
 
 # The peer must be the same model.
-peer <- pomp::simulate(
-  simulator,
-  nsim = 2000, params = c(none = 0), format = "arrays"
-)$states["P1", , 19]
-stopifnot(
-  abs(mean(peer) - mean(sapply(simulate(learnable, 2000), function(run) run$price[20, 1]))) < 0.5
-)
+peer <- pomp::simulate(simulator, nsim = 2000, params = c(none = 0), format = "arrays")$states["P1", , 19]
+stopifnot(abs(mean(peer) - mean(sapply(simulate(learnable, 2000), function(run) run$price[20, 1]))) < 0.5)
 
 # Plain R at its fastest: one pass for all runs, as a city of separate blocks.
 plain_ensemble <- function(runs) {

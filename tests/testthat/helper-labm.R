@@ -21,15 +21,11 @@ shared_file <- function(...) {
 
 published_trace <- function(i, rows = 1:20, model = auction_model()) {
   read <- function(name) utils::read.table(shared_file("auction", paste0(name, i, ".tsv")))[rows, ]
-  labm_trace(
-    read("prices"), read("transactions"), read("distribution-agents"), read("buyers"), model
-  )
+  labm_trace(read("prices"), read("transactions"), read("distribution-agents"), read("buyers"), model)
 }
 
 mean_scores <- function(fits) {
-  rowMeans(
-    vapply(fits, function(fit) labm_score(fit)$correlation[1:2], c(residents = 0, buyers = 0))
-  )
+  rowMeans(vapply(fits, function(fit) labm_score(fit)$correlation[1:2], c(residents = 0, buyers = 0)))
 }
 
 example_sales <- function(period = "year") {

@@ -1,14 +1,10 @@
-months <- data.frame(
-  year = rep(2010:2012, each = 12), month = 1:12, city = "a", price = 100 + 1:36, sales = 1:36
-)
+months <- data.frame(year = rep(2010:2012, each = 12), month = 1:12, city = "a", price = 100 + 1:36, sales = 1:36)
 
 test_that("prices are weighted by sales", {
   trace <- quietly(as_labm_trace(months, period = "year"))
   expect_equal(trace$deals[["2011", "a"]], sum(13:24))
   expect_equal(trace$price[["2011", "a"]], stats::weighted.mean(113:124, 13:24))
-  expect_labm_error(
-    as_labm_trace(months[months$month == 1, -2], period = "month"), "cannot be split"
-  )
+  expect_labm_error(as_labm_trace(months[months$month == 1, -2], period = "month"), "cannot be split")
 })
 
 test_that("a period with a missing month is never summed", {

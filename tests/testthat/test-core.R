@@ -12,11 +12,7 @@ extreme_model <- function() {
     alpha = one(0, 0.1, 1), beta = one(0, 0.5, 0.9, 1), nu = one(0, 0.1, 1)
   )
   if (stats::runif(1) < 0.3) {
-    return(
-      do.call(
-        auction_model, c(city, markup = one(0, 5), discount = one(0.01, 1), patience = one(1, 1e9))
-      )
-    )
+    return(do.call(auction_model, c(city, markup = one(0, 5), discount = one(0.01, 1), patience = one(1, 1e9))))
   }
   do.call(labm_model, c(
     city,
@@ -55,9 +51,7 @@ damage <- function(x, depth = 2) {
     value <- x[[i]]
     wrong <- list(NULL, "a", list(), numeric(), c(value, value))
     if (is.numeric(value) && length(value) > 0) {
-      wrong <- c(
-        wrong, list(value[-1], value * NA, -value - 1L, value * 0L, value + 1e300, value > 0)
-      )
+      wrong <- c(wrong, list(value[-1], value * NA, -value - 1L, value * 0L, value + 1e300, value > 0))
     }
     if (is.list(value) && depth > 1) {
       wrong <- c(wrong, damage(value, depth - 1))
@@ -79,9 +73,7 @@ test_that("hand-edited objects give finite results or errors", {
     list(quick_fit(trace, method = "em", control = small), function(x) predict(x, 1, nsim = 3))
   )
   for (use in uses) {
-    results <- lapply(
-      damage(use[[1]], 1), function(x) tryCatch(use[[2]](x), error = function(e) NULL)
-    )
+    results <- lapply(damage(use[[1]], 1), function(x) tryCatch(use[[2]](x), error = function(e) NULL))
     expect_true(any(lengths(results) == 0))
     expect_true(all(is.finite(unlist(lapply(results, `[`, c("price", "residents"))))))
   }
@@ -91,9 +83,7 @@ test_that("every entry point survives arguments of the wrong type, size or range
   model <- trace$model
   posterior <- core_posterior(trace, model, estimable, labm_prior())
   point <- numeric(posterior$size)
-  em <- c(
-    core_em(trace, model, small), list(residents = trace$residents[1, , ], starts = numeric(12))
-  )
+  em <- c(core_em(trace, model, small), list(residents = trace$residents[1, , ], starts = numeric(12)))
   ensemble <- core_ensemble(quick_fit(trace, control = small), 1:2, 0.9, 1:2)
   future <- list(
     future = ensemble$city, future_parameters = ensemble$parameters, price_shock = rep(1, 4),

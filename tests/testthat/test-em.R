@@ -1,7 +1,5 @@
 first_step <- function(trace, residents = trace$residents[1, , ], ...) {
-  .Call(
-    c_em_first_step, c(core_em(trace, trace$model, labm_control(...)), list(residents = residents))
-  )
+  .Call(c_em_first_step, c(core_em(trace, trace$model, labm_control(...)), list(residents = residents)))
 }
 
 test_that("the E-step equals brute-force enumeration", {

@@ -3,9 +3,7 @@ test_that("the recovery experiment scores each fit and keeps the median one", {
   rows <- subset(as.data.frame(result), variable == "residents")
   expect_equal(nrow(rows), 16)
   test <- subset(rows, set == "test" & source == "auction" & method == "em")
-  expect_equal(
-    labm_score(result$median_fits$auction$em)$correlation[1], stats::median(test$correlation)
-  )
+  expect_equal(labm_score(result$median_fits$auction$em)$correlation[1], stats::median(test$correlation))
   expect_equal(summary(result)$residents[1], mean(test$correlation))
   expect_equal(result$median_fits$auction$em$model$bid_exponent, 0.5)
 })
@@ -33,10 +31,7 @@ test_that("the learnt state beats every heuristic", {
 test_that("the proportional estimate is tuned on the training traces alone", {
   traces <- simulate(labm_model(bid_exponent = 0.5), 4, steps = 8, seed = 1)
   strength <- function(test) {
-    forecast_experiment(
-      traces[c(1, 2, test)], "em", 2, 1, 5, 3, 10, 10,
-      seed = 1, control = quick()
-    )$strength
+    forecast_experiment(traces[c(1, 2, test)], "em", 2, 1, 5, 3, 10, 10, seed = 1, control = quick())$strength
   }
   expect_identical(strength(3), strength(4))
 })

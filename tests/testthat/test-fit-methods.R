@@ -7,9 +7,7 @@ test_that("tables run by time, then location, then class", {
     expect_named(table, c("variable", "time", "location", "class", "estimate", "lower", "upper"))
     rows <- table[table$variable == "buyers", ]
     expect_identical(rows$estimate, c(x$buyers))
-    expect_identical(
-      rows$estimate, x$buyers[cbind(as.character(rows$time), rows$location, rows$class)]
-    )
+    expect_identical(rows$estimate, x$buyers[cbind(as.character(rows$time), rows$location, rows$class)])
   }
 })
 
@@ -18,12 +16,8 @@ test_that("intervals are quantiles of the draws, at any level", {
   for (level in c(0.5, 0.9)) {
     table <- as.data.frame(whole, level = level)
     first <- table[table$variable == "residents" & table$time == 0, ]
-    expect_equal(
-      first$lower, c(apply(whole$draws$residents, 2:3, stats::quantile, (1 - level) / 2))
-    )
-    expect_equal(
-      first$upper, c(apply(whole$draws$residents, 2:3, stats::quantile, (1 + level) / 2))
-    )
+    expect_equal(first$lower, c(apply(whole$draws$residents, 2:3, stats::quantile, (1 - level) / 2)))
+    expect_equal(first$upper, c(apply(whole$draws$residents, 2:3, stats::quantile, (1 + level) / 2)))
   }
 })
 
@@ -38,9 +32,7 @@ test_that("buyers' intervals hold what the price leaves unknown", {
 
 test_that("the usual methods agree with each other", {
   expect_identical(rownames(confint(fit)), names(coef(fit)))
-  expect_equal(
-    confint(fit, "bid_exponent", 0.8)[[1]], stats::quantile(fit$draws$parameters[, 1], 0.1)[[1]]
-  )
+  expect_equal(confint(fit, "bid_exponent", 0.8)[[1]], stats::quantile(fit$draws$parameters[, 1], 0.1)[[1]])
   expect_equal((fitted(fit) + residuals(fit))[-1, , "price"], trace$price[-1, ])
   expect_equal(augment(fit)$.resid, augment(fit)$observed - augment(fit)$.fitted)
   expect_equal(tidy(fit)$estimate, unname(coef(fit)))
@@ -54,9 +46,7 @@ test_that("draws convert to the posterior package's format", {
   skip_if_not_installed("posterior")
   draws <- posterior::as_draws(fit)
   expect_equal(posterior::nchains(draws), 2)
-  expect_equal(
-    posterior::rhat(posterior::extract_variable_matrix(draws, "mean_income[b]")), tidy(fit)$rhat[5]
-  )
+  expect_equal(posterior::rhat(posterior::extract_variable_matrix(draws, "mean_income[b]")), tidy(fit)$rhat[5])
   expect_equal(c(draws[, , "residents[c,2]"]), fit$draws$residents[, "c", 2])
 })
 

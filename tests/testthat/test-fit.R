@@ -18,9 +18,7 @@ test_that("relabelling locations and classes changes nothing but chance", {
   turned <- labm_trace(first$price[, 3:1], first$deals[, 3:1])
   reversed <- update(model, incomes = rev(model$incomes), shares = rev(model$shares))
   loglik <- function(x, model, residents) {
-    sum(
-      labm_loglik(x, unname(residents), model, "robust")$loglik
-    )
+    sum(labm_loglik(x, unname(residents), model, "robust")$loglik)
   }
   expect_equal(
     loglik(turned, reversed, first$residents[1, 3:1, 4:1]),
@@ -73,9 +71,7 @@ test_that("a model that cannot explain the data says where, when and what to do"
   dear <- trace
   dear$price["4", "3"] <- 95
   expect_labm_error(fit_labm(dear), "location \"3\" at time 4.*Raise `incomes`", "model")
-  expect_labm_error(
-    fit_labm(trace, labm_model(homes = 10)), "location \"1\" at time 1.*`homes`", "model"
-  )
+  expect_labm_error(fit_labm(trace, labm_model(homes = 10)), "location \"1\" at time 1.*`homes`", "model")
 })
 
 test_that("bad settings are errors", {
@@ -108,15 +104,10 @@ test_that("the score picks the true matching rule at least 9 times in 10", {
     truth <- c(0.5, 1)[1 + i %% 2]
     data <- simulate(labm_model(bid_exponent = truth), seed = i)
     rule <- function(exponent) {
-      quick_fit(
-        data, labm_model(bid_exponent = exponent),
-        estimate = character()
-      )
+      quick_fit(data, labm_model(bid_exponent = exponent), estimate = character())
     }
     labm_compare(true = rule(truth), other = rule(1.5 - truth))$model[1] == "true"
   }, NA)
   expect_gte(mean(right), 0.9)
-  expect_labm_error(
-    labm_compare(quick_fit(trace), quick_fit(window(trace, end = 5))), "different data"
-  )
+  expect_labm_error(labm_compare(quick_fit(trace), quick_fit(window(trace, end = 5))), "different data")
 })

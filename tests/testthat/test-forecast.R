@@ -9,10 +9,7 @@ test_that("an EM forecast is the simulator run on from the last state", {
   prices <- sapply(runs, function(run) run$price[4, ])
   expect_identical(rownames(forecast$price), c("13", "14", "15"))
   expect_equal(forecast$price[3, ], rowMeans(prices), tolerance = 1e-3)
-  expect_equal(
-    forecast$intervals$upper$price[3, ], apply(prices, 1, stats::quantile, 0.95),
-    tolerance = 2e-3
-  )
+  expect_equal(forecast$intervals$upper$price[3, ], apply(prices, 1, stats::quantile, 0.95), tolerance = 2e-3)
 })
 
 test_that("forecast intervals cover the future", {
@@ -28,9 +25,7 @@ test_that("forecast intervals cover the future", {
 test_that("forecasts are reproducible at any level and on any threads", {
   one <- predict(fit, seed = 1, threads = 1)
   expect_identical(predict(fit, seed = 1, threads = 2), one)
-  expect_identical(
-    as.data.frame(one, level = 0.5), as.data.frame(predict(fit, level = 0.5, seed = 1))
-  )
+  expect_identical(as.data.frame(one, level = 0.5), as.data.frame(predict(fit, level = 0.5, seed = 1)))
   expect_homes_conserved(one, 1000)
   expect_output(print(one), "5 times \\(13 to 17\\)")
 })

@@ -6,9 +6,7 @@ test_that("exactly L(K - 2) directions are flat, and they keep the mean incomes"
       flat <- found$results$status == "flat"
       expect_equal(sum(flat), ncol(trace$price) * (length(model$incomes) - 2))
       expect_lt(
-        max(
-          0, abs(matrix(found$directions[flat, , ], ncol = length(model$incomes)) %*% model$incomes)
-        ),
+        max(0, abs(matrix(found$directions[flat, , ], ncol = length(model$incomes)) %*% model$incomes)),
         1e-3
       )
     }

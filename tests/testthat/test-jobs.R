@@ -1,7 +1,5 @@
 count_progress <- function(code) {
-  withr::local_options(
-    labm.progress = TRUE, cli.progress_show_after = 0, cli.progress_handlers_only = "logger"
-  )
+  withr::local_options(labm.progress = TRUE, cli.progress_show_after = 0, cli.progress_handlers_only = "logger")
   sum(grepl("added|updated", utils::capture.output(invisible(code))))
 }
 
@@ -35,9 +33,7 @@ test_that("a forked child does not hang after the parent used threads", {
 test_that("a long run reports progress and can be left at once", {
   skip_on_cran()
   trace <- simulate(labm_model(), seed = 1)
-  problem <- core_em(
-    trace, trace$model, labm_control(restarts = 2, max_iterations = 1e5, tolerance = 0)
-  )
+  problem <- core_em(trace, trace$model, labm_control(restarts = 2, max_iterations = 1e5, tolerance = 0))
   leave <- function(fraction) rlang::abort("Left.", "left", fraction = fraction)
   left <- expect_error(
     .Call(c_em_fit, c(problem, list(starts = numeric(30), threads = 2, progress = leave))),

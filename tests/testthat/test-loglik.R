@@ -31,10 +31,7 @@ plain_loglik <- function(trace, model, residents, noise) {
     mean <- model$nu * bid + (1 - model$nu) * market$ask
     variance <- model$nu^2 * rowSums(market$match * gap^2) / deals + (noise$price_noise * price)^2 + doubt
     miss <- trace$price[t, ] - mean * (1 + price_error)
-    total <- total + sum(
-      stats::dt(miss / sqrt(variance), 4, log = TRUE) - log(variance) / 2,
-      na.rm = TRUE
-    )
+    total <- total + sum(stats::dt(miss / sqrt(variance), 4, log = TRUE) - log(variance) / 2, na.rm = TRUE)
     doubt <- variance * is.na(miss)
     miss[is.na(miss)] <- 0
     price <- mean * (1 + price_error) + miss

@@ -19,10 +19,7 @@ test_that("traces, fits and forecasts draw in every type", {
   }
   expect_drawable(fit, "income")
   expect_drawable(quick_fit(trace, method = "em"), "history")
-  expect_drawable(
-    predict(quick_fit(example_sales("quarter")), nsim = 20), "deals",
-    locations = "Harbour"
-  )
+  expect_drawable(predict(quick_fit(example_sales("quarter")), nsim = 20), "deals", locations = "Harbour")
   expect_labm_error(plot(fit, "history"), "EM")
   expect_labm_error(plot(fit, "rents"), "type")
 })
@@ -43,9 +40,7 @@ test_that("every study draws", {
     expect_drawable(recovery, type)
   }
   expect_drawable(
-    forecast_experiment(
-      methods = "em", training = 1, test = 2, runs = 5, nsim = 5, control = quick()
-    )
+    forecast_experiment(methods = "em", training = 1, test = 2, runs = 5, nsim = 5, control = quick())
   )
   expect_drawable(hyperparameter_experiment(training = 1, steps = 2, control = quick()))
   expect_drawable(labm_loglik(fit))

@@ -42,9 +42,7 @@ test_that("the sampler agrees with importance sampling from the prior", {
   weight <- weight / sum(weight)
   mean <- drop(points %*% weight)
   sd <- sqrt(drop((points - mean)^2 %*% weight))
-  draws <- with_seed(
-    1, run_sampler(posterior, laplace(posterior, NULL, 2), quick(draws = 3000), 2)
-  )$points
+  draws <- with_seed(1, run_sampler(posterior, laplace(posterior, NULL, 2), quick(draws = 3000), 2))$points
   expect_lt(max(abs(rowMeans(draws) - mean) / sd), 0.12)
   expect_equal(apply(draws, 1, stats::sd), sd, tolerance = 0.06)
 })
@@ -68,10 +66,7 @@ test_that("a census and a rough income are used", {
   census[5, ] <- NA
   fit <- quick_fit(trace, prior = labm_prior(residents = census, strength = 500))
   expect_lt(max(abs(fit$residents[1, 1:4, ] - census[1:4, ])), 40)
-  hinted <- quick_fit(
-    trace,
-    prior = labm_prior(mean_income = c(40, NA, NA, NA, NA), mean_income_sd = 0.005)
-  )
+  hinted <- quick_fit(trace, prior = labm_prior(mean_income = c(40, NA, NA, NA, NA), mean_income_sd = 0.005))
   expect_equal(coef(hinted)[["mean_income[1]"]], 40, tolerance = 0.01)
   expect_labm_error(fit_labm(trace, prior = labm_prior(residents = census[-1, ])), "5 x 3")
   expect_labm_error(fit_labm(trace, prior = labm_prior(mean_income = 30000)), "unit")
@@ -82,9 +77,7 @@ test_that("the posterior is near the ceiling and its intervals cover", {
   traces <- simulate(labm_model(), 60, seed = 11)
   fits <- quick_fit(traces, control = quick(draws = 250, paths = 500))
   covered <- mapply(function(fit, trace) {
-    mean(
-      trace$residents >= fit$intervals$lower$residents & trace$residents <= fit$intervals$upper$residents
-    )
+    mean(trace$residents >= fit$intervals$lower$residents & trace$residents <= fit$intervals$upper$residents)
   }, fits, traces)
   expect_gte(mean_scores(fits)[["residents"]], 0.81)
   expect_gte(mean(covered), 0.85)

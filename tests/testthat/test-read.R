@@ -55,9 +55,7 @@ test_that("the ways that people lay out a table change nothing", {
 
 test_that("times are read however they are spelt", {
   spelt <- function(times, ...) {
-    rownames(
-      read_lines(c(clean[1], paste0("\"", times, "\",a,1,1")), ...)$price
-    )
+    rownames(read_lines(c(clean[1], paste0("\"", times, "\",a,1,1")), ...)$price)
   }
   months <- list(
     c("2010-01", "2010-02"), c("2010M01", "2010M02"), c("Jan-10", "Feb-10"),
@@ -89,9 +87,7 @@ test_that("times are read however they are spelt", {
 
 test_that("what is ambiguous or wrong is an error that names the cell and the remedy", {
   expect_data_error <- function(lines, pattern, ...) {
-    expect_labm_error(
-      read_lines(lines, ...), pattern, "data"
-    )
+    expect_labm_error(read_lines(lines, ...), pattern, "data")
   }
   unsure <- c("year;area;price;sales", "2010;a;250.000;3")
   expect_data_error(unsure, "Row 2, column \"price\".*decimal_mark")
@@ -121,21 +117,14 @@ test_that("workbooks give the same trace, wide, transposed or long", {
     expect_identical(quietly(read_labm_trace(test_path("fixtures", name))), expected)
   }
   wide <- test_path("fixtures", "wide.xlsx")
-  expect_identical(
-    quietly(read_labm_trace(wide, price = "average price", deals = "Sales Volume")), expected
-  )
+  expect_identical(quietly(read_labm_trace(wide, price = "average price", deals = "Sales Volume")), expected)
   expect_labm_error(read_labm_trace(wide, price = "Cost"), "sheets are", "data")
 })
 
 test_that("the London files give the known values", {
   skip_if_not_installed("readxl")
   read <- function(name) {
-    quietly(
-      read_labm_trace(
-        shared_file("london", name),
-        period = "year", locations = c("Camden", "Enfield")
-      )
-    )
+    quietly(read_labm_trace(shared_file("london", name), period = "year", locations = c("Camden", "Enfield")))
   }
   long <- read("housing_in_london_monthly_variables.csv")
   cells <- cbind(c("2010", "1996"), c("camden", "enfield"))

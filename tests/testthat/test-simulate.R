@@ -51,32 +51,21 @@ test_that("default starts are the paper's", {
   expect_gt(stats::ks.test(learnable$residents[1, , 1] / 1000, "pbeta", 0.5, 1)$p.value, 0.001)
   expect_equal(unique(learnable$price[1, ]), 34)
   auction <- shares(auction_model(homes = 100))
-  expect_equal(
-    colMeans(auction$residents[1, , ]), c(50, 40, 10),
-    tolerance = 0.04, ignore_attr = TRUE
-  )
+  expect_equal(colMeans(auction$residents[1, , ]), c(50, 40, 10), tolerance = 0.04, ignore_attr = TRUE)
   expect_equal(auction$price[1, ], drop(auction$residents[1, , ] %*% c(10, 50, 90)) / 100)
 })
 
 test_that("the auction agrees with its plain-R transcription", {
-  model <- auction_model(
-    2,
-    homes = c(40, 60), arrivals = 20, alpha = 0.2, discount_on_listing = FALSE
-  )
+  model <- auction_model(2, homes = c(40, 60), arrivals = 20, alpha = 0.2, discount_on_listing = FALSE)
   residents <- rbind(c(20, 15, 5), c(10, 30, 20))
   ends <- function(run) c(run$price[7, ], run$deals[7, ], run$inventory[7, ], run$residents[7, , ])
-  ours <- sapply(
-    simulate(model, 3000, seed = 1, steps = 6, residents = residents, price = c(30, 45)), ends
-  )
+  ours <- sapply(simulate(model, 3000, seed = 1, steps = 6, residents = residents, price = c(30, 45)), ends)
   plain <- with_seed(1, replicate(200, ends(plain_auction(model, residents, c(30, 45), 6))))
   expect_lt(max(abs(rowMeans(ours) - rowMeans(plain)) / apply(ours, 1, stats::sd)) * sqrt(200), 4)
 })
 
 test_that("a bid equal to the ask trades", {
-  model <- auction_model(
-    1, 50, 1,
-    homes = 10, arrivals = 10, alpha = 1, markup = 0.25, discount = 1
-  )
+  model <- auction_model(1, 50, 1, homes = 10, arrivals = 10, alpha = 1, markup = 0.25, discount = 1)
   expect_equal(simulate(model, steps = 1, price = 40, seed = 1)$deals[2], 10)
 })
 
@@ -85,9 +74,7 @@ test_that("the auction reproduces the published traces", {
     trace <- published_trace(i, 1:25)
     runs <- simulate(auction_model(), 200, i, 24, trace$residents[1, , ], trace$price[1, ])
     vapply(c("price", "deals"), function(field) {
-      band <- apply(
-        sapply(runs, function(run) c(run[[field]][-1, ])), 1, stats::quantile, c(0.025, 0.975)
-      )
+      band <- apply(sapply(runs, function(run) c(run[[field]][-1, ])), 1, stats::quantile, c(0.025, 0.975))
       seen <- c(trace[[field]][-1, ])
       mean(seen >= band[1, ] - 1e-8 & seen <= band[2, ] + 1e-8)
     }, 0)
@@ -123,10 +110,7 @@ test_that("edges give right results", {
 test_that("a price index only rescales prices", {
   index <- 1.05^(0:19)
   plain <- simulate(labm_model(), seed = 1)
-  grown <- simulate(
-    labm_model(incomes = outer(index, c(10, 50, 90)), price_index = index),
-    seed = 1
-  )
+  grown <- simulate(labm_model(incomes = outer(index, c(10, 50, 90)), price_index = index), seed = 1)
   expect_equal(grown$price / index, plain$price)
 })
 

@@ -15,9 +15,7 @@ test_that("saved fits open, and still forecast and refit", {
   for (kind in c("nuts", "laplace", "em", "real")) {
     fit <- readRDS(stored(paste0("fit-", kind, ".rds")))
     expect_output(print(summary(fit)), "Coefficients")
-    expect_identical(
-      subset(as.data.frame(fit, level = 0.5), variable == "residents")$estimate, c(fit$residents)
-    )
+    expect_identical(subset(as.data.frame(fit, level = 0.5), variable == "residents")$estimate, c(fit$residents))
     expect_s3_class(plot(fit), "ggplot")
     expect_finite_fields(predict(fit, nsim = 10))
     expect_finite_fields(suppressWarnings(update(fit)))
@@ -26,10 +24,7 @@ test_that("saved fits open, and still forecast and refit", {
 
 test_that("a saved forecast is made again as it was", {
   forecast <- readRDS(stored("forecast.rds"))
-  expect_equal(
-    as.data.frame(forecast, level = 0.9 + 1e-12), as.data.frame(forecast),
-    tolerance = 1e-6
-  )
+  expect_equal(as.data.frame(forecast, level = 0.9 + 1e-12), as.data.frame(forecast), tolerance = 1e-6)
 })
 
 test_that("an object from a later version is refused", {

@@ -36,9 +36,7 @@ test_that("a window carries the model's schedules and inventory", {
 test_that("a window takes years, quarters and dates", {
   trace <- example_sales("quarter")
   expect_identical(rownames(window(trace, 2010, 2010)$price), paste0("2010-Q", 1:4))
-  expect_identical(
-    rownames(window(trace, as.Date("2010-05-17"), "Q3 2010")$price), c("2010-Q2", "2010-Q3")
-  )
+  expect_identical(rownames(window(trace, as.Date("2010-05-17"), "Q3 2010")$price), c("2010-Q2", "2010-Q3"))
 })
 
 test_that("traces print and summarise", {

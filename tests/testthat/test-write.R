@@ -39,11 +39,7 @@ test_that("a failed write leaves nothing behind", {
   folder <- withr::local_tempdir()
   dir.create(file.path(folder, "taken.csv", "inside"), recursive = TRUE)
   trace <- simulate(labm_model(), steps = 2, seed = 1)
-  expect_labm_error(
-    write_labm_trace(trace, file.path(folder, "taken.csv")), "could not be written", "file"
-  )
-  expect_labm_error(
-    write_labm_trace(trace, file.path(folder, "no", "x.csv")), "could not be written", "file"
-  )
+  expect_labm_error(write_labm_trace(trace, file.path(folder, "taken.csv")), "could not be written", "file")
+  expect_labm_error(write_labm_trace(trace, file.path(folder, "no", "x.csv")), "could not be written", "file")
   expect_identical(list.files(folder, all.files = TRUE, no.. = TRUE), "taken.csv")
 })
