@@ -1,8 +1,9 @@
 # From checked R objects to the lists that the C entry points take. The core
 # works in prices divided by the model's price index, the `unit`.
 
-call_core <- function(routine, arguments, threads, label) {
-  .Call(routine, c(arguments, threads = threads, progress = progress_reporter(label)))
+# Adds what long work needs: threads, and a progress bar that closes with the caller.
+with_runner <- function(arguments, threads, label) {
+  c(arguments, threads = threads, progress = progress_reporter(label, parent.frame()))
 }
 
 check_threads <- function(threads) check_count(threads, "threads", 1, 1024)

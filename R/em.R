@@ -11,7 +11,7 @@ fit_em <- function(trace, model, control, threads) {
     "This fit", "Use fewer restarts, epochs or candidates."
   )
   starts <- control$initial_sd * draw_starts(city$locations * city$classes, control$restarts)
-  runs <- call_core(c_em_fit, c(problem, list(starts = starts)), threads, "Running the EM")
+  runs <- .Call(c_em_fit, with_runner(c(problem, list(starts = starts)), threads, "Running the EM"))
   best <- which.min(runs$loss)
   initial <- runs$residents[, best]
   replay <- .Call(c_em_replay, c(problem, list(residents = initial)))

@@ -44,7 +44,7 @@ shape_summary <- function(summary, times, model, unit, level) {
 follow_draws <- function(fit, level, threads) {
   chosen <- spread_draws(fit, min(fit$control$paths, nrow(fit$draws$parameters)))
   ensemble <- core_ensemble(fit, chosen, level, fit$key)
-  summary <- call_core(c_ensemble, ensemble, threads, "Following the draws")
+  summary <- .Call(c_ensemble, with_runner(ensemble, threads, "Following the draws"))
   for (part in c("mean", "lower", "upper")) {
     summary[[part]]$deals[1, ] <- NA
     summary[[part]]$buyers[1, ] <- NA

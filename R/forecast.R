@@ -106,10 +106,11 @@ run_forecast <- function(recipe, level, threads) {
   future[c("times", "incomes", "arrivals")] <- list(
     recipe$horizon + 1, signif(t(outlook$incomes / unit), 9), signif(outlook$arrivals, 9)
   )
-  summary <- call_core(c_ensemble, c(ensemble, outlook[c("price_shock", "arrivals_shock")], list(
+  ensemble <- c(ensemble, outlook[c("price_shock", "arrivals_shock")], list(
     future = future,
     future_parameters = member_parameters(origin, model, chosen, recipe$scenario$changed)
-  )), threads, "Forecasting")
+  ))
+  summary <- .Call(c_ensemble, with_runner(ensemble, threads, "Forecasting"))
   labels <- future_labels(times, origin$trace$period, recipe$horizon)
   shape_summary(summary, labels, origin$model, unit[-1], level)
 }

@@ -14,10 +14,8 @@ core_posterior <- function(trace, model, estimate, prior) {
 
 # The log density, and the gradient, at each column of `points`.
 posterior_density <- function(posterior, points, threads, gradient = FALSE) {
-  call_core(
-    c_density, c(posterior, list(points = points, gradient = gradient)),
-    threads, "Measuring the posterior"
-  )
+  arguments <- c(posterior, list(points = points, gradient = gradient))
+  .Call(c_density, with_runner(arguments, threads, "Measuring the posterior"))
 }
 
 fit_bayes <- function(trace, model, estimate, prior, control, threads, start) {
@@ -69,10 +67,8 @@ check_bayes_memory <- function(trace, model, draws, paths, threads) {
 
 # Draws of the initial residents and of the learnt parameters, in users' units.
 label_draws <- function(posterior, sample, model, threads) {
-  drawn <- call_core(
-    c_expand, c(posterior, list(points = sample$points, key = draw_key())),
-    threads, "Drawing residents"
-  )
+  arguments <- c(posterior, list(points = sample$points, key = draw_key()))
+  drawn <- .Call(c_expand, with_runner(arguments, threads, "Drawing residents"))
   position <- posterior$position + 1
   field <- parameter_fields(model)[position]
   parameters <- t(drawn$parameters[position, , drop = FALSE])

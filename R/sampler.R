@@ -10,7 +10,7 @@ run_sampler <- function(posterior, normal, control, threads) {
       covariance = tcrossprod(laplace_transform(normal, diag(1, posterior$size)))
     )
   )
-  sample <- call_core(c_sample, c(posterior, settings), threads, "Sampling")
+  sample <- .Call(c_sample, with_runner(c(posterior, settings), threads, "Sampling"))
   c(sample, chains = control$chains)
 }
 

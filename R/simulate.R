@@ -63,10 +63,11 @@ simulate_runs <- function(model, runs, steps, residents, price, threads) {
     price <- rep(sum(city$incomes[, 1] * model$shares), city$locations)
   }
   nothing <- stats::setNames(as.list(numeric(5)), field_names)
-  call_core(c_simulate, list(
+  arguments <- list(
     city = city, parameters = parameter_vector(learnable), unit = unit,
     auction = if (is_auction(model)) model, residents = residents, price = price,
     concentration = if (is_auction(model)) model$shares + 0 else rep(0.5, city$classes),
     runs = runs, key = draw_key(), blank = new_trace(shape_fields(nothing, times, model), model)
-  ), threads, "Simulating")
+  )
+  .Call(c_simulate, with_runner(arguments, threads, "Simulating"))
 }

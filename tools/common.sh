@@ -4,9 +4,12 @@ set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 root=$PWD
 export LABM_SHARED=${LABM_SHARED:-$root/../shared}
+export MAKEFLAGS=${MAKEFLAGS:--j2}
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 test_packages=(testthat withr readxl posterior future)
+lint_packages=(lintr testthat clang-format:clang-format cppcheck:cppcheck)
+check_packages=("${test_packages[@]}" knitr rmarkdown remotes pandoc:pandoc qpdf:qpdf git:git)
 
 # Runs a command, and shows its output only if it fails.
 quiet() {
