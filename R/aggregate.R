@@ -64,7 +64,7 @@ series_panel <- function(rows) {
     panel$notes <- sprintf("Merged %s with the same time and location as another.", count_text(repeated, "row"))
   }
   counts <- tabulate(rows$location)
-  rare <- rows$locations[counts <= stats::median(counts) / 10]
+  rare <- rows$locations[counts <= stats::median(counts) / 5]
   if (length(rare) > 0) {
     warn_labm(
       "data", "%s has very few rows for %s.", rows$source, list_text(rare),
