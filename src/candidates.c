@@ -138,42 +138,75 @@ static double score_outcomes(const market *m, const market_book *book, size_t x,
                  set->buyers + k * set->capacity + first, count);
     }
   }
+  for (size_t i = 0; precision > 0 && i < count; i++) {
+    const double error =
+        price - market_price(m, set->mean_bid[first + i], book->ask_price[x]);
+    score[i] -= precision * error * error / 2;
+  }
   double best = -INFINITY;
   for (size_t i = 0; i < count; i++) {
-    if (precision > 0) {
-      const double error =
-          price - market_price(m, set->mean_bid[first + i], book->ask_price[x]);
-      score[i] -= precision * error * error / 2;
-    }
-    best = larger(best, score[i]);
+    best = larger(score[i], best);
   }
   return best;
+}
+
+/* exp(x) for x from -42 to 0, as the 64th power of a Taylor series, which
+ * unlike exp() can be vectorised. Its absolute error is under 1e-13. */
+static inline double small_exp(double x) {
+  const double z = x / 64;
+  double y = 1.0 / 720 + z * (1.0 / 5040 + z * (1.0 / 40320));
+  y = 1.0 / 6 + z * (1.0 / 24 + z * (1.0 / 120 + z * y));
+  y = 1 + z * (1 + z * (0.5 + z * y));
+  y *= y;
+  y *= y;
+  y *= y;
+  y *= y;
+  y *= y;
+  return y * y;
 }
 
 expectation candidates_weigh(const market *m, const market_book *book, size_t x,
                              double price, double precision,
                              const candidates *set) {
-  const size_t first = set->first[x];
-  const size_t end = set->first[x + 1];
+  size_t first = set->first[x];
+  size_t end = set->first[x + 1];
   expectation e = {0, 0, 0};
   if (first == end) {
     return e;
   }
   const double best = score_outcomes(m, book, x, price, precision, set);
-  double *const odds = set->log_weight;
+  double *restrict const odds = set->log_weight;
+  double *restrict const weight = set->weight;
+  /* Outcomes at either end that are negligible, and were so before, are
+   * skipped. */
+  while (first + 1 < end && odds[first] < best + NEGLIGIBLE &&
+         weight[first] < 1e-9) {
+    weight[first++] = 0;
+  }
+  while (first + 1 < end && odds[end - 1] < best + NEGLIGIBLE &&
+         weight[end - 1] < 1e-9) {
+    weight[--end] = 0;
+  }
+  VECTORISED
+  for (size_t i = first; i < end; i++) {
+    odds[i] = larger(odds[i] - best, -42);
+  }
+  VECTORISED
+  for (size_t i = first; i < end; i++) {
+    odds[i] = small_exp(odds[i]);
+  }
   double total = 0;
   for (size_t i = first; i < end; i++) {
-    odds[i] = odds[i] - best > NEGLIGIBLE ? exp(odds[i] - best) : 0;
     total += odds[i];
   }
   const double scale = inverse_or_zero(total);
   double square = 0;
   for (size_t i = first; i < end; i++) {
     const double q = odds[i] * scale;
-    e.change += fabs(q - set->weight[i]);
+    e.change += fabs(q - weight[i]);
     e.mean_bid += q * set->mean_bid[i];
     square += q * set->mean_bid[i] * set->mean_bid[i];
-    set->weight[i] = q;
+    weight[i] = q;
   }
   e.bid_variance = larger(0, square - e.mean_bid * e.mean_bid);
   return e;

@@ -74,7 +74,7 @@ density <- race(
 )
 
 speed_up <- function(work) {
-  times <- race(function() work(1), function() work(2))
+  times <- race(function() work(1), function() work(2), rounds = 11)
   times[1] / times[2]
 }
 city <- noisy_city(20, 19)
@@ -84,7 +84,7 @@ threads <- c(
   speed_up(function(n) fit_labm(traces[[1]], method = "em", seed = 1, threads = n)),
   speed_up(function(n) predict(fit, 20, nsim = 4000, threads = n)),
   speed_up(function(n) simulate(auction, 500, threads = n)),
-  speed_up(function(n) simulate(learnable, 20000, threads = n))
+  speed_up(function(n) simulate(learnable, 5000, threads = n))
 )
 
 report("speed", rbind(
