@@ -8,7 +8,8 @@ export MAKEFLAGS=${MAKEFLAGS:--j2}
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 test_packages=(testthat withr readxl posterior future)
-lint_packages=(lintr testthat clang-format:clang-format cppcheck:cppcheck)
+lint_packages=(lintr testthat clang-format:clang-format cppcheck:cppcheck clang:clang
+  x86_64-w64-mingw32-gcc:gcc-mingw-w64-x86-64-win32)
 check_packages=("${test_packages[@]}" knitr rmarkdown remotes pandoc:pandoc qpdf:qpdf git:git)
 
 # Runs a command, and shows its output only if it fails.
@@ -21,6 +22,7 @@ install_labm() {
   rm -rf "$scratch/labm"
   mkdir "$scratch/labm"
   cp -R DESCRIPTION NAMESPACE LICENSE R src inst man "$scratch/labm"
+  rm -f "$scratch"/labm/src/*/*.o
   quiet R CMD INSTALL --preclean "$@" "$scratch/labm"
 }
 

@@ -1,0 +1,68 @@
+# Paths are never stored. They are made again from the draws of the initial
+# state and the parameters, on the fit's own random key.
+
+# `count` draws spread evenly over the chains, repeated if there are fewer.
+spread_draws <- function(fit, count) {
+  total <- nrow(fit$draws$parameters)
+  floor((seq_len(count) - 1) * total / count) + 1
+}
+
+# A column of parameters for each chosen draw. Those in `held` keep the model's
+# values, and the draws of arrivals and attractiveness vary around the model's.
+member_parameters <- function(fit, model, chosen, held = character()) {
+  base <- parameter_vector(model)
+  parameters <- matrix(base, length(base), length(chosen))
+  draws <- fit$draws$parameters
+  if (is.null(draws)) {
+    return(parameters)
+  }
+  position <- match(colnames(draws), parameter_names(model))
+  field <- parameter_fields(model)[position]
+  values <- t(draws[chosen, , drop = FALSE])
+  relative <- field %in% c("arrivals", "attractiveness")
+  values[relative, ] <- values[relative, ] * base[position[relative]] /
+    pmax(colMeans(draws)[relative], 1e-300)
+  used <- relative | !field %in% held
+  parameters[position[used], ] <- values[used, ]
+  signif(parameters, 9)
+}
+
+# The core's arguments for taking the chosen draws through the data.
+core_ensemble <- function(fit, chosen, level, key) {
+  ensemble <- core_problem(fit$trace, fit$model, neutral = TRUE)
+  residents <- fit$draws$residents[chosen, , , drop = FALSE]
+  dim(residents) <- c(length(chosen), length(residents) / length(chosen))
+  ensemble$parameters <- member_parameters(fit, fit$model, chosen)
+  c(ensemble, list(residents = t(residents), tail = (1 - level) / 2, key = key))
+}
+
+# The field of each of a member's cells.
+cell_fields <- function(model) {
+  rep(field_names, length(location_names(model)) * c(1, 1, 1, rep(length(model$shares), 2)))
+}
+
+split_fields_of <- function(cells, model) {
+  lapply(split(seq_len(ncol(cells)), cell_fields(model)), function(columns) cells[, columns, drop = FALSE])
+}
+
+shape_summary <- function(summary, times, model, unit, level) {
+  shaped <- lapply(summary[c("mean", "lower", "upper")], function(cells) {
+    shape_fields(split_fields_of(cells, model), times, model, unit)
+  })
+  list(mean = shaped$mean, intervals = c(list(level = level), shaped[c("lower", "upper")]))
+}
+
+follow_draws <- function(fit, level, threads) {
+  chosen <- spread_draws(fit, min(fit$control$paths, nrow(fit$draws$parameters)))
+  ensemble <- core_ensemble(fit, chosen, level, fit$key)
+  summary <- .Call(c_ensemble, with_runner(ensemble, threads, "Following the draws"))
+  flows <- cell_fields(fit$model) %in% c("deals", "buyers")
+  for (part in c("mean", "lower", "upper")) {
+    summary[[part]][1, flows] <- NA
+  }
+  times <- rownames(fit$trace$price)
+  # The density of a price is per unit of money, whatever unit the core used.
+  priced <- !is.na(fit$trace$price) & !fit$trace$deals %in% 0
+  elpd <- take_rows(summary$elpd - priced * log(ensemble$unit), -1)
+  c(shape_summary(summary, times, fit$model, ensemble$unit, level), list(elpd = elpd))
+}

@@ -1,0 +1,156 @@
+#include <limits.h>
+
+#include "r/interface.h"
+
+#include <R_ext/Applic.h>
+
+#include "inference/sampler.h"
+#include "support/scratch.h"
+#include "support/vector.h"
+
+static target arg_target(SEXP args) { return arg_housing_target(args); }
+
+/* Work on each column of a matrix of points. */
+typedef struct {
+  const target *target;
+  const double *points;
+  size_t count;
+  double *density;
+  double *gradient;
+  void *worker[MAX_THREADS];
+} batch;
+
+static bool evaluate_point(void *data, size_t i, size_t worker, bool fresh) {
+  const batch *const b = data;
+  const size_t size = b->target->size;
+  (void)fresh;
+  b->density[i] =
+      b->target->density(b->worker[worker], b->points + i * size,
+                         b->gradient != NULL ? b->gradient + i * size : NULL);
+  return true;
+}
+
+SEXP r_density(SEXP args) {
+  const target p = arg_target(args);
+  runner run = arg_runner(args);
+  batch b = {.target = &p};
+  b.points = arg_columns(args, "points", p.size, &b.count);
+  const char *names[] = {"density", "gradient", ""};
+  SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
+  b.density = result_matrix(result, 0, b.count, 1);
+  if (arg_flag(args, "gradient")) {
+    b.gradient = result_matrix(result, 1, p.size, b.count);
+  }
+  for (size_t i = 0; i < tasks_workers(&run, b.count); i++) {
+    b.worker[i] = p.open(p.model);
+  }
+  run.total_units = (double)b.count;
+  tasks_run(&run, b.count, evaluate_point, &b);
+  UNPROTECT(1);
+  return result;
+}
+
+/* The optimiser moves in steps of `width` from `origin`. It asks for the value
+ * and then for the gradient at the same place, and one pass gives both. */
+typedef struct {
+  const target *target;
+  void *memory;
+  const double *origin;
+  const double *width;
+  double *point;
+  double *gradient;
+  double *best;
+  double best_density;
+} climb;
+
+/* cppcheck-suppress constParameter ; R's optimiser fixes the signature */
+static double climb_value(int n, double *step, void *data) {
+  climb *const c = data;
+  R_CheckUserInterrupt();
+  for (int i = 0; i < n; i++) {
+    c->point[i] = c->origin[i] + c->width[i] * step[i];
+  }
+  const double density = c->target->density(c->memory, c->point, c->gradient);
+  if (density > c->best_density) {
+    c->best_density = density;
+    vector_copy(c->best, c->point, (size_t)n);
+  }
+  return smaller(-density, 1e30);
+}
+
+static void climb_gradient(int n, double *step, double *gradient, void *data) {
+  const climb *const c = data;
+  (void)step;
+  for (int i = 0; i < n; i++) {
+    gradient[i] = -c->gradient[i] * c->width[i];
+  }
+}
+
+/* Climbs by R's L-BFGS-B and returns the best point that it met. */
+SEXP r_mode(SEXP args) {
+  const target p = arg_target(args);
+  const size_t size = p.size;
+  const int iterations = (int)arg_count(args, "iterations", 1, INT_MAX);
+  if (size == 0 || size > 10000000) {
+    Rf_error("The posterior has too few or too many dimensions.");
+  }
+  const char *names[] = {"point", "density", ""};
+  SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
+  climb c = {.target = &p,
+             .memory = p.open(p.model),
+             .origin = arg_doubles(args, "start", size),
+             .width = arg_doubles(args, "width", size),
+             .point = scratch_doubles(size, 1),
+             .gradient = scratch_doubles(size, 1),
+             .best_density = R_NegInf};
+  c.best = result_matrix(result, 0, size, 1);
+  vector_copy(c.best, c.origin, size);
+  double *const step = scratch_doubles(size, 3);
+  int *const unbounded = scratch(size, 1, sizeof(int));
+  double loss = 0;
+  int status[3] = {0, 0, 0};
+  char message[100];
+  lbfgsb((int)size, 10, step, step + size, step + 2 * size, unbounded, &loss,
+         climb_value, climb_gradient, status, &c, 1e7, 1e-2, status + 1,
+         status + 2, iterations, message, 0, 1);
+  *result_matrix(result, 1, 1, 1) = c.best_density;
+  UNPROTECT(1);
+  return result;
+}
+
+SEXP r_sample(SEXP args) {
+  const target p = arg_target(args);
+  const size_t size = p.size;
+  runner run = arg_runner(args);
+  sampler s = {.warmup = arg_count(args, "warmup", 0, INT_MAX),
+               .draws = arg_count(args, "draws", 1, INT_MAX),
+               .max_depth = arg_count(args, "max_depth", 1, NUTS_MAX_DEPTH),
+               .acceptance = arg_number(args, "acceptance", 0, 1),
+               .covariance = arg_doubles(args, "covariance", size * size),
+               .key = arg_key(args)};
+  s.start = arg_columns(args, "start", size, &s.chains);
+  const char *names[] = {"points", "divergent", "leapfrogs", ""};
+  SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
+  s.points = result_matrix(result, 0, size, s.draws * s.chains);
+  s.divergent = result_matrix(result, 1, s.chains, 1);
+  s.leapfrogs = result_matrix(result, 2, s.chains, 1);
+  sampler_run(&p, &s, &run);
+  UNPROTECT(1);
+  return result;
+}
+
+SEXP r_ensemble(SEXP args) {
+  runner run = arg_runner(args);
+  const ensemble e = arg_housing_ensemble(args, run.threads);
+  const size_t rows = e.steps - e.unseen;
+  const char *names[] = {"mean", "lower", "upper", "elpd", ""};
+  SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
+  const ensemble_summary out = {arg_number(args, "tail", 0, 0.5),
+                                result_matrix(result, 0, rows, e.cells),
+                                result_matrix(result, 1, rows, e.cells),
+                                result_matrix(result, 2, rows, e.cells),
+                                result_matrix(result, 3, rows, e.terms)};
+  ensemble_run(&e, &out, &run);
+  UNPROTECT(1);
+  return result;
+}

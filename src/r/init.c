@@ -1,0 +1,22 @@
+#include "r/interface.h"
+
+#include <R_ext/Rdynload.h>
+#include <R_ext/Visibility.h>
+
+/* The cast through void (*)(void) is the one that compilers accept quietly. */
+#define ENTRY(name)                                                            \
+  { #name, (DL_FUNC)(void (*)(void))r_##name, 1 }
+
+static const R_CallMethodDef entry_points[] = {
+    ENTRY(simulate),   ENTRY(em_fit),   ENTRY(em_replay), ENTRY(em_first_step),
+    ENTRY(likelihood), ENTRY(density),  ENTRY(mode),      ENTRY(sample),
+    ENTRY(expand),     ENTRY(ensemble), {NULL, NULL, 0}};
+
+attribute_visible void R_init_labm(DllInfo *dll);
+
+void R_init_labm(DllInfo *dll) {
+  R_registerRoutines(dll, NULL, entry_points, NULL, NULL);
+  R_useDynamicSymbols(dll, FALSE);
+  R_forceSymbols(dll, TRUE);
+  tasks_init();
+}

@@ -1,0 +1,225 @@
+#include "support/rng.h"
+
+#include <math.h>
+
+#include "support/vector.h"
+
+static const uint64_t GOLDEN = UINT64_C(0x9e3779b97f4a7c15);
+
+/* The SplitMix64 finaliser (Steele, Lea and Flood 2014). */
+static uint64_t scramble(uint64_t z) {
+  z = (z ^ (z >> 30)) * UINT64_C(0xbf58476d1ce4e5b9);
+  z = (z ^ (z >> 27)) * UINT64_C(0x94d049bb133111eb);
+  return z ^ (z >> 31);
+}
+
+rng rng_stream(uint64_t key, uint64_t stream) {
+  const uint64_t origin = scramble(scramble(key + GOLDEN) + stream);
+  rng r;
+  for (uint64_t i = 0; i < 4; i++) {
+    r.word[i] = scramble(origin + (i + 1) * GOLDEN);
+  }
+  return r;
+}
+
+/* A point of the unit disc: returns its first coordinate. */
+static double disc_point(rng *r, double *squared_radius) {
+  for (;;) {
+    const double u = 2 * rng_uniform(r) - 1;
+    const double v = 2 * rng_uniform(r) - 1;
+    *squared_radius = u * u + v * v;
+    if (*squared_radius < 1) {
+      return u;
+    }
+  }
+}
+
+double rng_normal(rng *r) {
+  double w = 0;
+  const double u = disc_point(r, &w);
+  return u * sqrt(-2 * log(w) / w);
+}
+
+/* Bailey's (1994) polar method. */
+double rng_student4(rng *r) {
+  double w = 0;
+  const double u = disc_point(r, &w);
+  return u * sqrt(4 * (1 / sqrt(w) - 1) / w);
+}
+
+/* Marsaglia and Tsang (2000), for shape >= 1. */
+static double gamma_by_squeeze(rng *r, double shape) {
+  const double d = shape - 1.0 / 3;
+  const double c = 1 / sqrt(9 * d);
+  for (;;) {
+    const double z = rng_normal(r);
+    const double root = 1 + c * z;
+    const double v = root * root * root;
+    if (v > 0 && log(rng_uniform(r)) < z * z / 2 + d * (1 - v + log(v))) {
+      return d * v;
+    }
+  }
+}
+
+double rng_gamma(rng *r, double shape) {
+  if (shape == 0.5) {
+    const double z = rng_normal(r);
+    return z * z / 2;
+  }
+  if (shape >= 1) {
+    return gamma_by_squeeze(r, shape);
+  }
+  const double boosted = gamma_by_squeeze(r, shape + 1);
+  return larger(boosted * pow(rng_uniform(r), 1 / shape), 1e-200);
+}
+
+double log_factorial(double x) {
+  double z = x + 1;
+  double product = 1;
+  while (z < 12) {
+    product *= z;
+    z += 1;
+  }
+  const double w = 1 / (z * z);
+  const double stirling =
+      (1.0 / 12 - w * (1.0 / 360 - w * (1.0 / 1260 - w / 1680))) / z;
+  return (z - 0.5) * log(z) - z + 0.91893853320467274 + stirling - log(product);
+}
+
+static unsigned count_bits(uint64_t x) {
+  x -= x >> 1 & UINT64_C(0x5555555555555555);
+  x = (x & UINT64_C(0x3333333333333333)) +
+      (x >> 2 & UINT64_C(0x3333333333333333));
+  x = (x + (x >> 4)) & UINT64_C(0x0f0f0f0f0f0f0f0f);
+  return (unsigned)(x * UINT64_C(0x0101010101010101) >> 56);
+}
+
+/* 64 trials at once, one in each bit of a word. Every random word gives each
+ * trial's uniform its next binary digit, and a trial is decided at the first
+ * digit that differs from p's. The words come from RomuDuoJr (Overton 2020). */
+typedef struct {
+  uint64_t word[2];
+  uint64_t digits; /* of p, still to compare */
+  uint64_t open;
+  uint64_t below;
+} trials;
+
+static inline void compare_digit(trials *t) {
+  const uint64_t random = t->word[0];
+  const uint64_t digit = 0 - (t->digits >> 63);
+  const uint64_t decided = t->open & (random ^ digit);
+  t->word[0] = t->word[1] * UINT64_C(15241094284759029579);
+  t->word[1] = rng_rotate(t->word[1] - random, 27);
+  t->below |= decided & digit;
+  t->open ^= decided;
+  t->digits <<= 1;
+}
+
+static double binomial_by_digits(uint64_t bits, unsigned n, double p) {
+  const uint64_t threshold = (uint64_t)(int64_t)(p * 0x1p63) << 1;
+  unsigned count = 0;
+  for (;; n -= 64, bits = scramble(bits - GOLDEN)) {
+    trials t = {{bits, scramble(bits + GOLDEN)},
+                threshold,
+                n < 64 ? (UINT64_C(1) << n) - 1 : UINT64_MAX,
+                0};
+    /* Eight digits mostly do, and a fixed number is seldom mispredicted. */
+    for (int round = 0; round < 2 || (t.open != 0 && t.digits != 0); round++) {
+      compare_digit(&t);
+      compare_digit(&t);
+      compare_digit(&t);
+      compare_digit(&t);
+    }
+    count += count_bits(t.below);
+    if (n <= 64) {
+      return count;
+    }
+  }
+}
+
+static double binomial_by_inversion(double u, double n, double p) {
+  const double odds = p / (1 - p);
+  double mass = exp(n * log1p(-p));
+  double count = 0;
+  /* Rounding can leave u above the total mass, which then runs out. */
+  while (u > mass && mass > 0) {
+    u -= mass;
+    mass *= odds * (n - count) / (count + 1);
+    count += 1;
+  }
+  return smaller(count, n);
+}
+
+/* Hormann's (1993) transformed rejection, BTRS. */
+static double binomial_by_rejection(rng *r, double n, double p) {
+  const double sd = sqrt(n * p * (1 - p));
+  const double b = 1.15 + 2.53 * sd;
+  const double a = -0.0873 + 0.0248 * b + 0.01 * p;
+  const double mode = floor((n + 1) * p);
+  for (;;) {
+    const double u = rng_uniform(r) - 0.5;
+    const double v = rng_uniform(r);
+    const double edge = 0.5 - fabs(u);
+    const double count = floor((2 * a / edge + b) * u + n * p + 0.5);
+    if (count < 0 || count > n) {
+      continue;
+    }
+    if (edge >= 0.07 && v <= 0.92 - 4.2 / b) {
+      return count;
+    }
+    const double height = v * (2.83 + 5.1 / b) * sd / (a / (edge * edge) + b);
+    if (log(height) <= log_factorial(mode) + log_factorial(n - mode) -
+                           log_factorial(count) - log_factorial(n - count) +
+                           (count - mode) * log(p / (1 - p))) {
+      return count;
+    }
+  }
+}
+
+/* For n of at least 1, and p strictly between 0 and 1. */
+static double binomial(uint64_t bits, double n, double p) {
+  if (n <= 256) {
+    return binomial_by_digits(bits, (unsigned)n, p);
+  }
+  const double rare = smaller(p, 1 - p);
+  double count = 0;
+  if (n * rare < 64) {
+    /* Flipping u with p keeps the draw monotone in p across one half. */
+    const double u = rng_to_unit(bits);
+    count = binomial_by_inversion(p > 0.5 ? 1 - u : u, n, rare);
+  } else {
+    rng side = rng_stream(bits, 0);
+    count = binomial_by_rejection(&side, n, rare);
+  }
+  return p > 0.5 ? n - count : count;
+}
+
+void rng_multinomials(rng *r, size_t draws, const double *n,
+                      const double *weight, size_t size, size_t stride,
+                      double *count) {
+  /* `count` first holds the sums of the weights from each cell on, which
+   * gives the last cell with any weight a probability of exactly 1. */
+  double *const left = count + (size - 1) * stride;
+  for (size_t j = 0; j < draws; j++) {
+    double tail = 0;
+    for (size_t i = size * stride; i > 0;) {
+      i -= stride;
+      tail += weight[i + j];
+      count[i + j] = tail;
+    }
+    left[j] = tail > 0 && n[j] < 1e15 ? n[j] : 0;
+  }
+  uint64_t seed = rng_bits(r);
+  for (; count < left; count += stride, weight += stride) {
+    for (size_t j = 0; j < draws; j++, seed += GOLDEN) {
+      const double rest = count[j];
+      count[j] = 0;
+      if (weight[j] > 0 && left[j] >= 1) {
+        count[j] = weight[j] < rest
+                       ? binomial(scramble(seed), left[j], weight[j] / rest)
+                       : left[j];
+        left[j] -= count[j];
+      }
+    }
+  }
+}
