@@ -2,7 +2,8 @@
 #'
 #' Scores Bayesian fits of the same data by their expected log predictive
 #' density, estimated by the WAIC from each location's one-step predictions.
-#' Higher is better. A difference of under about two standard errors is weak
+#' For an [agent_model()] the predictions are of each whole step, by a particle filter.
+#' No prediction uses its own period's data. Higher is better. A difference of under about two standard errors is weak
 #' evidence.
 #'
 #' @param ... Two or more fits from [fit_labm()], preferably named.
@@ -29,11 +30,11 @@ labm_compare <- function(...) {
   for (i in seq_along(fits)) {
     check_fit(fits[[i]], labels[i])
     check_bayes(fits[[i]], "predictive score")
-    if (!identical(stack_observables(fits[[i]]$trace), stack_observables(fits[[1]]$trace))) {
+    if (!identical(compared_data(fits[[i]]), compared_data(fits[[1]]))) {
       stop_argument("`%s` and `%s` are fits of different data.", labels[1], labels[i])
     }
   }
-  terms <- do.call(cbind, lapply(fits, function(fit) c(fit$elpd)))
+  terms <- do.call(cbind, lapply(fits, function(fit) engine(fit$model)$elpd(fit)))
   gaps <- terms - terms[, which.max(colSums(terms))]
   table <- data.frame(
     model = labels, elpd = colSums(terms), difference = colSums(gaps),
@@ -42,4 +43,11 @@ labm_compare <- function(...) {
   table <- table[order(-table$elpd), ]
   rownames(table) <- NULL
   table
+}
+
+compared_data <- function(fit) {
+  if (!is_agent_model(fit$model)) {
+    return(stack_observables(fit$trace))
+  }
+  lapply(c(fit$trace$start, fit$trace$steps)[sort(fit$model$observed)], as.double)
 }

@@ -1,27 +1,34 @@
 #' Methods for fits
 #'
-#' A fit's coefficients are its learnt parameters and each location's mean
-#' income at t = 0, which is the part of the state that the data can determine.
+#' A housing fit's coefficients are its learnt parameters and each location's mean
+#' budget at t = 0, named `mean_income[location]`. For an [agent_model()] they are the
+#' variables of `start` that depend on a draw, up to 5,000 numbers.
 #'
-#' `logLik()` is the likelihood that the method itself uses, at the estimates,
-#' and its degrees of freedom count the coefficients. It can compare fits of one
-#' method; [labm_compare()] is the better tool.
+#' `logLik()` is the likelihood at the draw of highest posterior density, since
+#' posterior means can lie off a curved ridge. Its degrees of freedom count the
+#' coefficients. It can compare fits of one method; [labm_compare()] is the better
+#' tool. For an `agent_model()` it is a particle filter's estimate.
 #'
 #' @param object,x A fit from [fit_labm()].
 #' @param parm Character or integer vector: which coefficients. All by default.
-#' @param level Number under 1: the probability of an interval.
-#' @param ... Ignored.
+#' @param level,conf.level Number under 1: the probability of an interval. The second
+#'   is the name that broom uses.
+#' @param conf.int Logical. Should the table have intervals?
+#' @param ... Must be empty. To predict other data, use `update(x, trace = )`.
 #'
 #' @return
+#' * `summary()`: one screen on what the fit found and what that rests on. Its
+#'   `coefficients` and, for housing, `incomes` and `residents` have every row.
 #' * `coef()`: a named vector. `confint()`: a matrix of central credible
 #'   intervals, which an EM fit does not have.
-#' * `fitted()`, `residuals()`: time x location x variable arrays of one-step
-#'   predictions of price and deals, and of the data minus them.
-#' * `nobs()`: the number of prices and deals that count in the likelihood.
+#' * `fitted()`, `residuals()`: predictions of the data, and the data minus them. For
+#'   housing they are time x location x variable arrays of one-step predictions. For
+#'   an `agent_model()` they are the means of data drawn afresh from the posterior.
+#' * `nobs()`: the number of values that count in the likelihood.
 #' * `tidy()`: a row per coefficient, with R-hat and effective sample sizes.
 #'   `glance()`: one row for the fit. `augment()`: a row per observation.
-#' * `posterior::as_draws()`: a `draws_array` of the coefficients and the initial
-#'   residents.
+#' * `posterior::as_draws()`: a `draws_array` of the coefficients, and for housing the
+#'   initial residents. Commas and brackets in a name become `;`, `(` and `)`.
 #' @examples
 #' fit <- fit_labm(simulate(labm_model(), seed = 1), seed = 1)
 #' confint(fit, "bid_exponent")
@@ -31,26 +38,8 @@
 #' @name labm_fit
 NULL
 
-# The mean income of each row and location of a row x location x class array.
-mean_income <- function(residents, incomes) {
-  weights <- incomes[rep_len(seq_len(nrow(incomes)), nrow(residents)), , drop = FALSE]
-  total <- 0
-  for (k in seq_len(ncol(weights))) {
-    total <- total + residents[, , k] * weights[, k]
-  }
-  total / rowSums(residents, dims = 2)
-}
-
-# A row for each draw, or one row for the EM.
-coefficient_draws <- function(fit) {
-  initial <- fit$draws$residents %||% take_rows(fit$residents, 1)
-  incomes <- mean_income(initial, schedule_rows(fit$model, "incomes", 1))
-  dimnames(incomes) <- list(NULL, sprintf("mean_income[%s]", location_names(fit$model)))
-  cbind(fit$draws$parameters, incomes)
-}
-
 check_bayes <- function(fit, what) {
-  if (fit$method != "bayes") {
+  if (fit$method == "em") {
     stop_argument(
       "An EM fit is a single point, so it has no %s.", what,
       remedy = "Fit with method = \"bayes\"."
@@ -58,13 +47,22 @@ check_bayes <- function(fit, what) {
   }
 }
 
+coefficient_draws <- function(fit, arg = "object") {
+  check_fit(fit, arg)
+  engine(fit$model)$coefficients(fit)
+}
+
 #' @rdname labm_fit
 #' @export
-coef.labm_fit <- function(object, ...) colMeans(coefficient_draws(object))
+coef.labm_fit <- function(object, ...) {
+  check_no_dots(...)
+  colMeans(coefficient_draws(object))
+}
 
 #' @rdname labm_fit
 #' @export
 confint.labm_fit <- function(object, parm, level = 0.95, ...) {
+  check_no_dots(...)
   check_bayes(object, "intervals")
   check_level(level)
   draws <- coefficient_draws(object)
@@ -72,38 +70,38 @@ confint.labm_fit <- function(object, parm, level = 0.95, ...) {
     draws <- draws[, pick_positions(parm, "parm", colnames(draws)), drop = FALSE]
   }
   tails <- c(1 - level, 1 + level) / 2
-  bounds <- t(apply(draws, 2, stats::quantile, tails))
-  colnames(bounds) <- paste(signif(100 * tails, 4), "%")
-  bounds
-}
-
-stack_observables <- function(x) {
-  labels <- c(dimnames(x$price), list(variable = c("price", "deals")))
-  array(c(x$price, x$deals), unname(lengths(labels)), labels)
+  bounds <- vapply(seq_len(ncol(draws)), function(j) stats::quantile(draws[, j], tails, names = FALSE), tails)
+  structure(t(bounds), dimnames = list(colnames(draws), paste(signif(100 * tails, 4), "%")))
 }
 
 #' @rdname labm_fit
 #' @export
 fitted.labm_fit <- function(object, ...) {
-  predictions <- stack_observables(object)
-  predictions[1, , ] <- NA
-  predictions
+  check_no_dots(...)
+  engine(object$model)$fitted(check_fit(object, "object"))
 }
 
 #' @rdname labm_fit
 #' @export
-residuals.labm_fit <- function(object, ...) stack_observables(object$trace) - fitted(object)
+residuals.labm_fit <- function(object, ...) {
+  predictions <- fitted(object, ...)
+  reshape_as(c(engine(object$model)$observed(object)) - c(predictions), shape_of(predictions))
+}
 
 #' @rdname labm_fit
 #' @export
 logLik.labm_fit <- function(object, ...) {
-  terms <- labm_loglik(object)$loglik
-  structure(sum(terms), df = length(coef(object)), nobs = length(terms), class = "logLik")
+  df <- length(coef(object, ...))
+  structure(sum(engine(object$model)$loglik(object)), df = df, nobs = nobs(object), class = "logLik")
 }
 
 #' @rdname labm_fit
 #' @export
-nobs.labm_fit <- function(object, ...) attr(logLik(object), "nobs")
+nobs.labm_fit <- function(object, ...) {
+  # R's own model-selection functions pass `use.fallback`.
+  do.call(check_no_dots, list(...)[rlang::names2(list(...)) != "use.fallback"])
+  engine(object$model)$nobs(check_fit(object, "object"))
+}
 
 #' @importFrom generics tidy
 #' @export
@@ -119,48 +117,60 @@ generics::augment
 
 #' @rdname labm_fit
 #' @export
-tidy.labm_fit <- function(x, level = 0.9, ...) {
-  draws <- coefficient_draws(x)
-  bounds <- if (x$method == "bayes") confint(x, level = level) else cbind(NA_real_, NA_real_)
-  unmeasured <- list(rhat = NA_real_, ess_bulk = NA_real_, ess_tail = NA_real_)
-  data.frame(
-    term = colnames(draws), estimate = colMeans(draws), std.error = apply(draws, 2, stats::sd),
-    conf.low = bounds[, 1], conf.high = bounds[, 2], x$diagnostics$table[-1] %||% unmeasured,
+tidy.labm_fit <- function(x, level = conf.level, ..., conf.int = TRUE, conf.level = 0.9) { # nolint: object_name_linter.
+  check_no_dots(...)
+  check_flag(conf.int, "conf.int")
+  check_level(level)
+  if (!missing(conf.level) && !identical(level, conf.level)) {
+    stop_argument("`level` and `conf.level` mean the same, so give only one.")
+  }
+  draws <- coefficient_draws(x, "x")
+  none <- rep(NA_real_, ncol(draws))
+  bounds <- if (x$method != "em") confint(x, level = level) else cbind(none, none)
+  table <- data.frame(
+    term = as.character(colnames(draws)), estimate = colMeans(draws),
+    std.error = as.double(apply(draws, 2, stats::sd)), conf.low = bounds[, 1], conf.high = bounds[, 2],
+    x$diagnostics$table[-1] %||% list(rhat = none, ess_bulk = none, ess_tail = none),
     row.names = NULL
   )
+  table[conf.int | !startsWith(names(table), "conf.")]
 }
 
 #' @rdname labm_fit
 #' @export
 glance.labm_fit <- function(x, ...) {
-  loglik <- logLik(x)
+  loglik <- logLik(x, ...)
   table <- x$diagnostics$table
+  extreme <- function(f, values) if (all(is.na(values))) NA_real_ else f(values, na.rm = TRUE)
   data.frame(
-    method = x$method, algorithm = x$algorithm, locations = ncol(x$price),
-    classes = length(x$model$shares), steps = nrow(x$price) - 1L, nobs = attr(loglik, "nobs"),
-    logLik = as.numeric(loglik), elpd = if (x$method == "bayes") sum(x$elpd) else NA_real_,
-    max_rhat = if (is.null(table)) NA_real_ else max(table$rhat, na.rm = TRUE),
-    min_ess = if (is.null(table)) NA_real_ else min(table$ess_bulk, na.rm = TRUE)
+    method = x$method, algorithm = x$algorithm, engine(x$model)$sizes(x), nobs = attr(loglik, "nobs"),
+    logLik = as.numeric(loglik), elpd = if (x$method != "em") sum(engine(x$model)$elpd(x)) else NA_real_,
+    max_rhat = extreme(max, table$rhat), min_ess = extreme(min, table$ess_bulk)
   )
 }
 
 #' @rdname labm_fit
 #' @export
 augment.labm_fit <- function(x, ...) {
-  table <- field_table(x$trace, c("price", "deals"))
-  data.frame(
-    table[c("variable", "time", "location")],
-    observed = table$estimate, .fitted = c(fitted(x)), .resid = c(residuals(x))
-  )
+  if (any(c("newdata", "data") %in% ...names())) {
+    stop_argument(
+      "A fit's state belongs to its own data, so `augment()` takes no `newdata` or `data`.",
+      remedy = "Use augment(update(x, trace = newdata)), or predict(x)."
+    )
+  }
+  check_no_dots(...)
+  engine(x$model)$augment(check_fit(x, "x"))
 }
 
 #' @rdname labm_fit
 #' @exportS3Method posterior::as_draws
 as_draws.labm_fit <- function(x, ...) { # nolint: object_name_linter.
-  check_bayes(x, "draws")
-  coefficients <- coefficient_draws(x)
-  cells <- outer(location_names(x$model), class_names(x$model), paste, sep = ",")
-  variables <- c(colnames(coefficients), sprintf("residents[%s]", cells))
-  size <- c(nrow(coefficients) / x$draws$chains, x$draws$chains, length(variables))
-  posterior::as_draws_array(array(c(coefficients, x$draws$residents), size, list(NULL, NULL, variables)))
+  check_no_dots(...)
+  check_bayes(check_fit(x, "x"), "draws")
+  draws <- engine(x$model)$draws(x)
+  if (ncol(draws) == 0) {
+    stop_argument("The start of `x` draws nothing, so it has no coefficients.", remedy = "Use as.data.frame(x).")
+  }
+  size <- c(nrow(draws) / x$draws$chains, x$draws$chains, ncol(draws))
+  posterior::as_draws_array(array(draws, size, list(NULL, NULL, colnames(draws))))
 }

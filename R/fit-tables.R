@@ -1,24 +1,28 @@
 #' Traces, fits and forecasts as tidy tables
 #'
 #' @param x A trace, a fit or a forecast.
-#' @param row.names,optional Ignored; the generic has them.
+#' @param row.names Character vector of row names, or `NULL`.
+#' @param optional Logical, with no effect: the columns always have names.
 #' @param level Number under 1: the probability of the intervals. A forecast's
 #'   default is the level that it was made with. At any level but the stored one,
 #'   the same paths are computed again.
-#' @param ... Ignored.
+#' @param ... Must be empty.
 #'
 #' @return A data frame with `variable` (a field's name), `time`, `location`,
 #'   `class`, `estimate`, `lower` and `upper`. Time runs fastest, then location,
 #'   then class. `time` is a number, or for months and quarters the date of their
 #'   first day. Traces and EM fits have no intervals, so theirs are `NA`. A fit's
 #'   intervals for price and deals are those of its one-step predictions.
+#'
+#'   For an [agent_model()], `index` takes the place of `location` and `class`, and
+#'   counts a variable's elements in R's order. The start is time 0.
 #' @examples
 #' fit <- fit_labm(simulate(labm_model(), seed = 1), seed = 1)
 #' head(subset(as.data.frame(fit, level = 0.8), variable == "residents"))
 #' @name labm_tables
 NULL
 
-field_table <- function(x, fields = field_names, intervals = NULL) {
+field_table <- function(x, intervals = NULL, fields = result_fields) {
   fields <- fields[lengths(x[fields]) > 0]
   times <- time_values(rownames(x$price), x$period)
   stack_rows(lapply(fields, function(field) {
@@ -35,37 +39,69 @@ field_table <- function(x, fields = field_names, intervals = NULL) {
   }))
 }
 
+agent_table <- function(x, intervals = NULL) {
+  origin <- x$origin %||% 0
+  block_table <- function(block) {
+    lapply(names(x[[block]]), function(name) {
+      values <- x[[block]][[name]]
+      times <- origin + if (block == "steps") seq_len(NROW(values)) else 0
+      data.frame(
+        variable = name, time = times, index = rep(seq_len(length(values) / length(times)), each = length(times)),
+        estimate = as.double(values), lower = c(intervals$lower[[block]][[name]]) %||% NA_real_,
+        upper = c(intervals$upper[[block]][[name]]) %||% NA_real_
+      )
+    })
+  }
+  stack_rows(c(block_table("start"), block_table("steps")))
+}
+
 # nolint start: object_name_linter. The generic names `row.names`.
 
 #' @rdname labm_tables
 #' @export
 as.data.frame.labm_trace <- function(x, row.names = NULL, optional = FALSE, level = 0.9, ...) {
+  check_table_dots(...)
   check_level(level)
-  field_table(check_trace(x, "x"))
+  with_row_names((if (is_agent_trace(x)) agent_table else field_table)(check_any_trace(x, "x")), row.names)
 }
 
 #' @rdname labm_tables
 #' @export
 as.data.frame.labm_fit <- function(x, row.names = NULL, optional = FALSE, level = 0.9, ...) {
-  field_table(x, intervals = fit_intervals(x, level))
+  check_table_dots(...)
+  x <- with_incomes(check_fit(x, "x"))
+  with_row_names(engine(x$model)$table(x, fit_intervals(x, level)), row.names)
 }
 
 #' @rdname labm_tables
 #' @export
 as.data.frame.labm_forecast <- function(x, row.names = NULL, optional = FALSE,
                                         level = x$intervals$level, ...) {
-  field_table(x, intervals = forecast_intervals(x, level))
+  check_table_dots(...)
+  x <- with_incomes(x)
+  with_row_names(engine(x$model)$table(x, forecast_intervals(x, level)), row.names)
 }
 
 # Experiments and backtests keep their tidy table in `results`.
 #' @export
 as.data.frame.labm_study <- function(x, row.names = NULL, optional = FALSE, ...) {
-  x$results
+  check_table_dots(...)
+  with_row_names(x$results, row.names)
 }
 
 # nolint end
 
-default_threads <- function() check_threads(getOption("labm.threads", 2))
+# data.frame() passes these two to every method.
+check_table_dots <- function(...) {
+  do.call(check_no_dots, list(...)[!rlang::names2(list(...)) %in% c("stringsAsFactors", "check.names")])
+}
+
+with_row_names <- function(table, names) {
+  if (!is.null(names) && (length(names) != nrow(table) || anyDuplicated(names))) {
+    stop_argument("`row.names` must have a distinct name for each of the %d rows.", nrow(table))
+  }
+  `row.names<-`(table, names)
+}
 
 fit_intervals <- function(fit, level) {
   check_fit(fit, "x")
@@ -73,7 +109,7 @@ fit_intervals <- function(fit, level) {
   if (fit$method == "em" || level == fit$intervals$level) {
     return(fit$intervals)
   }
-  follow_draws(fit, level, default_threads())$intervals
+  engine(fit$model)$follow(fit, level, default_threads())$intervals
 }
 
 forecast_intervals <- function(forecast, level) {

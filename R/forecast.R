@@ -44,15 +44,11 @@ predict.labm_fit <- function(object, horizon = 5, nsim = 1000, level = 0.9, mode
   check_count(nsim, "nsim", 1, 1e7)
   check_level(level)
   check_threads(threads)
-  classes <- length(object$model$shares)
-  check_memory(
-    ncol(object$price) * (nsim * (7 * classes + 18) + horizon * 12 * (2 * classes + 3)) +
-      nsim * (150 + 8 * horizon),
-    "This forecast", "Lower `nsim` or `horizon`."
-  )
-  scenario <- if (!is.null(model)) as_scenario(model, object, horizon)
+  own <- engine(object$model)
+  check_memory(own$forecast_size(object, horizon, nsim), "This forecast", "Lower `nsim` or `horizon`.")
+  scenario <- if (!is.null(model)) own$scenario(model, object, horizon)
   recipe <- list(
-    origin = forecast_origin(object), horizon = horizon, nsim = nsim,
+    origin = own$origin(object), horizon = horizon, nsim = nsim,
     seed = with_seed(seed, draw_seeds(1))
   )
   baseline <- new_forecast(recipe, level, threads)
@@ -64,97 +60,49 @@ predict.labm_fit <- function(object, horizon = 5, nsim = 1000, level = 0.9, mode
   forecast
 }
 
-# The little of a fit that a forecast needs in order to be made again.
-forecast_origin <- function(fit) {
-  origin <- list(model = fit$model, trace = hide_truth(fit$trace), draws = fit$draws)
-  if (fit$method == "em") {
-    last <- nrow(fit$price)
-    origin$state <- list(
-      price = fit$last_price, inventory = fit$inventory[last, ],
-      residents = c(fit$residents[last, , ])
-    )
-  }
-  origin
-}
-
 new_forecast <- function(recipe, level, threads) {
   result <- run_forecast(recipe, level, threads)
   structure(c(result$mean, list(
     intervals = result$intervals, model = recipe$scenario$model %||% recipe$origin$model,
     period = recipe$origin$trace$period, recipe = recipe, format = format_version
-  )), class = "labm_forecast")
+  )), class = c(if (is_agent_model(recipe$origin$model)) "labm_agent_forecast", "labm_forecast"))
 }
 
-run_forecast <- function(recipe, level, threads) {
-  origin <- recipe$origin
-  model <- recipe$scenario$model %||% origin$model
-  times <- rownames(origin$trace$price)
-  random <- with_seed(recipe$seed, list(
-    key = draw_key(),
-    outlook = city_outlook(model, length(times), recipe$horizon, recipe$nsim)
-  ))
-  outlook <- random$outlook
-  if (is.null(origin$draws)) {
-    chosen <- rep(1, recipe$nsim)
-    ensemble <- core_point_ensemble(origin, recipe$nsim, level, random$key)
-  } else {
-    chosen <- spread_draws(origin, recipe$nsim)
-    ensemble <- core_ensemble(origin, chosen, level, random$key)
-  }
-  unit <- ensemble$unit[length(ensemble$unit)] * outlook$growth
-  future <- ensemble$city
-  future[c("times", "incomes", "arrivals")] <- list(
-    recipe$horizon + 1, signif(t(outlook$incomes / unit), 9), signif(outlook$arrivals, 9)
-  )
-  ensemble <- c(ensemble, outlook[c("price_shock", "arrivals_shock")], list(
-    future = future,
-    future_parameters = member_parameters(origin, model, chosen, recipe$scenario$changed)
-  ))
-  summary <- .Call(c_ensemble, with_runner(ensemble, threads, "Forecasting"))
-  labels <- future_labels(times, origin$trace$period, recipe$horizon)
-  shape_summary(summary, labels, origin$model, unit[-1], level)
-}
-
-# An ensemble whose members all start from an EM fit's last state.
-core_point_ensemble <- function(origin, count, level, key) {
-  last <- nrow(origin$trace$price)
-  unit <- model_unit(origin$model, last)
-  city <- core_city(origin$model, last, unit)
-  city$inventory <- origin$state$inventory
-  none <- numeric(city$locations)
-  list(
-    city = city, price = origin$state$price / unit, deals = none, price_doubt = none, unit = unit,
-    residents = rep(origin$state$residents, count), tail = (1 - level) / 2, key = key,
-    parameters = member_parameters(origin, origin$model, seq_len(count))
-  )
-}
+run_forecast <- function(recipe, level, threads) engine(recipe$origin$model)$forecast(recipe, level, threads)
 
 #' @export
 summary.labm_forecast <- function(object, ...) {
-  table <- field_table(object, c("price", "deals"), object$intervals)
-  table$class <- NULL
+  check_no_dots(...)
+  observed <- function(x) {
+    if (!is_agent_model(x$model)) {
+      return(field_table(x, x$intervals, c("price", "deals"))[-4])
+    }
+    agent_table(list(steps = x$steps[names(x$steps) %in% x$model$observed], origin = x$origin), x$intervals)
+  }
+  table <- observed(object)
   if (!is.null(object$baseline)) {
-    table$baseline <- c(object$baseline$price, object$baseline$deals)
+    object$baseline$model <- object$model
+    table$baseline <- observed(object$baseline)$estimate
   }
   table
 }
 
 #' @export
 print.labm_forecast <- function(x, ...) {
-  cat(sprintf("<labm forecast: %s>\n", span_text(x)))
+  cat(sprintf("<labm forecast: %s>\n", engine(x$model)$extent(x)))
   if (!is.null(x$baseline)) {
     changed <- x$recipe$scenario$changed
     cat(sprintf("A scenario that changes %s.\n", if (length(changed) > 0) toString(changed) else "nothing"))
   }
-  last <- nrow(x$price)
+  own <- is_agent_model(x$model)
   cat(sprintf(
-    "Means and %s%% intervals at time %s, from %s:\n",
-    100 * x$intervals$level, rownames(x$price)[last], count_text(x$recipe$nsim, "run")
+    "Means and %s%% intervals%s, from %s:\n", 100 * x$intervals$level,
+    if (own) "" else paste(" at time", rownames(x$price)[nrow(x$price)]), count_text(x$recipe$nsim, "run")
   ))
   cell <- function(field) {
-    text <- function(source) number_text(source[[field]][last, ], 3)
-    sprintf("%s (%s to %s)", text(x), text(x$intervals$lower), text(x$intervals$upper))
+    text <- function(source) number_text(signif(source[[field]][nrow(x$price), ], 3))
+    ifelse(text(x) == "NA", "", sprintf("%s (%s to %s)", text(x), text(x$intervals$lower), text(x$intervals$upper)))
   }
-  print_rows(data.frame(location = colnames(x$price), price = cell("price"), deals = cell("deals")))
+  print_rows(if (own) summary(x) else data.frame(location = colnames(x$price), price = cell("price"), deals = cell("deals")))
   invisible(x)
 }

@@ -1,13 +1,6 @@
 # From checked R objects to the lists that the C entry points take. The core
 # works in prices divided by the model's price index, the `unit`.
 
-# Adds what long work needs: threads, and a progress bar that closes with the caller.
-with_runner <- function(arguments, threads, label) {
-  c(arguments, threads = threads, progress = progress_reporter(label, parent.frame()))
-}
-
-check_threads <- function(threads) check_count(threads, "threads", 1, 1024)
-
 core_city <- function(model, rows, unit) {
   locations <- location_names(model)
   list(
@@ -57,7 +50,8 @@ first_prices <- function(price, incomes, shares) {
 shape_fields <- function(fields, times, model, unit = 1) {
   labels <- list(time = times, location = location_names(model), class = class_names(model))
   fields$price <- fields$price * unit
+  fields <- fields[intersect(result_fields, names(fields))]
   Map(function(x, rank) {
     array(x, unname(lengths(labels[seq_len(rank)])), labels[seq_len(rank)])
-  }, fields[field_names], c(2, 2, 2, 3, 3))
+  }, fields, 2 + names(fields) %in% c("residents", "buyers"))
 }

@@ -36,6 +36,6 @@ fit_em <- function(trace, model, control, threads) {
 # Standard normal logits, a column for each restart. They form a Latin
 # hypercube, so that a few restarts cover the range of every logit.
 draw_starts <- function(cells, restarts) {
-  strata <- t(matrix(replicate(cells, sample.int(restarts)), restarts))
+  strata <- t(matrix(vapply(seq_len(cells), function(i) sample.int(restarts), integer(restarts)), restarts))
   stats::qnorm((strata - stats::runif(length(strata))) / restarts)
 }

@@ -1,12 +1,6 @@
 # Paths are never stored. They are made again from the draws of the initial
 # state and the parameters, on the fit's own random key.
 
-# `count` draws spread evenly over the chains, repeated if there are fewer.
-spread_draws <- function(fit, count) {
-  total <- nrow(fit$draws$parameters)
-  floor((seq_len(count) - 1) * total / count) + 1
-}
-
 # A column of parameters for each chosen draw. Those in `held` keep the model's
 # values, and the draws of arrivals and attractiveness vary around the model's.
 member_parameters <- function(fit, model, chosen, held = character()) {
@@ -38,7 +32,7 @@ core_ensemble <- function(fit, chosen, level, key) {
 
 # The field of each of a member's cells.
 cell_fields <- function(model) {
-  rep(field_names, length(location_names(model)) * c(1, 1, 1, rep(length(model$shares), 2)))
+  rep(result_fields, length(location_names(model)) * c(1, 1, 1, rep(length(model$shares), 2), 1, 1))
 }
 
 split_fields_of <- function(cells, model) {
@@ -47,6 +41,7 @@ split_fields_of <- function(cells, model) {
 
 shape_summary <- function(summary, times, model, unit, level) {
   shaped <- lapply(summary[c("mean", "lower", "upper")], function(cells) {
+    cells[is.nan(cells)] <- NA
     shape_fields(split_fields_of(cells, model), times, model, unit)
   })
   list(mean = shaped$mean, intervals = c(list(level = level), shaped[c("lower", "upper")]))
@@ -56,7 +51,7 @@ follow_draws <- function(fit, level, threads) {
   chosen <- spread_draws(fit, min(fit$control$paths, nrow(fit$draws$parameters)))
   ensemble <- core_ensemble(fit, chosen, level, fit$key)
   summary <- .Call(c_ensemble, with_runner(ensemble, threads, "Following the draws"))
-  flows <- cell_fields(fit$model) %in% c("deals", "buyers")
+  flows <- cell_fields(fit$model) %in% c("deals", "buyers", "buyer_income")
   for (part in c("mean", "lower", "upper")) {
     summary[[part]][1, flows] <- NA
   }
@@ -64,5 +59,5 @@ follow_draws <- function(fit, level, threads) {
   # The density of a price is per unit of money, whatever unit the core used.
   priced <- !is.na(fit$trace$price) & !fit$trace$deals %in% 0
   elpd <- take_rows(summary$elpd - priced * log(ensemble$unit), -1)
-  c(shape_summary(summary, times, fit$model, ensemble$unit, level), list(elpd = elpd))
+  without_hindsight(c(shape_summary(summary, times, fit$model, ensemble$unit, level), list(elpd = elpd)), fit)
 }

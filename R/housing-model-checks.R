@@ -1,5 +1,8 @@
 # Runs whenever a model is used, since its fields can be edited by hand.
 check_model <- function(model, arg = "model") {
+  if (is_agent_model(model)) {
+    stop_argument("`%s` must be a housing model here, and not one from agent_model().", arg)
+  }
   check_class(model, arg, "labm_model", "labm_model() or auction_model()")
   model$locations <- check_locations(model$locations)
   if (is.data.frame(model$incomes)) {
@@ -15,8 +18,26 @@ check_model <- function(model, arg = "model") {
   locations <- location_names(model)
   by_location(model$attractiveness, "attractiveness", locations)
   homes <- by_location(model$homes, "homes", locations)
-  if (is_auction(model)) check_auction_rules(model) else check_learnable_rules(model, homes)
+  if (is_auction(model)) {
+    check_auction_rules(model)
+    return(model)
+  }
+  # Models stored by 0.1.0 have no additions.
+  absent <- c(city_additions, season = 1)[setdiff(c(names(city_additions), "season"), names(model))]
+  model[names(absent)] <- absent
+  check_learnable_rules(model, homes)
+  check_additions(model)
   model
+}
+
+check_additions <- function(model) {
+  check_number(model$sorting, "sorting", 0, 20)
+  check_number(model$taste, "taste", 0, 10)
+  check_number(model$moves, "moves", 0, 1)
+  check_count(model$season, "season", 1, 366)
+  for (field in c("start_from_prices", "sales_noise", "momentum")) {
+    check_flag(model[[field]], field)
+  }
 }
 
 check_locations <- function(locations) {

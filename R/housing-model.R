@@ -6,6 +6,10 @@
 #' a continuous double auction. The defaults are the paper's city.
 #' `vignette("models")` gives the equations.
 #'
+#' @section Real cities:
+#' The last seven arguments are additions for real data, which [suggest_model()] turns
+#' on. With any of them the model runs as [as_agent_model()] shows it.
+#'
 #' @section Values that vary in time:
 #' The first value of `arrivals` or `price_index`, or the first row of
 #' `incomes`, belongs to t = 0, the first row of a trace, and step t uses the
@@ -15,7 +19,7 @@
 #' the series the last value holds.
 #'
 #' @param locations Integer count, or character vector of names.
-#' @param incomes Numeric vector with what each class can pay (Y), or a time x
+#' @param incomes Numeric vector with each class's budget for a home (Y), or a time x
 #'   class matrix. Its names label the classes.
 #' @param shares Numeric vector with each class's share of the arrivals (Gamma).
 #'   It must sum to 1.
@@ -38,7 +42,19 @@
 #'   prices. Buyers and sellers raise the last price by its growth. The paper
 #'   has none.
 #' @param persistent_errors Logical. Should the Bayesian fit let a location's
-#'   misfit persist, and carry it into forecasts? Real data need this.
+#'   misfit persist, and carry it into forecasts? With any addition it always does.
+#' @param sorting Number: how strongly dearer places draw richer buyers. Above 0, it
+#'   replaces M2's hard limit on what a class can afford. A fit learns it from here.
+#' @param start_from_prices Logical. Do the residents start as the mix of buyers that
+#'   the first prices would bring?
+#' @param taste Number: the standard deviation of each location's lasting appeal to
+#'   richer or poorer buyers, beyond what its price implies.
+#' @param moves Number from 0 to 1: the share of residents replaced in a step without a
+#'   sale, as when tenants move.
+#' @param sales_noise Logical. Are prices and sales noisier where sales are few?
+#' @param momentum Logical. Do prices keep their trends, alone and with places of like
+#'   price, and do sales return to their usual share?
+#' @param season Integer: the steps in a year, by which the additions are scaled.
 #' @param markup Number: a new seller's markup on the last price.
 #' @param discount Number from 0 to 1: the factor by which an ask is cut.
 #' @param patience Integer: the steps between two cuts.
@@ -60,7 +76,9 @@ labm_model <- function(locations = 5, incomes = c(10, 50, 90),
                        shares = c(0.5, 0.4, 0.1), homes = 1000, arrivals = 500,
                        attractiveness = 1, alpha = 0.1, beta = 0.5,
                        delta = 0.0625, nu = 0.1, bid_exponent = 1,
-                       inventory = 0, price_index = 1, persistent_errors = FALSE) {
+                       inventory = 0, price_index = 1, persistent_errors = FALSE,
+                       sorting = 0, start_from_prices = FALSE, taste = 0, moves = 0,
+                       sales_noise = FALSE, momentum = FALSE, season = 1) {
   new_model(mget(names(formals())), "labm_model")
 }
 
@@ -166,7 +184,8 @@ print.labm_model <- function(x, ...) {
     count_text(length(location_names(x)), "location"),
     count_text(length(x$shares), "class", "classes")
   ))
-  for (field in setdiff(model_fields(x), "locations")) {
+  unused <- if (!is_city_model(x)) c(names(city_additions), "season")
+  for (field in setdiff(model_fields(x), c("locations", unused))) {
     cat(sprintf("%-20s %s\n", field, value_text(x[[field]])))
   }
   if (is_suggested(x)) {

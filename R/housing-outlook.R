@@ -1,9 +1,11 @@
 # The city as a whole over the last time of the data and `horizon` more: the
 # `growth` of its price index, its `incomes` and `arrivals`, and for each member
-# and future step a shock to prices and one to arrivals.
-city_outlook <- function(model, last, horizon, members) {
+# and future step a shock to prices and one to arrivals. Growth counts from where
+# the `fitted` model left the index, so that a scenario's own takes effect at once.
+city_outlook <- function(model, last, horizon, members, fitted = model) {
   rows <- last + 0:horizon
   index <- continue_schedule(model, "price_index", rows, "price")
+  index$centre[1] <- model_unit(fitted, last)
   arrivals <- continue_schedule(model, "arrivals", rows, "arrivals")
   # Budgets that follow the index go on following it past their own end.
   known <- pmin(rows, nrow(schedule_table(model, "incomes")))
@@ -11,6 +13,7 @@ city_outlook <- function(model, last, horizon, members) {
   list(
     growth = index$centre / index$centre[1], arrivals = arrivals$centre,
     incomes = schedule_rows(model, "incomes", rows) * follow,
+    price_sd = index$sd, arrivals_sd = arrivals$sd,
     price_shock = draw_shocks(index$sd[-1], members),
     arrivals_shock = draw_shocks(arrivals$sd[-1], members)
   )
@@ -32,6 +35,9 @@ continue_schedule <- function(model, field, rows, kind) {
 
 # Log-normal random walks with a mean of 1, in antithetic pairs.
 draw_shocks <- function(sd, members) {
+  if (members == 0) {
+    return(NULL)
+  }
   steps <- matrix(stats::rnorm(length(sd) * ceiling(members / 2)), length(sd))
   steps <- cbind(steps, -steps)[, seq_len(members), drop = FALSE] * sqrt(pmax(0, diff(c(0, sd^2))))
   signif(t(exp(matrix(apply(steps, 2, cumsum), length(sd)) - sd^2 / 2)), 9)

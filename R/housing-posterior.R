@@ -6,16 +6,12 @@ core_posterior <- function(trace, model, estimate, prior) {
   learnt <- parameter_priors(model, learnt_positions(model, estimate), prior_sd(prior))
   learnt$centre <- round(learnt$centre, 7)
   per_location <- if (is.null(state[["curve"]])) problem$city$classes - 1 else 1
+  city <- problem$city
   c(problem, state, learnt, list(
-    local = per_location + "attractiveness" %in% estimate,
-    size = per_location * problem$city$locations + length(learnt$position)
+    own = matrix(seq_len(city$locations * (per_location + "attractiveness" %in% estimate)), city$locations),
+    size = per_location * city$locations + length(learnt$position),
+    cost = (60 + 20 * city$classes) * city$locations * city$times
   ))
-}
-
-# The log density, and the gradient, at each column of `points`.
-posterior_density <- function(posterior, points, threads, gradient = FALSE) {
-  arguments <- c(posterior, list(points = points, gradient = gradient))
-  .Call(c_density, with_runner(arguments, threads, "Measuring the posterior"))
 }
 
 fit_bayes <- function(trace, model, estimate, prior, control, threads, start) {
@@ -23,29 +19,30 @@ fit_bayes <- function(trace, model, estimate, prior, control, threads, start) {
   count <- if (algorithm == "nuts") control$chains * control$draws else control$laplace_draws
   check_bayes_memory(trace, model, count, min(count, control$paths), threads)
   posterior <- core_posterior(trace, model, estimate, prior)
-  if (algorithm == "nuts") {
-    check_limit(posterior$size, "unknowns", 3000, "Use labm_control(algorithm = \"laplace\").")
-  }
-  normal <- laplace(posterior, if (length(start) == posterior$size) start, threads)
-  sample <- if (algorithm == "nuts") {
-    run_sampler(posterior, normal, control, threads)
-  } else {
-    list(points = laplace_draws(recentre(normal, posterior, threads), count), chains = 1)
-  }
+  spread <- c(0, rep(0.7, if (posterior$size <= 60) 3 else 0))
+  starts <- lapply(spread, function(sd) stats::rnorm(posterior$size, sd = sd))
+  modes <- find_modes(posterior, if (length(start) == posterior$size) list(start) else starts, threads)
+  check_likelihood(modes)
+  sample <- draw_posterior(posterior, modes[1], algorithm, control, threads)
   draws <- label_draws(posterior, sample, model, threads)
   fit <- list(
     model = fitted_model(model, draws$parameters, nrow(trace$price)), trace = trace,
     algorithm = algorithm, draws = draws, control = control,
-    centre = rowMeans(sample$points), key = draw_key()
+    centre = rowMeans(sample$points), best = best_draw(posterior, sample, threads), key = draw_key()
   )
-  fit$diagnostics <- if (algorithm == "nuts") {
-    diagnose(coefficient_draws(fit), sample)
-  } else {
-    list(converged = normal$converged)
-  }
+  fit$diagnostics <- diagnose(housing_coefficients(fit), sample)
   paths <- follow_draws(fit, 0.9, threads)
   fit$trace <- fit$control <- NULL
   c(paths$mean, fit, paths[c("intervals", "elpd")])
+}
+
+check_likelihood <- function(modes) {
+  if (!is.finite(modes[[1]]$density)) {
+    stop_labm(
+      "model", "The model gives the data no likelihood.",
+      remedy = "Check that its incomes, homes and arrivals are on the scale of the data."
+    )
+  }
 }
 
 choose_algorithm <- function(algorithm, size) {

@@ -47,7 +47,7 @@
 #' @export
 labm_prior <- function(concentration = 0.5, residents = NULL, strength = 100,
                        mean_income = NULL, mean_income_sd = 0.2, parameter_sd = NULL) {
-  check_prior(structure(mget(names(formals())), class = "labm_prior"))
+  check_prior(structure(mget(names(formals())), class = "labm_prior", open = missing(concentration)))
 }
 
 check_prior <- function(prior) {
@@ -127,3 +127,8 @@ prior_hints <- function(prior, model, unit) {
   }
   list(hint = log(signif(hint / unit, 9)), hint_sd = sd)
 }
+
+is_default_prior <- function(prior) identical(c(prior), c(labm_prior()))
+
+# Whether the user has left the start's concentration to the model and the data.
+learns_start <- function(prior) isTRUE(attr(prior, "open"))

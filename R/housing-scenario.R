@@ -3,34 +3,61 @@
 # fit; in the second case its unchanged fields must not undo what was learnt.
 as_scenario <- function(model, fit, horizon) {
   model <- as_learnable(check_model(model))
-  reference <- if (isTRUE(model$fitted)) fit$model else fit$given_model
+  reference <- check_model(if (isTRUE(model$fitted)) fit$model else fit$given_model)
   if (length(model$shares) != length(reference$shares)) {
     stop_argument("A scenario's `model` must have the fit's %d classes.", length(reference$shares))
   }
-  model <- align_model(prepend_past(model, fit, horizon), fit$trace)
+  model <- align_model(prepend_past(model, reference, fit, horizon), fit$trace)
   spell_out <- function(x, field) {
     if (field %in% location_fields) by_location(x[[field]], field, colnames(fit$price)) else c(unname(x[[field]]))
   }
-  fields <- setdiff(model_fields(model), c("locations", "inventory", "persistent_errors"))
   changed <- Filter(function(field) {
     !isTRUE(all.equal(spell_out(model, field), spell_out(reference, field), tolerance = 1e-12))
-  }, fields)
-  if ("homes" %in% changed) {
-    stop_argument(
-      "A scenario's `model` cannot change `homes`, since every home has a resident.",
-      remedy = "Start from the fit's model: update(fit$model, ...)."
-    )
-  }
+  }, setdiff(model_fields(model), "locations"))
   scenario <- fit$model
   scenario[changed] <- model[changed]
+  check_changes(changed, scenario, fit, horizon)
   list(model = scenario, changed = changed)
 }
 
-# Puts the fitted past in front of a series that covers just the future.
-prepend_past <- function(model, fit, horizon) {
+# Every change must take effect.
+check_changes <- function(changed, scenario, fit, horizon) {
+  graded <- c("sorting", "taste")
+  fixed <- c(
+    "homes", "persistent_errors", "start_from_prices", "sales_noise", "momentum", "season",
+    if (!is_city_model(fit$model)) c(graded, "moves"),
+    graded[vapply(graded, function(field) isTRUE(scenario[[field]] == 0 || fit$model[[field]] == 0), NA)]
+  )
+  for (field in intersect(changed, fixed)) {
+    stop_argument(
+      "A scenario's `model` cannot change `%s`, since %s.", field,
+      if (field == "homes") "every home has a resident" else "that would be another kind of model",
+      remedy = "Start from the fit's model, with update(fit$model, ...), or fit the changed model."
+    )
+  }
+  last <- nrow(fit$price)
+  outlooks <- lapply(list(scenario, fit$model), city_outlook, last, horizon, 0, fit$model)
+  parts <- c(price_index = "growth", arrivals = "arrivals", incomes = "incomes")
+  for (field in intersect(changed, schedule_fields)) {
+    future <- lapply(outlooks, function(outlook) c(as.matrix(outlook[[parts[[field]]]])[-1, ]))
+    if (isTRUE(all.equal(future[[1]], future[[2]], tolerance = 1e-12, check.attributes = FALSE))) {
+      stop_argument(
+        "The change to `%s` in `model` would have no effect on the %s forecast.", field, count_text(horizon, "step"),
+        remedy = "Give one value, or one for each step of `horizon`."
+      )
+    }
+  }
+}
+
+# Puts the fitted past in front of a series that covers just the future. A series named
+# by the fit's own times is the past.
+prepend_past <- function(model, reference, fit, horizon) {
   for (field in schedule_fields) {
     future <- schedule_table(model, field)
-    if (horizon > 1 && nrow(future) == horizon && horizon != nrow(schedule_table(fit$model, field))) {
+    is_past <- identical(future, schedule_table(reference, field)) ||
+      !is_numbered(rownames(future)) && any(rownames(future) %in% rownames(fit$price))
+    named_ahead <- identical(rownames(future)[1], future_labels(rownames(fit$price), fit$period, 1))
+    if (!is_past && (horizon > 1 && nrow(future) == horizon || named_ahead && !is_numbered(rownames(future)))) {
       whole <- unname(rbind(schedule_rows(fit$model, field, seq_len(nrow(fit$price))), future))
       model[[field]] <- if (field == "incomes") whole else drop(whole)
     }

@@ -4,25 +4,28 @@
 #' assumption is relative, so a change of currency changes no result.
 #'
 #' * `price_index` is the city's price level, from location and time effects on
-#'   log prices, weighted by each location's sales.
-#' * `incomes` are budgets for a home that move with the index. They are evenly
-#'   spaced in logs, from twice the lower quartile of the prices to three
-#'   times the highest. With fewer classes or tighter budgets, a location would
-#'   lose many buyers whenever its price rose, which real sales do not show.
-#' * `shares` are what would result if every sale went to a class that can afford
-#'   it, the nearer its budget to the price the likelier.
+#'   log prices, weighted by each location's sales. Wild prices hardly count.
 #' * `arrivals` are the city's total sales, so they carry its trend and season.
-#' * `homes` assume that 5% of them sell in a year, or in a step if the times are
-#'   not dates. `alpha` is about the least at which sellers cover every sale, and
-#'   `inventory` starts at the level that this implies. It counts all who would
-#'   sell, and is no estimate of real listings.
-#' * `attractiveness` gives each location its first share of sales, if all had
-#'   the same residents.
-#' * `beta` is 0.8, for the same reason.
-#' * `nu` is 0.002 a year, and `delta` balances it, so that prices have no drift
-#'   against the index.
-#' * Errors persist, and forecasts project the index and the arrivals; see
-#'   `vignette("real-data")`.
+#'   Forecasts project both series; see `vignette("models")`.
+#' * `incomes` are the budgets of equal classes, which move with the index. They are
+#'   proportional to the classes' incomes: log-normal, with a heavier top.
+#' * `homes` are those that you or a survey give. Otherwise 2.5% of them are taken to
+#'   sell in a year, or in a step if the times are not dates. `moves` brings the
+#'   residents replaced in a year to about 6%.
+#' * `alpha` is about the least at which sellers cover every sale, and `inventory`
+#'   starts at the level that this implies. It counts all who would sell, and is no
+#'   estimate of real listings.
+#' * `attractiveness` gives each location its first share of sales.
+#' * `sorting` is 0.6 and `taste` 0.25, or what a survey's incomes imply.
+#' * `beta`, `nu` and `delta` start small, and a fit learns them.
+#' * Every addition for real cities is on.
+#'
+#' With `sorting = 0`, the paper's hard limit needs other values. Budgets are then evenly
+#' spaced in logs, from twice the lower quartile of the prices to three times the
+#' highest, and `beta` is 0.8: with tighter budgets, a location would lose many buyers
+#' whenever its price rose, which real sales do not show. `shares` are what would result
+#' if every sale went to a class that can afford it, 5% of homes sell in a year, and
+#' `delta` balances `nu`. Turn every addition off for the paper's own model.
 #'
 #' @param trace A [trace][labm_trace].
 #' @param ... Arguments of [labm_model()] that replace a suggestion, such as real
@@ -48,30 +51,45 @@ suggest_model <- function(trace, ..., classes = 10) {
 
 suggest_again <- function(model, trace) {
   overrides <- model$suggestion$overrides
+  if (!is_city_model(model)) {
+    overrides[names(city_additions)] <- city_additions
+  }
   build_suggestion(hide_truth(trace), overrides[names(overrides) != "locations"], length(model$shares))
 }
 
 build_suggestion <- function(trace, given, classes) {
-  if (nrow(trace$price) < 2 || all(is.na(trace$price)) || !any(trace$deals > 0, na.rm = TRUE)) {
-    stop_argument("`trace` must have two or more rows, some prices and some deals for a model to be suggested.")
+  if (nrow(trace$price) < 2 || all(is.na(trace$price))) {
+    stop_argument("`trace` must have two or more rows and some prices for a model to be suggested.")
   }
   season <- if (is.null(trace$period)) 1L else periods_per_year[[trace$period]]
+  if (!any(trace$deals > 0, na.rm = TRUE)) {
+    # Without sales, each location counts alike.
+    trace$deals[] <- ceiling(pmin(by_location(given$homes %||% 4000, "homes", colnames(trace$price)), 1e9) / 40 / season)[col(trace$deals)]
+  }
   city <- city_series(trace, season)
   if (!is.null(given$incomes) || !is.null(given$shares)) {
     classes <- length(given$shares %||% rbind(given$incomes)[1, ])
   }
-  fields <- list(
+  fields <- c(city_fields_for(trace, city, season, classes, given), list(
     locations = colnames(trace$price), price_index = city$index, arrivals = city$arrivals,
-    incomes = outer(city$index, suggest_budgets(trace$price / city$index, classes)),
-    shares = rep(1 / classes, classes), homes = suggest_homes(trace$deals, city, season),
-    beta = 0.8, nu = 0.002 / season, bid_exponent = 0, persistent_errors = TRUE
-  )
+    shares = rep(1 / classes, classes), bid_exponent = 0, persistent_errors = TRUE, season = season
+  ))
+  hard <- isTRUE(given$sorting == 0)
+  if (hard) {
+    fields[c("incomes", "homes", "beta")] <- list(
+      outer(city$index, suggest_budgets(trace$price / city$index, classes)),
+      surveyed_homes(trace, city) %||% suggest_homes(trace$deals, city, season, 0.05), 0.8
+    )
+  }
   fields[names(given)] <- given
   model <- align_model(do.call(labm_model, fields), trace)
   check_deals_fit(trace, model)
   check_prices_fit(trace, model)
-  model <- calibrate(model, trace, city, names(given))
-  model$suggestion <- list(overrides = given, season = season)
+  model <- (if (hard) calibrate else calibrate_city)(model, trace, city, names(given))
+  # Once aligned, a series cannot be misread when the trace is cut or extended.
+  model$suggestion <- list(
+    overrides = align_schedules(given, rownames(trace$price)), season = season, first_price = city_first_prices(trace, model)
+  )
   check_model(model)
 }
 
@@ -106,6 +124,9 @@ city_series <- function(trace, season) {
     total <- finite(rowSums(deals) / drop(sold %*% share), 0)
   }
   for (round in 1:20) {
+    if (round %in% c(5, 10, 15)) {
+      log_price <- tame_prices(replace(log(trace$price), !priced, 0), level, place, priced)
+    }
     place <- finite(colSums((log_price - level) * priced) / colSums(priced), 0)
     level <- finite(drop((sweep(log_price, 2, place) * priced) %*% share / priced %*% share), 0)
   }
@@ -116,6 +137,22 @@ city_series <- function(trace, season) {
     arrivals = stats::setNames(pmax(0, expm1(fill_series(log_total, season, "arrivals"))), rownames(deals)),
     share = share, first_share = first_share(trace$deals, total, share, season)
   )
+}
+
+# A price far from its location's usual place and from both its neighbours in time is
+# replaced by the median of the three, so that it cannot move the index.
+tame_prices <- function(log_price, level, place, priced) {
+  errors <- replace(sweep(log_price - level, 2, place), !priced, NA)
+  errors <- errors - apply(errors, 1, stats::median, na.rm = TRUE)
+  if (nrow(errors) < 3 || ncol(errors) < 3) {
+    return(log_price)
+  }
+  rows <- seq_len(nrow(errors))
+  before <- errors[c(3, rows[-length(rows)]), , drop = FALSE]
+  after <- errors[c(rows[-1], length(rows) - 2), , drop = FALSE]
+  excess <- errors - pmax(pmin(before, after), pmin(pmax(before, after), errors))
+  wild <- which(abs(excess) > 0.4 + 5 * stats::median(abs(errors - before), na.rm = TRUE))
+  replace(log_price, wild, log_price[wild] - excess[wild])
 }
 
 # Shares of sales in the first year of steps, where a location with few or no
@@ -134,10 +171,10 @@ suggest_budgets <- function(relative, classes) {
   if (classes == 1) top else exp(seq(log(bottom), log(top), length.out = classes))
 }
 
-suggest_homes <- function(deals, city, season) {
+suggest_homes <- function(deals, city, season, selling) {
   typical <- city$share * mean(city$arrivals)
   busiest <- apply(rbind(deals, 1), 2, max, na.rm = TRUE)
-  ceiling(signif(pmax(typical * season / 0.05, 4 * busiest), 9))
+  ceiling(signif(pmax(typical * season / selling, 4 * busiest), 9))
 }
 
 assumption_text <- function(model) {
@@ -148,14 +185,17 @@ assumption_text <- function(model) {
       "%s with budgets from %s to %s at the last time",
       count_text(length(model$shares), "class", "classes"), budgets[1], budgets[2]
     ),
-    shares = sprintf("class shares from %.0f%% to %.0f%%", 100 * min(model$shares), 100 * max(model$shares)),
     price_index = "a price index that follows the city's prices",
     arrivals = "arrivals equal to the city's sales, with their trend and season",
-    homes = sprintf("%s homes, of which about 5%% sell in a year (or step)", number_text(sum(model$homes))),
-    attractiveness = "attractiveness that gives each location its first share of sales",
-    alpha = sprintf("alpha = %s, so that sellers cover the sales", number_text(model$alpha, 2)),
-    beta = "beta = 0.8, so that sales respond weakly to prices",
-    nu = sprintf("nu = %s, so that buyers' budgets move prices slowly", number_text(model$nu, 2)),
+    homes = sprintf(
+      "%s homes, of which about %s%% sell in a year (or step)", number_text(round(sum(model$homes))),
+      number_text(100 * mean(model$arrivals) * model$suggestion$season / sum(rep_len(model$homes, length(model$locations))), 2)
+    ),
+    moves = if (isTRUE(model$moves > 0)) {
+      sprintf("another %s%% of residents replaced in a year without a sale", number_text(100 * model$moves * model$season, 2))
+    },
+    sorting = if (isTRUE(model$sorting > 0)) "dearer places that draw richer buyers, with no hard limit",
+    start_from_prices = if (isTRUE(model$start_from_prices)) "residents who start as the first prices imply",
     persistent_errors = "errors that persist at each location"
   )
   own <- names(model$suggestion$overrides)

@@ -1,5 +1,8 @@
 # Runs whenever a trace is used, since its fields can be edited by hand.
 check_trace <- function(trace, arg = "trace") {
+  if (is_agent_trace(trace)) {
+    stop_argument("`%s` must be a housing trace here, and not one from agent_trace().", arg)
+  }
   check_class(trace, arg, "labm_trace", "labm_trace(), read_labm_trace() or simulate()")
   labels <- dimnames(trace$price)
   if (!is.matrix(trace$price) || is.null(labels[[1]]) || is.null(labels[[2]])) {
@@ -16,6 +19,7 @@ check_trace <- function(trace, arg = "trace") {
   if (!is.null(trace$period) && !identical(trace$period, period_of(labels[[1]]))) {
     stop_argument("The trace's times must be consecutive periods of the kind in `period`.")
   }
+  check_survey(trace$survey, labels)
   trace
 }
 
@@ -84,6 +88,9 @@ check_deals_fit <- function(trace, model) {
 
 # A sale needs a buyer whose income is above the last price and the new one.
 check_prices_fit <- function(trace, model) {
+  if (isTRUE(model$sorting > 0)) {
+    return(invisible())
+  }
   rows <- seq_len(nrow(trace$price))
   incomes <- schedule_rows(model, "incomes", rows)[, model$shares > 0, drop = FALSE]
   top <- apply(incomes, 1, max)
@@ -107,7 +114,7 @@ check_prices_fit <- function(trace, model) {
 }
 
 # The learnable model by which a trace is to be explained.
-resolve_model <- function(trace, model) {
+resolve_model <- function(trace, model, method = "bayes") {
   if (nrow(trace$price) < 2) {
     stop_argument("`trace` must have at least two rows: t = 0 and one step.")
   }
@@ -117,15 +124,31 @@ resolve_model <- function(trace, model) {
   model <- model %||% trace$model
   if (is.null(model)) {
     inform_labm("The trace has no model, so `suggest_model()` supplies one.")
-    model <- suggest_model(trace)
+    model <- do.call(suggest_model, c(list(trace), if (method == "em") city_additions))
   }
-  model <- align_model(as_learnable(check_model(model)), trace)
+  model <- as_learnable(check_model(model))
+  if (method == "em" && is_city_model(model)) {
+    model <- paper_counterpart(model, trace)
+  }
+  model <- align_model(model, trace)
   check_deals_fit(trace, model)
   check_prices_fit(trace, model)
   model
 }
 
+# The paper's EM and likelihood know none of the additions.
+paper_counterpart <- function(model, trace) {
+  inform_labm("The paper's method takes the model without its additions for real cities.")
+  if (!is_suggested(model)) {
+    return(replace(model, names(city_additions), city_additions))
+  }
+  model$suggestion$overrides[c(names(city_additions), "homes")] <- c(city_additions, model["homes"])
+  suggest_again(model, trace)
+}
+
 # What an estimator may see.
 hide_truth <- function(trace) {
-  new_trace(trace[c("price", "deals")], period = trace$period)
+  seen <- new_trace(trace[c("price", "deals")], period = trace$period)
+  seen$survey <- trace$survey
+  seen
 }

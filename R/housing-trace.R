@@ -14,11 +14,13 @@
 #' `NULL`). What is not known is `NULL`. The first row is t = 0: its deals are
 #' kept but not fitted, and simulated flows are `NA` there. A trace's
 #' `residents`, `buyers` and `inventory` serve only scores and plots. No fit
-#' reads them.
+#' reads them. A trace may also have a `survey` from [add_survey()], and a table of what
+#' the reader `left_out`.
 #'
-#' @param price,deals Numeric matrices or data frames, time x location, with
-#'   `NA` for missing values. Row names label the times, which otherwise count
-#'   from 0, and column names label the locations.
+#' @param price,deals Numeric matrices, data frames, or `ts` or zoo series, time x
+#'   location, with `NA` for missing values. Row names or the series' own times label
+#'   the times, which otherwise count from 0. Column names label the locations.
+#'   `deals` may be `NULL`.
 #' @param residents,buyers The truth, or `NULL`: numeric time x location x class
 #'   arrays, or tables with location 1's classes, then location 2's and so on,
 #'   as in the files published with the paper.
@@ -37,9 +39,11 @@
 #'
 #' window(simulate(labm_model(), seed = 1), start = 5, end = 10)
 #' @export
-labm_trace <- function(price, deals, residents = NULL, buyers = NULL, model = NULL) {
+labm_trace <- function(price, deals = NULL, residents = NULL, buyers = NULL, model = NULL) {
   price <- as_time_table(price, "price")
-  deals <- as_time_table(deals, "deals")
+  tables <- align_times(list(price, if (is.null(deals)) price + NA else as_time_table(deals, "deals")))
+  price <- tables[[1]]
+  deals <- tables[[2]]
   if (!identical(dim(price), dim(deals))) {
     stop_argument(
       "`price` and `deals` must have the same shape, but they are %s and %s.",
@@ -70,7 +74,11 @@ new_trace <- function(fields, model = NULL, period = NULL) {
 }
 
 as_time_table <- function(x, arg) {
+  if (is_series(x)) {
+    x <- series_matrix(x)
+  }
   if (is.data.frame(x)) {
+    x[] <- lapply(x, function(column) if (inherits(column, "integer64")) integer64_values(column) else column)
     usable <- vapply(x, function(column) is.numeric(column) || all(is.na(column)), NA)
     if (!all(usable)) {
       stop_argument(
@@ -86,7 +94,7 @@ as_time_table <- function(x, arg) {
   x <- as.matrix(x)
   # read.table() makes up V1, V2, ... for a file with no header.
   unnamed <- identical(colnames(x), paste0("V", seq_len(ncol(x))))
-  matrix(as.double(x), nrow(x), ncol(x), dimnames = list(rownames(x), if (!unnamed) colnames(x)))
+  matrix(as.double(x), nrow(x), ncol(x), dimnames = list(standard_times(rownames(x)), if (!unnamed) colnames(x)))
 }
 
 trace_labels <- function(price, deals, model) {
@@ -164,6 +172,7 @@ slice_trace <- function(trace, rows) {
     trace$model <- slice_model(align_model(trace$model, trace), trace, rows)
   }
   trace[field_names] <- lapply(trace[field_names], take_rows, rows)
+  trace$survey <- slice_survey(trace$survey, rownames(trace$price))
   trace
 }
 
@@ -219,6 +228,10 @@ print.labm_trace <- function(x, ...) {
       if (length(seen) > 0) paste(number_text(range(seen)), collapse = " to ") else "none", unseen
     ))
   }
+  print_wrapped(survey_text(x$survey), exdent = 2)
+  if (NROW(x$left_out) > 0) {
+    cat("Some of the source was left out: see `$left_out`.\n")
+  }
   if (!is.null(x$residents)) {
     cat("The true residents are known.\n")
   }
@@ -230,6 +243,7 @@ print.labm_trace <- function(x, ...) {
 
 #' @export
 summary.labm_trace <- function(object, ...) {
+  check_no_dots(...)
   data.frame(
     location = colnames(object$price),
     mean_price = colMeans(object$price, na.rm = TRUE),

@@ -12,10 +12,19 @@
 #' their numbers of possible outcomes, and each location gets at least one per
 #' class that can afford it. Raise `candidates` with the number of locations.
 #'
+#' For an [agent_model()] the candidates are sampled. Unless you set them,
+#' `e_step` is then `"posterior"`, `learning_rate` is 0.3 with sums that are never
+#' reset, `restarts` is 8, and the two sigmas have no use: the model has its own
+#' noise.
+#'
 #' @section The Bayesian fit:
-#' `"auto"` samples by NUTS while locations times steps is at most 5,000 and
-#' there are at most 150 locations. Above that it takes the Laplace
-#' approximation, and the fit says so. `vignette("speed")` compares the two.
+#' `"auto"` samples by NUTS unless the model is large: for the paper's model, past
+#' 150 locations or 5,000 locations times steps. Otherwise, and always for the
+#' model of a real city, it takes the Laplace approximation.
+#'
+#' Every approximation is checked by its importance weights and by two short NUTS
+#' chains that start from it. If it fails, four longer chains replace it, or where
+#' those would take many minutes the fit warns. `fit$diagnostics` has the outcome.
 #'
 #' @param epochs Integer: passes over the trace.
 #' @param restarts Integer: runs from random starts. The least loss wins.
@@ -35,11 +44,15 @@
 #'   of each that tune the sampler and that are kept.
 #' @param acceptance Number under 1: the acceptance rate that tuning aims at.
 #'   Raise it if transitions diverge.
-#' @param max_depth Integer: a trajectory has at most `2^max_depth` steps. `NULL`
-#'   means 8, or 4 for a few locations with no parameter learnt but `bid_exponent`.
+#' @param max_depth Integer: a trajectory has at most `2^max_depth` steps. With
+#'   `NULL`, warm-up finds the least depth up to 8 that moves the chain well.
 #' @param laplace_draws Integer: draws from the Laplace approximation.
 #' @param paths Integer: the most draws that are followed through the trace for
 #'   the means and intervals at each time.
+#' @param particles Integer: the size of a particle filter. `NULL` chooses enough
+#'   for a log-likelihood with a standard deviation of about 1, where it can.
+#' @param counts String: under `"bayes"`, a hidden count in an [agent_model()]
+#'   becomes a `"normal"` draw with the same mean and variance, or its `"mean"`.
 #'
 #' @return A list of class `labm_control`.
 #' @examples
@@ -54,8 +67,9 @@ labm_control <- function(epochs = 5, restarts = 20, candidates = 256,
                          tolerance = 0.05, initial_sd = 1,
                          algorithm = c("auto", "nuts", "laplace"), chains = 4,
                          warmup = 200, draws = 500, acceptance = 0.8, max_depth = NULL,
-                         laplace_draws = 400, paths = 1000) {
-  check_control(structure(mget(names(formals())), class = "labm_control"))
+                         laplace_draws = 400, paths = 1000, particles = NULL,
+                         counts = c("normal", "mean")) {
+  check_control(structure(mget(names(formals())), class = "labm_control", given = names(match.call())[-1]))
 }
 
 check_control <- function(control) {
@@ -74,6 +88,8 @@ check_control <- function(control) {
   check_number(control$initial_sd, "initial_sd", 0, 100)
   check_number(control$acceptance, "acceptance", 0.1, 0.999)
   check_count(control$max_depth %||% 8, "max_depth", 1, 14)
+  check_count(control$particles %||% 1, "particles", 1, 1e8)
+  control$counts <- check_choice(control$counts %||% "normal", "counts", c("normal", "mean"))
   control$e_step <- check_choice(control$e_step, "e_step", c("prior", "posterior"))
   control$algorithm <- check_choice(control$algorithm, "algorithm", c("auto", "nuts", "laplace"))
   control

@@ -1,17 +1,27 @@
 # Rank-normalised split R-hat and effective sample sizes, as defined by Vehtari,
 # Gelman, Simpson, Carpenter and Buerkner (2021). Draws are iteration x chain.
 
+# What a sample says of itself. `draws` has a column for each coefficient.
 diagnose <- function(draws, sample) {
-  measures <- apply(draws, 2, function(x) convergence(matrix(x, ncol = sample$chains)))
-  list(
-    table = data.frame(term = colnames(draws), t(measures), row.names = NULL),
-    divergent = sum(sample$divergent),
-    leapfrogs = sum(sample$leapfrogs) / nrow(draws)
-  )
+  found <- c(list(), sample$approximation, sample$filtering)
+  if (sample$chains == 1 && is.null(sample$divergent) && !isTRUE(sample$markov)) {
+    return(found)
+  }
+  # In a large model, the first coefficients and an even spread of the rest will do.
+  chosen <- unique(c(seq_len(min(ncol(draws), 40)), round(seq(1, ncol(draws), length.out = min(ncol(draws), 160)))))
+  measures <- matrix(NA_real_, ncol(draws), 3, dimnames = list(NULL, c("rhat", "ess_bulk", "ess_tail")))
+  for (j in chosen) {
+    measures[j, ] <- convergence(matrix(draws[, j], ncol = sample$chains))
+  }
+  c(found, list(
+    table = data.frame(term = as.character(colnames(draws)), measures),
+    density_rhat = convergence(matrix(sample$density, ncol = sample$chains))[["rhat"]],
+    divergent = sum(sample$divergent), leapfrogs = sum(sample$leapfrogs) / nrow(draws), depth = drop(sample$depth)
+  ))
 }
 
 convergence <- function(x) {
-  if (diff(range(x)) <= 1e-12 * max(abs(x))) {
+  if (!all(is.finite(x)) || diff(range(x)) <= 1e-12 * max(abs(x))) {
     return(c(rhat = NA, ess_bulk = NA, ess_tail = NA))
   }
   bulk <- normal_scores(split_chains(x))
@@ -20,7 +30,7 @@ convergence <- function(x) {
     effective_size(split_chains(x <= q) + 0)
   }, 0)
   c(
-    rhat = max(scale_reduction(bulk), scale_reduction(folded)),
+    rhat = max(1 - 1 / nrow(x), scale_reduction(bulk), scale_reduction(folded), na.rm = TRUE),
     ess_bulk = effective_size(bulk), ess_tail = min(tails)
   )
 }
@@ -60,30 +70,46 @@ effective_size <- function(x) {
 # In plain words, what is wrong with a fit's convergence.
 convergence_problems <- function(fit) {
   found <- fit$diagnostics
-  if (fit$algorithm != "nuts") {
-    return(if (isFALSE(found$converged)) "the search for the posterior mode had not settled")
-  }
-  table <- found$table
-  size <- pmin(table$ess_bulk, table$ess_tail, na.rm = TRUE)
-  total <- nrow(fit$draws$parameters)
   c(
-    if (any(table$rhat > 1.05, na.rm = TRUE)) {
+    if (!is.null(found$table)) chain_problems(found, nrow(fit$draws$parameters), isTRUE(found$refined)),
+    if (is.null(found$table) && isFALSE(found$converged)) "the search for the posterior mode had not settled",
+    if (isFALSE(found$trusted) && !found$refined) {
       sprintf(
-        "the chains disagree about %s (R-hat is %.2f, and should be under 1.05)",
-        table$term[which.max(table$rhat)], max(table$rhat, na.rm = TRUE)
+        "the Laplace approximation fails its check (its 90%% intervals hold %.0f%% of the draws of short exact chains)",
+        100 * found$coverage
       )
     },
-    if (any(size < 100, na.rm = TRUE)) {
-      sprintf(
-        "the draws of %s are worth only %.0f independent ones (the effective sample size, which should be 100 or more)",
-        table$term[which.min(size)], min(size, na.rm = TRUE)
-      )
+    if (isTRUE(found$loglik_sd > 3) || isTRUE(found$distinct < 30)) {
+      sprintf("%s particles are too few to follow the data", number_text(found$particles))
     },
-    if (found$divergent > 0.02 * total) {
-      sprintf("%d of %d transitions diverged", found$divergent, total)
-    }
+    if (isTRUE(found$lost > 0)) "some particles met impossible values, and were dropped"
   )
 }
+
+# The chains that refine an approximation are short, and are judged more loosely.
+chain_problems <- function(found, total, short) {
+  table <- found$table
+  size <- pmin(table$ess_bulk, table$ess_tail, na.rm = TRUE)
+  limits <- if (short) c(1.15, 20) else c(1.05, 100)
+  rhat <- c(table$rhat, if (isTRUE(found$density_rhat > 1.2)) found$density_rhat)
+  c(
+    if (any(rhat > limits[1], na.rm = TRUE)) {
+      sprintf(
+        "the chains disagree about %s (R-hat is %.2f, and should be under %.2f)",
+        c(table$term, "the posterior's height")[which.max(rhat)], max(rhat, na.rm = TRUE), limits[1]
+      )
+    },
+    if (any(size < limits[2], na.rm = TRUE)) {
+      sprintf(
+        "the draws of %s are worth only %.0f independent ones (the effective sample size, which should be %d or more)",
+        table$term[which.min(size)], min(size, na.rm = TRUE), limits[2]
+      )
+    },
+    if (found$divergent > 0.02 * total) divergence_text(found, total)
+  )
+}
+
+divergence_text <- function(found, total) sprintf("%d of %d transitions diverged", found$divergent, total)
 
 warn_if_unconverged <- function(fit) {
   problems <- convergence_problems(fit)
@@ -91,11 +117,16 @@ warn_if_unconverged <- function(fit) {
     warn_labm(
       "convergence", "The estimates and intervals may be unreliable: %s.",
       paste(problems, collapse = "; "),
-      remedy = if (fit$algorithm == "nuts") {
-        "Raise `warmup`, `draws` or `acceptance` in labm_control(), or estimate fewer parameters."
-      } else {
-        "Continue from here with update(fit), or estimate fewer parameters."
-      }
+      remedy = switch(fit$algorithm,
+        nuts = "Raise `warmup`, `draws` or `acceptance` in labm_control(), or estimate fewer parameters.",
+        particle = "Raise `particles` or `draws` in labm_control(), or try method = \"bayes\".",
+        "Use labm_control(algorithm = \"nuts\"), or estimate fewer parameters."
+      )
+    )
+  } else if (isTRUE(fit$diagnostics$divergent > 0)) {
+    inform_labm(
+      "%s. So few seldom matter; a higher `acceptance` in labm_control() removes them.",
+      divergence_text(fit$diagnostics, nrow(fit$draws$parameters))
     )
   }
 }

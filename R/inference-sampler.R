@@ -1,23 +1,36 @@
-# NUTS chains that start from separate draws of the Laplace approximation, with
-# its covariance as their first metric.
-run_sampler <- function(posterior, normal, control, threads) {
-  start <- laplace_draws(normal, control$chains)
-  start[, !is.finite(posterior_density(posterior, start, threads)$density)] <- normal$point
-  settings <- c(
-    control[c("warmup", "draws", "acceptance")],
-    list(
-      start = start, key = draw_key(), max_depth = control$max_depth %||% usual_depth(posterior),
-      covariance = tcrossprod(laplace_transform(normal, diag(1, posterior$size)))
-    )
-  )
+# NUTS chains that start from draws of the Laplace approximation, one for each
+# column of `noise`. A small posterior's first metric is that approximation's
+# covariance. A large one is sampled in the approximation's whitened coordinates.
+run_sampler <- function(posterior, normal, noise, control, threads, rivals = matrix(normal$point)) {
+  dense <- posterior$size <= dense_size
+  centres <- rivals[, rep_len(seq_len(ncol(rivals)), ncol(noise)), drop = FALSE]
+  settings <- if (dense) {
+    list(covariance = tcrossprod(laplace_transform(normal, diag(1, posterior$size))))
+  } else {
+    list(whitening = whitening(normal))
+  }
+  place <- function(noise) if (dense) centres + laplace_transform(normal, noise) else noise
+  posterior <- c(posterior, settings)
+  noise[, !is.finite(posterior_density(posterior, place(noise), threads)$density)] <- 0
+  settings <- c(control[c("warmup", "draws", "acceptance")], list(
+    start = place(noise), key = draw_key(), max_depth = control$max_depth %||% 8,
+    adapt_depth = is.null(control$max_depth)
+  ))
   sample <- .Call(c_sample, with_runner(c(posterior, settings), threads, "Sampling"))
-  c(sample, chains = control$chains)
+  if (!dense) {
+    sample$points <- normal$point + laplace_transform(normal, sample$points)
+  }
+  c(sample, chains = ncol(noise), modes = ncol(rivals))
 }
 
-# In a small posterior whose only ridge is that of the mean incomes, long
-# trajectories just repeat what the sampler's slides along it do more cheaply.
-usual_depth <- function(posterior) {
-  learnt <- scalar_parameters[posterior$position + 1]
-  plain <- !is.null(posterior$knots) && all(learnt %in% c("bid_exponent", "price_noise", "deals_noise"))
-  if (plain && posterior$size <= 10) 4 else 8
+# The approximation as src/inference/whiten.h takes it.
+whitening <- function(normal) {
+  own <- normal$blocks$own
+  shared <- setdiff(seq_along(normal$point), own)
+  local <- seq_len(ncol(own))
+  c(normal[c("axes", "deviation")], list(
+    centre = normal$point, root = c(normal$blocks$root, normal$blocks$width[shared]),
+    row = as.integer(c(own[, rep(local, ncol(own))], shared) - 1),
+    column = as.integer(c(own[, rep(local, each = ncol(own))], shared) - 1)
+  ))
 }

@@ -24,6 +24,8 @@
 #' @param type String: what to show.
 #' @param locations The locations to show, by name or number. By default all, or
 #'   the first 48 with a caption that says so.
+#' @param variables Character vector: the variables of an [agent_model()] to show. By
+#'   default its states and what is observed.
 #' @param level Number under 1: the probability of the intervals.
 #' @param truth A trace with the truth, or with what followed a forecast.
 #' @param source,method Strings: whose median trace to show. By default the first.
@@ -128,7 +130,7 @@ plot_table <- function(x, field, shown, intervals = NULL) {
     })
   }
   bounds <- if (!is.null(intervals)) lapply(intervals[c("lower", "upper")], keep)
-  table <- field_table(c(keep(x), list(period = x$period)), field, bounds)
+  table <- field_table(c(keep(x), list(period = x$period)), bounds, field)
   table$location <- factor(table$location, shown)
   table$class <- in_order(table$class)
   table
@@ -198,4 +200,8 @@ band_layer <- function(data, ...) {
 
 dot_layer <- function(data, ...) {
   if (!is.null(data)) ggplot2::geom_point(data = data, size = if (nrow(data) > 600) 0.4 else 0.9, na.rm = TRUE, ...)
+}
+
+caption_text <- function(sentences) {
+  if (length(sentences) > 0) paste(strwrap(paste(sentences, collapse = " "), 105), collapse = "\n")
 }

@@ -50,7 +50,7 @@ autoplot.labm_identification <- function(object, type = "spectrum", ...) {
   if (nrow(object$results) == 0) {
     stop_argument("With one class the initial residents have no directions to plot.")
   }
-  if (check_choice(type, "type", c("spectrum", "directions")) == "directions") {
+  if (check_choice(type, "type", c("spectrum", if (!is.null(object$directions)) "directions")) == "directions") {
     return(plot_directions(object))
   }
   table <- object$results
@@ -67,7 +67,9 @@ autoplot.labm_identification <- function(object, type = "spectrum", ...) {
     ) +
     ggplot2::scale_x_continuous(breaks = function(limits) unique(round(pretty(limits)))) +
     discrete_colours(identification_levels, colours = safe_colours[c("blue", "orange", "grey")]) +
-    ggplot2::labs(x = "Direction, best determined first", y = "Standard error (% of homes)", shape = NULL)
+    ggplot2::labs(
+      x = "Direction, best determined first", y = sprintf("Standard error (%% of the %s)", error_unit(object)), shape = NULL
+    )
 }
 
 # The first few directions of each kind.

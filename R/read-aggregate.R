@@ -1,35 +1,86 @@
-# From rows to a trace. A panel has time x location matrices `price` and `deals`,
-# the index of its `first` time, and its `period`.
+# From rows to a trace. A panel has time x location matrices `price` and `deals`, the index
+# of its `first` time, and the `span` of its periods in months, or NULL if they are steps.
 
 trace_from_rows <- function(rows, request) {
-  if (is.null(rows$time$period) && !is.null(request$period)) {
+  if (anyNA(rows$records$month) && !is.null(request$period)) {
     stop_argument("`period` needs calendar times, but the times in %s only count steps.", rows$source)
   }
-  panel <- if (is.null(rows$deals)) sales_panel(rows, request) else series_panel(rows)
-  if (!is.null(request$period) && request$period != panel$period) {
-    panel <- trim_panel(coarsen(panel, request$period))
+  panel <- review_places(if (rows$single) sales_panel(rows, request) else series_panel(rows), rows, request)
+  wanted <- if (!is.null(request$period)) 12L %/% periods_per_year[[request$period]]
+  if (!is.null(wanted) && wanted != panel$span) {
+    panel <- trim_panel(coarsen(panel, wanted, "incomplete" %in% request$keep))
+  } else if (isTRUE(panel$span %in% c(2, 4, 6))) {
+    stop_data(
+      "The periods of %s are %d months long, and a trace has months, quarters or years.", rows$source, panel$span,
+      remedy = "Set `period = \"year\"` to add them up."
+    )
   }
-  index <- panel$first + seq_len(nrow(panel$price)) - 1L
-  times <- if (is.null(panel$period)) as.character(index) else period_labels(index, panel$period)
-  dimnames(panel$price) <- dimnames(panel$deals) <- list(times, rows$locations)
+  dimnames(panel$price) <- dimnames(panel$deals) <- list(panel_times(panel), panel$locations)
   trace <- labm_trace(panel$price, panel$deals)
-  notes <- c(rows$notes, panel$notes)
-  if (length(notes) > 0) {
-    inform_labm("%s", paste(notes, collapse = "\n"))
-  }
+  trace$left_out <- rbind(rows$left_out, panel$left_out)
+  tell_reading(trace, c(rows$notes, panel$notes))
   trace
 }
 
+panel_times <- function(panel, rows = seq_len(nrow(panel$price))) {
+  index <- panel$first + rows - 1L
+  if (is.null(panel$span)) {
+    return(as.character(index))
+  }
+  period <- period_spanning(panel$span)
+  if (length(period) == 1) period_labels(index, period) else period_labels(index * panel$span, "month")
+}
+
+tell_reading <- function(trace, notes) {
+  unreadable <- trace$left_out[trace$left_out$reason == "unreadable", ]
+  if (NROW(unreadable) > 0) {
+    warn_labm("data", "%s", paste(left_out_text(unreadable), collapse = " "), remedy = "Correct it, or list marks for missing values in `na`.")
+  }
+  other <- trace$left_out[trace$left_out$reason != "unreadable", ]
+  notes <- c(
+    notes, if (NROW(other) > 0) left_out_text(other),
+    if (all(is.na(trace$deals))) "The numbers of sales are missing, so the trace has prices alone."
+  )
+  if (length(notes) > 0) {
+    inform_labm("%s", paste(notes, collapse = "\n"))
+  }
+}
+
+# Yearly totals among months or quarters would count each sale twice.
+common_span <- function(rows) {
+  spans <- rows$records$span
+  odd <- which(spans != spans[1])
+  if (length(odd) > 0) {
+    stop_data(
+      "In %s, %s has a different kind of period from %s.", rows$source, rows$origin(odd[1]), rows$origin(1),
+      remedy = "Keep only one kind, for instance by removing yearly totals."
+    )
+  }
+  spans[1]
+}
+
+# Dates that are all some months apart stand for periods of that length.
+series_span <- function(rows) {
+  dates <- unique(rows$records[c("month", "day")])
+  gaps <- dates$month - dates$month[1]
+  spans <- if (any(gaps != 0) && !anyDuplicated(dates$month)) c(12L, 3L, if (nrow(dates) > 2) c(6L, 4L, 2L))
+  max(common_span(rows), Filter(function(span) all(gaps %% span == 0), spans))
+}
+
 # An empty panel that holds the rows, and the `cell` of each.
-lay_out <- function(rows, period) {
-  index <- rows$time$step %||% (rows$time$month %/% (12L %/% periods_per_year[[period]]))
+lay_out <- function(rows, span) {
+  index <- if (is.na(span)) rows$records$step else rows$records$month %/% span
   times <- max(index) - min(index) + 1L
-  check_limit(times, "periods", remedy = "Look for a mistyped time, or aggregate the data first.")
+  if (times > size_limits[["periods"]]) {
+    check_limit(times, "periods", remedy = sprintf(
+      "Look for a mistyped time in %s or %s, or aggregate the data first.", rows$origin(which.min(index)), rows$origin(which.max(index))
+    ))
+  }
   check_memory(12 * times * length(rows$locations), "This trace", "Select some `locations`.")
   empty <- matrix(NA_real_, times, length(rows$locations))
   list(
-    price = empty, deals = empty, first = min(index), period = period,
-    cell = index - min(index) + 1L + times * (rows$location - 1L)
+    price = empty, deals = empty, first = min(index), span = if (!is.na(span)) span,
+    cell = index - min(index) + 1L + times * (rows$records$location - 1L)
   )
 }
 
@@ -41,29 +92,54 @@ sum_by_cell <- function(x, cell, size) {
 
 # Rows that each give the price and deals of one location and period.
 series_panel <- function(rows) {
-  panel <- lay_out(rows, rows$time$period)
-  dated <- !is.null(rows$time$day) && !anyNA(rows$time$day)
-  key <- if (dated) 32 * panel$cell + rows$time$day else panel$cell
+  rows <- drop_longer_periods(rows)
+  records <- rows$records
+  # Two tables may date one period by its first day and by its last.
+  if (rows$joined && !anyDuplicated(unique(records[c("part", "month", "day")])[1:2])) {
+    rows$records$day <- records$day <- NA_integer_
+  }
+  panel <- lay_out(rows, if (anyNA(records$month)) NA else series_span(rows))
+  panel$left_out <- rows$dropped
+  key <- if (anyNA(records$day)) panel$cell else 32 * panel$cell + records$day
   by_day <- length(unique(key)) > 1.5 * length(unique(panel$cell))
   key <- if (by_day) key else panel$cell
-  merged <- lapply(c(price = "price", deals = "deals"), merge_repeats, rows, key)
+  merged <- lapply(c(price = "price", deals = "deals"), merge_repeats, rows, key, panel)
   cell <- panel$cell[!duplicated(key)]
-  # Tables often show a price of 0 where nothing was sold.
-  merged$price[merged$price %in% 0 & merged$deals %in% 0] <- NA
+  # Tables often show a price of 0 where nothing was sold, or nothing is known.
+  merged$price[merged$price %in% 0 & (merged$deals %in% c(0, NA) | sum(merged$price %in% 0) <= length(cell) / 50)] <- NA
   check_amounts(
-    merged$price, function(i) rows$priced_at(which(key == unique(key)[i] & rows$price == 0)[1]),
+    merged$price, function(i) rows$priced_at(which(key == unique(key)[i] & records$price == 0)[1]),
     merged$price %in% 0
   )
   if (by_day) {
-    return(sum_days(panel, merged, cell, rows$time))
+    return(sum_days(panel, merged, cell, records))
   }
   panel$price[cell] <- merged$price
   panel$deals[cell] <- merged$deals
   repeated <- length(key) - length(cell)
-  if (repeated > 0 && rows$source != "the workbook") {
+  if (repeated > 0 && !rows$joined) {
     panel$notes <- sprintf("Merged %s with the same time and location as another.", count_text(repeated, "row"))
   }
-  counts <- tabulate(rows$location)
+  warn_if_odd(panel, rows)
+  panel
+}
+
+# Where the shorter periods fill whole years, rows for those years are their totals.
+drop_longer_periods <- function(rows) {
+  records <- rows$records
+  longer <- which(records$span > min(records$span))
+  if (length(longer) == 0 || length(longer) > nrow(records) / 3 || !all(records$month[longer] %in% records$month[-longer])) {
+    return(rows)
+  }
+  rows$dropped <- left_out("overlaps", length(longer), "row", paste("such as", rows$origin(longer[1])))
+  kept <- seq_len(nrow(records))[-longer]
+  rows[c("origin", "priced_at")] <- lapply(rows[c("origin", "priced_at")], function(name) function(i) name(kept[i]))
+  rows$records <- records[kept, ]
+  rows
+}
+
+warn_if_odd <- function(panel, rows) {
+  counts <- tabulate(rows$records$location)
   rare <- rows$locations[counts <= stats::median(counts) / 5]
   if (length(rare) > 0) {
     warn_labm(
@@ -71,29 +147,37 @@ series_panel <- function(rows) {
       remedy = "Check for a misspelt name, or choose with `locations`."
     )
   }
-  panel
+  if (last_is_short(panel$deals)) {
+    warn_labm(
+      "data", "The last period, %s, has far fewer sales than any before it, and may be incomplete.", panel_times(panel, nrow(panel$price)),
+      remedy = "If so, leave it out with window(trace, end = )."
+    )
+  }
+}
+
+last_is_short <- function(deals) {
+  recent <- utils::tail(deals, 13)
+  totals <- rowSums(recent[, !is.na(colSums(recent)), drop = FALSE])
+  before <- min(totals[-length(totals)], Inf)
+  length(totals) > 4 && before >= 20 && totals[length(totals)] < 0.35 * before
 }
 
 # The value for each distinct key. A missing value agrees with any other.
-merge_repeats <- function(field, rows, key) {
-  known <- which(!is.na(rows[[field]]))
-  values <- rows[[field]][known]
+merge_repeats <- function(field, rows, key, panel) {
+  records <- rows$records
+  known <- which(!is.na(records[[field]]))
+  values <- records[[field]][known]
   first <- match(key[known], key[known])
   clash <- which(abs(values - values[first]) > 1e-9 * abs(values))
   if (length(clash) > 0) {
     pair <- known[c(first[clash[1]], clash[1])]
-    time <- rows$time$step[pair[1]] %||%
-      period_labels(
-        rows$time$month[pair[1]] %/% (12L %/% periods_per_year[[rows$time$period]]),
-        rows$time$period
-      )
     stop_data(
       "In %s, %s and %s conflict: they give `%s` as %s and %s for %s at time %s (%s in all).",
       rows$source, rows$origin(pair[1]), rows$origin(pair[2]), field,
-      number_text(rows[[field]][pair[1]], 10), number_text(rows[[field]][pair[2]], 10),
-      quote_text(rows$locations[rows$location[pair[1]]]), time,
+      number_text(records[[field]][pair[1]], 10), number_text(records[[field]][pair[2]], 10),
+      quote_text(rows$locations[records$location[pair[1]]]), panel_times(panel, (panel$cell[pair[1]] - 1L) %% nrow(panel$price) + 1L),
       count_text(length(clash), "conflict"),
-      remedy = "Correct or remove one of them. If each row is one sale, set `deals = NA`."
+      remedy = rows$remedy %||% "Correct or remove one of them. If each row is one sale, set `deals = NA`."
     )
   }
   values[match(unique(key), key[known])]
@@ -102,10 +186,11 @@ merge_repeats <- function(field, rows, key) {
 # Daily or weekly rows. A month at either end that lacks a week or more is missing.
 sum_days <- function(panel, merged, cell, time) {
   size <- length(panel$price)
-  deals <- sum_by_cell(merged$deals, cell, size)
-  paid <- sum_by_cell(ifelse(merged$deals > 0, merged$deals * merged$price, 0), cell, size)
-  panel$deals[cell] <- deals[cell]
-  panel$price[cell] <- ifelse(deals > 0, paid / deals, NA)[cell]
+  weights <- if (all(is.na(merged$deals))) rep(1, length(cell)) else merged$deals
+  total <- sum_by_cell(weights, cell, size)
+  paid <- sum_by_cell(ifelse(weights > 0, weights * merged$price, 0), cell, size)
+  panel$deals[cell] <- sum_by_cell(merged$deals, cell, size)[cell]
+  panel$price[cell] <- ifelse(total > 0, paid / total, NA)[cell]
   cut <- c(
     1[min(time$day[time$month == min(time$month)]) > 7],
     nrow(panel$price)[max(time$day[time$month == max(time$month)]) < 22]
@@ -117,81 +202,54 @@ sum_days <- function(panel, merged, cell, time) {
 
 # Rows that are each one sale.
 sales_panel <- function(rows, request) {
-  period <- if (!is.null(rows$time$span)) names(periods_per_year)[12L %/% periods_per_year == rows$time$span]
-  panel <- lay_out(rows, period)
-  dates <- unique(32 * rows$time$month + replace(rows$time$day, is.na(rows$time$day), 0))
-  if (is.null(request$deals) && !anyDuplicated(panel$cell) && !anyDuplicated(dates %/% 32)) {
-    stop_data(
-      "%s has one row per time and location, but no column that looks like `deals`.", rows$source,
-      remedy = "Name the numbers of sales with `deals = `, or set `deals = NA` if each row is one sale."
-    )
-  }
-  check_amounts(rows$price, rows$priced_at, rows$price %in% 0)
+  records <- rows$records
+  panel <- lay_out(rows, common_span(rows))
   size <- length(panel$price)
-  priced <- !is.na(rows$price)
+  priced <- !is.na(records$price)
   counted <- tabulate(panel$cell[priced], size)
+  paid <- sum_by_cell(records$price[priced], panel$cell[priced], size)
   panel$deals[] <- tabulate(panel$cell, size)
-  panel$price[] <- ifelse(counted > 0, sum_by_cell(rows$price[priced], panel$cell[priced], size) / counted, NA)
+  panel$price[] <- ifelse(paid > 0, paid / counted, NA)
   panel$notes <- c(
     "Read each row as one sale.",
     if (!all(priced)) sprintf("%s with no price count only as deals.", count_text(sum(!priced), "sale"))
   )
-  mark_gaps(panel, request$period)
+  if ("incomplete" %in% request$keep) {
+    return(panel)
+  }
+  cut <- cut_ends(panel, records)
+  if (length(cut) > 0) {
+    panel$left_out <- left_out("incomplete", length(cut), "period", list_text(panel_times(panel, cut), quote = FALSE))
+    panel[c("price", "deals")] <- lapply(panel[c("price", "deals")], take_rows, -cut)
+    panel$first <- panel$first + 1 %in% cut
+  }
+  mark_gaps(panel, request$period, cut)
 }
 
-# Pads the panel to whole periods, and makes missing each run of times with no
-# record in which seven or more were due: by chance that is a 1 in 1,000 event.
-mark_gaps <- function(panel, period) {
+# An end month is cut short if its records stop well before they do in the other months,
+# and seven or more sales were due in the days that are left.
+cut_ends <- function(panel, records) {
+  count <- nrow(panel$deals)
+  if (anyNA(records$day) || count < 2) {
+    return(count[last_is_short(panel$deals)])
+  }
+  days <- list(tapply(records$day, records$month, min) - 1, 30.4 - tapply(records$day, records$month, max))
+  ends <- c(1, length(days[[1]]))
+  short <- vapply(1:2, function(side) {
+    missed <- days[[side]][ends[side]] - stats::median(days[[side]][-ends[side]])
+    missed > 5 && missed * mean(rowSums(panel$deals)[-c(1, count)[side]]) / 30.4 >= 7
+  }, NA)
+  if (count > 2 || !all(short)) c(1, count)[short]
+}
+
+# Pads the panel to whole periods, and makes missing each run of times with no record in
+# which seven or more were due: by chance that is a 1 in 1,000 event.
+mark_gaps <- function(panel, period, cut) {
   rate <- sum(panel$deals) / nrow(panel$deals)
   if (!is.null(period)) {
-    panel <- pad_panel(panel, max(1L, periods_per_year[[panel$period]] %/% periods_per_year[[period]]), 0)
+    panel <- pad_panel(panel, max(1L, 12L %/% periods_per_year[[period]] %/% panel$span), if (length(cut) > 0) NA else 0)
   }
-  runs <- rle(rowSums(panel$deals) == 0)
+  runs <- rle(rowSums(panel$deals) %in% 0)
   panel$deals[rep(runs$values & runs$lengths * rate >= 7, runs$lengths), ] <- NA
-  panel
-}
-
-pad_panel <- function(panel, size, deals) {
-  before <- panel$first %% size
-  after <- -(before + nrow(panel$price)) %% size
-  pad <- function(x, value) rbind(matrix(value, before, ncol(x)), x, matrix(value, after, ncol(x)))
-  panel[c("price", "deals", "first")] <- list(pad(panel$price, NA), pad(panel$deals, deals), panel$first - before)
-  panel
-}
-
-coarsen <- function(panel, period) {
-  size <- periods_per_year[[panel$period]] %/% periods_per_year[[period]]
-  if (size == 0) {
-    stop_argument("`period` is \"%s\", but the data are by %s and cannot be split.", period, panel$period)
-  }
-  panel <- pad_panel(panel, size, NA)
-  add_up <- function(x) colSums(array(x, c(size, nrow(x) / size, ncol(x))))
-  deals <- add_up(panel$deals)
-  paid <- add_up(ifelse(panel$deals > 0, panel$deals * panel$price, 0))
-  list(
-    price = ifelse(deals > 0, paid / deals, NA_real_), deals = deals, first = panel$first %/% size,
-    period = period, notes = panel$notes
-  )
-}
-
-trim_panel <- function(panel) {
-  seen <- which(rowSums(!is.na(panel$deals)) > 0)
-  if (length(seen) == 0) {
-    stop_data("No %s of the data is complete.", panel$period, remedy = "Choose a shorter `period`.")
-  }
-  rows <- min(seen):max(seen)
-  dropped <- period_labels(panel$first + seq_len(nrow(panel$price))[-rows] - 1L, panel$period)
-  panel[c("price", "deals")] <- lapply(panel[c("price", "deals")], take_rows, rows)
-  panel$first <- panel$first + rows[1] - 1L
-  panel$notes <- c(
-    panel$notes,
-    if (length(dropped) > 0) sprintf("Left out as incomplete: %s.", list_text(dropped, quote = FALSE)),
-    if (anyNA(panel$deals)) {
-      sprintf(
-        "Incomplete, and so missing: %s.",
-        count_text(sum(is.na(panel$deals)), paste0("location-", panel$period))
-      )
-    }
-  )
   panel
 }

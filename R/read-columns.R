@@ -1,33 +1,7 @@
-# Which column, or sheet, holds what.
+# Which column, or sheet, holds what. A name proposes a column, and its contents can rule
+# it out or settle a tie.
 
 column_roles <- c("time", "location", "price", "deals")
-
-# Patterns for header_key(), best first.
-usual_names <- list(
-  time = c(
-    "^(date|time|period|t|step|datum|yearmonth|year month|yyyymm)$",
-    "\\b(date|period)\\b", "^(month|quarter|qtr|year|yr)$", "\\b(month|quarter|year|time)\\b"
-  ),
-  location = c(
-    "^(location|area|borough|neighbou?rhood|district|ward)( ?name)?$",
-    "^(region|city|town|market|county|municipality|local authority|zone|place|suburb|geography)( ?name)?$",
-    "^(name|post ?code|zip( ?code)?|tract|[lm]soa|x)$",
-    "\\b(location|area|borough|neighbou?rhood|district|ward|region|city|town|county)\\b.*\\bname\\b",
-    "^(?!.*\\b(flag|size|floor|type)\\b).*\\b(location|area|borough|neighbou?rhood|district|region|city|town)\\b"
-  ),
-  price = c(
-    "^((average|avg|mean) ?)?((house|home|sales?|sold|selling) ?)?prices?( paid)?$",
-    "^(?!.*\\b(index|change|per|growth|median)\\b).*\\bprices?\\b",
-    "^median (house |home |sales? )?prices?$",
-    "^(amount|value|p|preis)$"
-  ),
-  deals = c(
-    "^((number|num|no|n|total) ?(of )?)?(deals|sales|transactions)( ?(count|volume))?$",
-    "^((number|no) of )?(houses|homes|units|properties|dwellings) ?sold$",
-    "^(?!.*\\b(price|value|date|id|amount|change|type)\\b).*\\b(deals|sales|transactions|sold)\\b",
-    "^(count|n|volume|number|d|(sale|transaction|deal) count)$"
-  )
-)
 
 # Whatever spaces, byte-order marks and line breaks a name has, single spaces.
 squish <- function(x) {
@@ -50,18 +24,23 @@ header_key <- function(x) {
   name_key(gsub("[[:punct:]\u00a3\u20ac]", " ", words))
 }
 
-# The positions that match the best pattern that any name matches.
-guess_role <- function(keys, role) {
-  for (pattern in usual_names[[role]]) {
-    found <- grep(pattern, keys, perl = TRUE)
-    if (length(found) > 0) {
-      return(found)
-    }
+# For each name, which of the role's patterns it matches first, or NA.
+name_ranks <- function(keys, role) {
+  rank <- rep(NA_integer_, length(keys))
+  for (i in rev(seq_along(usual_names[[role]]))) {
+    rank[grepl(usual_names[[role]][i], keys, perl = TRUE)] <- i
   }
-  integer()
+  replace(rank, grepl(unlikely_names[[role]], keys, perl = TRUE), NA)
 }
 
+best_ranked <- function(rank) which(rank == min(rank, Inf, na.rm = TRUE))
+
+is_labelled <- function(keys, kind) grepl(label_names[[kind]], keys, perl = TRUE)
+
 find_name <- function(names, wanted) {
+  if (is.numeric(wanted)) {
+    return(as.integer(wanted[wanted <= length(names)]))
+  }
   for (key in list(identity, name_key, header_key)) {
     found <- which(key(names) == key(wanted))
     if (length(found) > 0) {
@@ -71,61 +50,168 @@ find_name <- function(names, wanted) {
   integer()
 }
 
-guess_time <- function(keys) {
-  year <- which(keys %in% c("year", "yr"))
-  part <- c(which(keys == "month"), which(keys %in% c("quarter", "qtr")))
-  if (length(year) == 1 && length(part) > 0 && !any(grepl("\\bdate\\b", keys))) {
-    list(year, part[1])
-  } else {
-    list(guess_role(keys, "time"))
-  }
+# Up to 2,000 cells that are not missing, spread over the column.
+sample_cells <- function(x) {
+  x <- x[unique(round(seq(1, length(x), length.out = min(length(x), 2000))))]
+  x <- if (is.numeric(x)) sprintf("%.15g", x[!is.na(x)]) else x[!is.na(x)]
+  x[!tolower(trimws(x)) %in% missing_marks]
 }
 
-# For each role, a list with the candidate positions of each column it needs.
-role_candidates <- function(names, request) {
-  keys <- header_key(names)
-  found <- lapply(request[column_roles], function(wanted) {
-    if (is.character(wanted)) lapply(wanted, find_name, names = names)
-  })
-  for (role in column_roles[lengths(request[column_roles]) == 0]) {
-    keys[unlist(found)] <- ""
-    found[[role]] <- if (role == "time") guess_time(keys) else list(guess_role(keys, role))
+mostly <- function(holds, share = 0.6) length(holds) > 0 && mean(holds) >= share
+
+# With a mark before exactly three digits, a number may well be whole.
+is_whole_text <- function(cells) grepl("^[0-9]+([.,][0-9]{3})*([.,]0+)?$|[KkMm]$|^[0-9.]+e\\+[0-9]{2}$", bare_number(cells)) & !grepl("^0[.,]0*[1-9]|\\.[0-9]{16}e", cells)
+
+is_measurement <- function(cells) {
+  numbers <- suppressWarnings(as.numeric(cells))
+  if (length(cells) == 0 || anyNA(numbers)) {
+    return(FALSE)
   }
-  found
+  distinct <- unique(numbers)
+  coded <- length(unique(nchar(cells))) == 1 && nchar(cells[1]) >= 4 || min(numbers) <= 1 && max(numbers) <= 2 * length(distinct)
+  uneven <- length(distinct) > 0.5 * length(cells) || stats::sd(c(table(cells), table(cells))) > 0.5 * mean(table(cells))
+  any(numbers != round(numbers)) || !coded && length(distinct) > 3 && uneven
 }
+
+could_be <- function(x, role, rank) {
+  cells <- sample_cells(x)
+  if (length(cells) == 0) {
+    return(role != "time")
+  }
+  switch(role,
+    time = mostly(looks_like_time(cells), 0.5),
+    location = !is_measurement(cells),
+    deals = mostly(starts_with_number(cells), 0.3) && (rank <= 2 || mostly(is_whole_text(cells), 0.9)),
+    id = TRUE,
+    mostly(starts_with_number(cells), 0.3)
+  )
+}
+
+# Dates, months and quarters show what they are, and bare numbers do not.
+is_dated <- function(x) {
+  cells <- utils::head(unique(sample_cells(x)), 200)
+  mostly(looks_like_time(cells) & !grepl("^-?[0-9]{1,5}(\\.[0-9]+)?$|^[0-9.]{7}$|^[0-9.]{9,}$", cells) & !is.na(read_times(cells)), 0.9)
+}
+
+# Years of building reach far back and leave gaps.
+is_long_ago <- function(x) {
+  years <- suppressWarnings(as.numeric(sample_cells(x)))
+  !anyNA(years) && all(years >= 1000 & years < 2200) && (diff(range(years)) > 60 || max(years) < 1990 ||
+    length(unique(years)) < 0.6 * diff(range(years)))
+}
+
+plausible_ranks <- function(table, role, taken) {
+  rank <- replace(name_ranks(header_key(names(table$columns)), role), taken, NA)
+  for (i in which(!is.na(rank))) {
+    if (!could_be(table$columns[[i]], role, rank[i])) rank[i] <- NA
+  }
+  rank
+}
+
+guess_time <- function(table, taken) {
+  keys <- replace(header_key(names(table$columns)), taken, "")
+  year <- grep("^(year|yr|jahr|ann[e\u00e9]e|a\u00f1o|jaar|(sale|sold) (year|yr)|(year|yr) (of )?(sold|sale))$", keys)
+  part <- c(grep("^(month|monat|mois|mes|maand|sale month|(month|mo) (of )?(sold|sale))$", keys), grep("^(quarter|qtr|quartal|trimestre)$", keys))
+  rank <- plausible_ranks(table, "time", taken)
+  if (length(year) == 1 && length(part) > 0 && !any(grepl("\\bdate\\b", keys) & !is.na(rank))) {
+    return(list(year, part[1]))
+  }
+  old <- vapply(seq_along(rank), function(i) !is.na(rank[i]) && is_long_ago(table$columns[[i]]), NA)
+  found <- best_ranked(replace(rank, old, NA))
+  if (length(found) == 0) {
+    open <- setdiff(which(!grepl(unlikely_names[["time"]], keys, perl = TRUE)), taken)
+    found <- Filter(function(i) is_dated(table$columns[[i]]), open)
+  }
+  if (length(found) == 0) found <- best_ranked(rank)
+  same <- length(found) > 1 && length(unique(lapply(table$columns[found], function(x) read_times(sample_cells(x))))) == 1
+  list(if (same) found[1] else found)
+}
+
+# In a table with a count of sales, a location has one row at each time. Of two columns
+# that name the same places, the one with names is taken.
+guess_location <- function(table, taken, times, counted) {
+  rank <- plausible_ranks(table, "location", taken)
+  if (counted && sum(!is.na(rank)) > 1 && length(times) > 0) {
+    repeats <- vapply(which(!is.na(rank)), function(i) mean(duplicated(row_keys(table$columns[c(times, i)]))), 0)
+    rank[which(!is.na(rank))[repeats > 0.3 & any(repeats < 0.05)]] <- NA
+  }
+  best_ranked(rank)
+}
+
+row_keys <- function(columns) data.table::frankv(unname(columns), ties.method = "dense", na.last = TRUE)
 
 # The position of each role's columns, and a sentence on what was guessed.
-choose_columns <- function(names, request, source) {
-  found <- role_candidates(names, request)
-  for (role in column_roles) {
+choose_columns <- function(table, request, roles = column_roles, optional = "deals") {
+  names <- names(table$columns)
+  named <- vapply(request[roles], function(wanted) is.character(wanted) || is.numeric(wanted), NA)
+  found <- lapply(request[roles[named]], lapply, find_name, names = names)
+  guessed <- roles[lengths(request[roles]) == 0]
+  for (role in guessed[order(guessed == "location")]) {
+    found[[role]] <- switch(role,
+      time = guess_time(table, unlist(found)),
+      location = list(guess_location(table, unlist(found), unlist(found$time), length(unlist(found[c("deals", "income")])) > 0)),
+      list(best_ranked(plausible_ranks(table, role, unlist(found))))
+    )
+  }
+  for (role in intersect(roles, names(found))) {
     for (i in seq_along(found[[role]])) {
-      check_candidates(found[[role]][[i]], role, request[[role]][i], names, source)
+      check_candidates(found[[role]][[i]], role, request[[role]][i], table, role %in% optional)
     }
   }
   chosen <- lapply(found, unlist)
   if (anyDuplicated(unlist(chosen))) {
-    stop_argument("`time`, `location`, `price` and `deals` must name different columns.")
+    stop_argument("%s must name different columns.", list_text(sprintf("`%s`", roles), quote = FALSE))
   }
-  guessed <- lengths(request[column_roles]) == 0 & lengths(chosen) > 0
-  if (any(guessed)) {
+  guessed <- guessed[lengths(chosen[guessed]) > 0]
+  if (length(guessed) > 0) {
     shown <- vapply(chosen[guessed], function(at) paste(quote_text(names[at]), collapse = " and "), "")
-    chosen$note <- sprintf("Guessed the columns: %s.", toString(paste(column_roles[guessed], "=", shown)))
+    chosen$note <- sprintf("Guessed the columns: %s.", toString(paste(guessed, "=", shown)))
   }
   chosen
 }
 
-check_candidates <- function(found, role, wanted, names, source) {
+check_candidates <- function(found, role, wanted, table, optional) {
+  names <- names(table$columns)
   if (length(found) > 1) {
     stop_data(
-      "Several columns of %s could be `%s`: %s.", source, role, list_text(names[found]),
-      remedy = sprintf("Name one with `%s = `, after renaming any that share a name.", role)
+      "Several columns of %s could be `%s`: %s.", table$source, role, list_text(names[found]),
+      remedy = sprintf("Pick one by its name or number, as in `%s = %d`.", role, found[1])
     )
   }
-  if (length(found) == 0 && (role != "deals" || !is.null(wanted))) {
+  if (length(found) == 0 && (!optional || !is.null(wanted))) {
+    first <- vapply(table$columns, function(x) as.character(x[1]), "")
     stop_data(
-      "%s has no column %s.", source,
-      if (is.null(wanted)) sprintf("that looks like `%s`", role) else sprintf("%s for `%s`", quote_text(wanted), role),
-      remedy = sprintf("Name one with `%s = `. Its columns are %s.", role, list_text(names[nzchar(names)], 15))
+      "%s has no column %s.", table$source,
+      if (is.null(wanted)) sprintf("that looks like `%s`", role) else sprintf("%s for `%s`", describe(wanted), role),
+      remedy = if (isTRUE(table$headless)) {
+        sprintf(
+          "It has no header, so pick columns by number, as in `%s = 2`. The first row is %s.", role,
+          list_text(paste0(seq_along(first), ": ", quote_text(first))[nzchar(first)], 20, quote = FALSE)
+        )
+      } else {
+        sprintf("Pick one by name or number with `%s = `. Its columns are %s.", role, list_text(names[nzchar(names)], 15))
+      }
     )
   }
+}
+
+survey_columns <- function(table, trace, given) {
+  for (role in names(given)[lengths(given) > 0]) {
+    if (role != "time" && !identical(given[[role]], NA)) check_column(given[[role]], role, if (role == "bands") Inf else 1)
+  }
+  # A `time` that is no column is the survey's one time.
+  if (length(given$time) == 1 && length(find_name(names(table$columns), plain_column(given$time))) == 0) {
+    given$time <- NA
+  }
+  roles <- c("time", "location", if (is.null(given$bands)) "income" else "bands", "homes")
+  if (is.null(given$location)) {
+    matched <- vapply(table$columns, function(x) mean(!is.na(match_places(location_text(sample_cells(x)), colnames(trace$price)))), 0)
+    best <- which(matched > 0.5 & matched == max(matched, 0, na.rm = TRUE))
+    given$location <- if (length(best) == 1) best
+  }
+  chosen <- choose_columns(table, given, roles, optional = c("time", "homes", if (!is.null(given$homes)) "income"))
+  if (length(chosen$time) == 0 && !identical(given$time, NA)) {
+    stop_data("%s has no column that looks like `time`.", table$source, remedy = "Name one, or give the survey's time: `time = 2011`.")
+  }
+  chosen
 }

@@ -2,22 +2,40 @@ missing_marks <- c(
   "", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "null", "none", "missing", "unknown",
   "not available",
   "-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "\u2026", ":", "*", "?", "x", "[x]",
-  "[c]", "[z]",
+  "[c]", "[z]", "[u]", "[w]", "[low]", "c", "s", "n.d.", "nd", "n.v.", "k.a.", "/", "**", "***", "suppressed",
   "#", "#n/a", "#na", "#div/0!", "#value!", "#null!", "#num!", "\\n"
 )
 
 currency_pattern <- "(?i)(?:us|[acr])?\\p{Sc}|(?<![a-z])(?:gbp|usd|eur|chf|[sdn]ek|nok|dkk|pln|cad|aud|kr\\.?)(?![a-z])"
 
-# Without its currency, or the spaces and apostrophes between its thousands.
+# Without its currency, a provisional mark, or the spaces and apostrophes between its thousands.
 bare_number <- function(text) {
   fancy <- which(grepl("[^0-9.,]", text, perl = TRUE))
-  plain <- squish(gsub(currency_pattern, "", squish(text[fancy]), perl = TRUE))
+  plain <- sub(paste0("(?<=[0-9KkMm])", provisional_mark), "", squish(text[fancy]), perl = TRUE)
+  plain <- squish(gsub(currency_pattern, "", plain, perl = TRUE))
   plain <- sub("^['+]", "", chartr("\u2212", "-", plain))
   text[fancy] <- gsub("(?<=[0-9])[ '\u2019](?=[0-9]{3}(?![0-9]))", "", plain, perl = TRUE)
   text
 }
 
 starts_with_number <- function(text) grepl("^[-.,]?[0-9]", bare_number(text))
+
+# The powers of ten that letters after a number stand for.
+number_suffixes <- c(k = 3, m = 6, mn = 6, mio = 6, b = 9, bn = 9)
+suffix_pattern <- sprintf("(?i)(?<=[0-9]) ?(%s)\\.?$", paste(names(number_suffixes), collapse = "|"))
+
+suffix_powers <- function(text) {
+  at <- regexpr(suffix_pattern, text, perl = TRUE)
+  ifelse(at > 0 & !is.na(at), number_suffixes[gsub("[ .]", "", tolower(substring(text, at)))], 0)
+}
+
+expand_suffix <- function(text) {
+  ifelse(suffix_powers(text) > 0, paste0(sub(suffix_pattern, "", text, perl = TRUE), "e", suffix_powers(text)), text)
+}
+
+is_number_text <- function(text) {
+  grepl("^-?[0-9.,]*[0-9]\\.?(e[-+]?[0-9]+)?$", expand_suffix(bare_number(as.character(text))), ignore.case = TRUE)
+}
 
 number_pattern <- function(mark) {
   group <- if (mark == ".") "," else "[.]"
@@ -29,7 +47,8 @@ number_pattern <- function(mark) {
 
 # `values` has the `cells` of the prices, and of the deals if there are any, each
 # with a function `where` that names a cell. They share one decimal mark.
-parse_amounts <- function(values, request, separator) {
+# Up to `spare` cells may be `unreadable`, and are then missing.
+parse_amounts <- function(values, request, separator, what = "a price or a number of sales", spare = 0) {
   texts <- lapply(values, function(value) {
     if (is.character(value$cells)) distinct_numbers(value, c(missing_marks, name_key(request$na)))
   })
@@ -38,23 +57,23 @@ parse_amounts <- function(values, request, separator) {
     numbers <- if (is.null(text)) {
       replace(as.double(value$cells), value$cells %in% c(NaN, suppressWarnings(as.numeric(request$na))), NA)
     } else {
-      convert_numbers(text, mark)
+      convert_numbers(text, mark, spare)
     }
-    check_amounts(numbers, value$where, !is.na(numbers) & !(numbers >= 0 & numbers < 1e15))
+    bad <- !is.na(numbers) & !(numbers >= 0 & numbers < 1e15)
+    check_amounts(numbers, value$where, bad & sum(bad) > spare, what)
+    replace(numbers, bad, NaN)
   }, values, texts)
-  amounts$priced_at <- values$price$where
-  amounts
+  unreadable <- unlist(lapply(amounts, function(x) which(is.nan(x))), use.names = FALSE)
+  c(lapply(amounts, function(x) replace(x, is.nan(x), NA)), list(unreadable = unreadable))
 }
 
-check_amounts <- function(numbers, where, bad) {
+check_amounts <- function(numbers, where, bad, what = "a price or a number of sales") {
   if (any(bad)) {
     stop_data(
-      "%s is %s, which cannot be a price or a number of sales.", where(which(bad)[1]),
-      format(numbers[bad][1]),
+      "%s is %s, which cannot be %s.", where(which(bad)[1]), format(numbers[bad][1]), what,
       remedy = "Correct it, or if it marks a missing value, list it in `na`."
     )
   }
-  numbers
 }
 
 distinct_numbers <- function(value, marks) {
@@ -73,8 +92,12 @@ distinct_numbers <- function(value, marks) {
       remedy = "Convert them all to one currency."
     )
   }
+  power <- numeric(length(text))
+  lettered <- grep("[a-zA-Z.]$", text)
+  power[lettered] <- suffix_powers(text[lettered])
+  text[power > 0] <- sub(suffix_pattern, "", text[power > 0], perl = TRUE)
   list(
-    text = text, index = index, where = where, euros = "\u20ac" %in% signs,
+    text = text, power = power, index = index, where = where, euros = "\u20ac" %in% signs,
     point = grepl(number_pattern("."), text, perl = TRUE),
     comma = grepl(number_pattern(","), text, perl = TRUE)
   )
@@ -102,7 +125,7 @@ infer_decimal_mark <- function(texts, separator) {
   "."
 }
 
-convert_numbers <- function(x, mark) {
+convert_numbers <- function(x, mark, spare = 0) {
   text <- x$text
   usual <- x[[if (mark == ".") "point" else "comma"]]
   text[usual] <- gsub(if (mark == ".") "," else ".", "", text[usual], fixed = TRUE)
@@ -111,11 +134,13 @@ convert_numbers <- function(x, mark) {
     perl = TRUE
   )
   bad <- which(!usual & !scientific & !is.na(text))
-  if (length(bad) > 0) {
+  if (sum(x$index %in% bad) > spare) {
     stop_data(
       "%s, which is not a number with the decimal mark %s.", x$where(bad[1]), quote_text(mark),
       remedy = "Correct it, set `decimal_mark`, or if it marks a missing value, list it in `na`."
     )
   }
-  as.numeric(sub(",", ".", text, fixed = TRUE))[x$index]
+  scaled <- which(x$power > 0)
+  text[scaled] <- paste0(text[scaled], "e", x$power[scaled])
+  as.numeric(sub(",", ".", replace(text, bad, "NaN"), fixed = TRUE))[x$index]
 }

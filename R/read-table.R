@@ -1,41 +1,81 @@
-# From a grid to a table with a header, and from a table to rows: the `time`,
-# `location`, `price` and `deals` of each, and `origin()`, which names rows.
+# From a grid to a table: named `columns`, the source's number for each of its `rows`, the
+# `source`'s name and any `notes`.
 
 grid_row <- function(grid, row) squish(vapply(grid$columns, `[`, "", row))
 
-# The first row that names the most of what is needed.
-find_header <- function(grid, request) {
-  best <- list(row = 1, score = -1)
-  for (row in seq_len(min(100, length(grid$columns[[1]])))) {
-    cells <- grid_row(grid, row)
-    found <- unlist(role_candidates(cells, request), recursive = FALSE)
-    score <- length(unique(found[lengths(found) > 0])) + min(sum(nzchar(cells)), 3) / 10
-    if (score > best$score) {
-      best <- list(row = row, score = score)
-    }
-    if (score >= 4) break
-  }
-  best
+# How many of the roles a row's cells name.
+header_score <- function(cells, request, roles) {
+  keys <- header_key(cells)
+  found <- lapply(roles, function(role) {
+    wanted <- request[[role]]
+    if (is.character(wanted)) find_name(cells, wanted[1]) else if (role %in% names(usual_names)) best_ranked(name_ranks(keys, role))
+  })
+  length(unique(found[lengths(found) > 0])) + min(sum(nzchar(cells)), 3) / 10
 }
 
-grid_table <- function(grid, request) {
-  header <- find_header(grid, request)$row
-  names <- grid_row(grid, header)
-  chosen <- choose_columns(names, request, grid$source)
+# The first row that names the most of what is needed. A row with numbers is no header: it
+# starts the data, and the header is the last full row before it, or 0 if there is none.
+find_header <- function(grid, request, roles = column_roles) {
+  best <- list(row = 0, score = -1)
+  filled <- 0
+  for (row in seq_len(min(100, length(grid$columns[[1]])))) {
+    cells <- grid_row(grid, row)
+    numeric <- sum(nzchar(cells)) > 1 && sum(is_number_text(cells) | looks_like_time(cells)) >= min(2, sum(nzchar(cells)) - 1)
+    score <- header_score(if (numeric) cells[nchar(cells) > 1] else cells, request, roles)
+    if (numeric && score < 2) {
+      if (best$row > 0 && best$score >= 2 || sum(nzchar(cells)) >= 3) break
+    } else if (score > best$score || best$score < 2 && sum(nzchar(cells)) > filled) {
+      best <- list(row = row, score = score)
+      filled <- sum(nzchar(cells))
+    }
+    if (score >= length(roles)) break
+  }
+  if (best$score < 2 && filled < 0.5 * sum(nzchar(cells))) list(row = 0, score = 0) else best
+}
+
+grid_table <- function(grid, request, roles = column_roles) {
+  header <- find_header(grid, request, roles)$row
   rows <- header + seq_len(length(grid$columns[[1]]) - header)
   rows <- rows[Reduce(`|`, lapply(grid$columns, function(column) nzchar(column[rows])))]
-  notes <- note_rows(grid, rows, names, chosen)
-  rows <- setdiff(rows, notes)
-  check_overflow(grid, rows, names)
-  above <- Filter(function(row) any(nzchar(grid_row(grid, row))), seq_len(header - 1))
-  columns <- stats::setNames(vector("list", length(names)), names)
-  used <- unlist(chosen[column_roles])
-  columns[used] <- lapply(grid$columns[used], `[`, rows)
+  if (length(rows) == 0) {
+    stop_data("%s has a header but no rows of data.", grid$source)
+  }
+  names <- if (header > 0) grid_row(grid, header) else as.character(seq_along(grid$columns))
   list(
-    columns = columns, rows = rows, source = grid$source, chosen = chosen,
-    separator = grid$separator, notes = skipped_text(c(above, notes), grid$source)
+    columns = stats::setNames(lapply(grid$columns, `[`, rows), names), rows = rows, source = grid$source,
+    separator = grid$separator, headless = header == 0, notes = grid$notes,
+    skipped = Filter(function(row) any(nzchar(grid_row(grid, row))), seq_len(max(header - 1, 0))),
+    too_long = if (header > 0 && !is.null(grid$separator)) grid$widths[rows] > grid$widths[header]
   )
 }
+
+table_rows <- function(table, keep) {
+  table$columns <- lapply(table$columns, `[`, keep)
+  for (part in intersect(c("rows", "too_long", "addresses"), names(table))) {
+    table[[part]] <- table[[part]][keep]
+  }
+  table
+}
+
+# A function that names the cells of a column.
+cell_namer <- function(table, column) {
+  force(table)
+  force(column)
+  function(i) {
+    if (!is.null(table$addresses)) {
+      return(sprintf("Cell %s of %s", cell_address(table$rows[i], table$addresses[i]), table$source))
+    }
+    sprintf("Row %d, column %s of %s", table$rows[i], quote_text(names(table$columns)[column[length(column)]]), table$source)
+  }
+}
+
+column_letters <- function(index) {
+  vapply(index, function(i) {
+    if (i <= 26) LETTERS[i] else paste0(column_letters((i - 1) %/% 26), LETTERS[(i - 1) %% 26 + 1])
+  }, "")
+}
+
+cell_address <- function(row, column) paste0(column_letters(column), row)
 
 skipped_text <- function(rows, source) {
   if (length(rows) > 0) {
@@ -46,19 +86,25 @@ skipped_text <- function(rows, source) {
   }
 }
 
-# Rows with no time that are not data either. Any other row with no time is left
-# in, to be reported as an error.
-note_rows <- function(grid, rows, names, chosen) {
-  timeless <- rows[!on_distinct(grid$columns[[chosen$time[1]]][rows], looks_like_time)]
-  if (length(timeless) > 1000) {
-    return(integer())
+# Takes out the rows that are not data. `key` is a column that data fill, with cells that
+# pass `is_data`, and `values` are the columns of numbers.
+drop_notes <- function(table, key, values, is_data = looks_like_time) {
+  if (is.null(table$headless)) {
+    return(table)
   }
-  timed <- setdiff(rows, timeless)
-  Filter(function(row) {
-    cells <- grid_row(grid, row)
-    outside <- length(timed) == 0 || row < timed[1] || row > timed[length(timed)]
-    is_note(cells, cells[c(chosen$price, chosen$deals)], outside) || identical(cells, names)
-  }, timeless)
+  odd <- which(!on_distinct(table$columns[[key]], is_data))
+  ends <- range(setdiff(seq_along(table$rows), odd), if (length(odd) == length(table$rows)) 0)
+  notes <- Filter(function(i) {
+    cells <- grid_row(table, i)
+    is_note(cells, cells[values], i < ends[1] || i > ends[2]) || identical(cells, names(table$columns))
+  }, unique(c(utils::head(odd, 1000), utils::tail(odd, 100))))
+  table$notes <- c(table$notes, skipped_text(c(table$skipped, table$rows[notes]), table$source))
+  table <- table_rows(table, !seq_along(table$rows) %in% notes)
+  if (length(table$rows) == 0) {
+    stop_data("%s has a header but no rows of data.", table$source)
+  }
+  check_overflow(table)
+  table
 }
 
 is_note <- function(cells, values, outside) {
@@ -70,13 +116,14 @@ is_note <- function(cells, values, outside) {
 }
 
 # An unquoted comma in a name or a number pushes a row's cells to the right.
-check_overflow <- function(grid, rows, names) {
+check_overflow <- function(table) {
+  names <- names(table$columns)
   for (column in seq_along(names)[-seq_len(max(which(nzchar(names))))]) {
-    filled <- rows[nzchar(grid$columns[[column]][rows])]
-    if (length(filled) > 0 && !is.null(grid$separator)) {
+    filled <- which(nzchar(table$columns[[column]]) & !table$too_long %in% FALSE)
+    if (length(table$too_long) > 0 && length(filled) > 0) {
       stop_data(
         "Row %d of %s has %s in column %d, past the end of the header.",
-        filled[1], grid$source, quote_text(grid$columns[[column]][filled[1]]), column,
+        table$rows[filled[1]], table$source, quote_text(table$columns[[column]][filled[1]]), column,
         remedy = "Put quotation marks around values that hold the separator, or give the column a name."
       )
     }
@@ -89,78 +136,48 @@ on_distinct <- function(x, fun, ...) {
   fun(distinct, ...)[match(x, distinct)]
 }
 
-long_rows <- function(table, request) {
-  chosen <- table$chosen
-  cells <- lapply(table$columns[unlist(chosen[column_roles])], plain_column)
-  if (length(table$rows) == 0) {
-    stop_data("%s has a header but no rows of data.", table$source)
+# `filter` is a list of the values to keep in each column, or a function of the table.
+filter_rows <- function(table, filter) {
+  if (is.null(filter)) {
+    return(table)
   }
-  filled <- Reduce(`|`, lapply(cells, function(x) !is.na(x) & (!is.character(x) | x != "")))
-  # A location's cell may be empty only where the whole row is.
-  keep <- which(filled)
-  where <- function(column) {
-    function(i) {
-      sprintf(
-        "Row %d, column %s of %s", table$rows[keep[i]], quote_text(names(table$columns)[column]),
-        table$source
-      )
-    }
+  keep <- if (is.function(filter)) {
+    filter(utils::type.convert(as.data.frame(table$columns, check.names = FALSE), as.is = TRUE))
+  } else {
+    Reduce(`&`, Map(matching_cells, names(filter), filter, MoreArgs = list(table = table)))
   }
-  pick <- function(column) plain_column(table$columns[[column]])[keep]
-  places <- choose_locations(pick(chosen$location), request$locations, where(chosen$location))
-  keep <- keep[!is.na(places$index)]
-  values <- lapply(c(price = chosen$price, deals = chosen$deals), function(column) {
-    list(cells = pick(column), where = where(column))
-  })
-  c(parse_amounts(values, request, table$separator), list(
-    time = parse_times(
-      join_time_parts(lapply(chosen$time, pick), names(table$columns)[chosen$time]),
-      request$date_order, where(chosen$time[length(chosen$time)])
-    ),
-    location = places$index[!is.na(places$index)], locations = places$names,
-    origin = function(i) sprintf("row %d", table$rows[keep[i]]),
-    source = table$source, notes = c(chosen$note, table$notes)
-  ))
+  if (!is.logical(keep) || length(keep) != length(table$rows) || !any(keep, na.rm = TRUE)) {
+    stop_argument("`filter` must give TRUE or FALSE for each row of %s, and keep some.", table$source)
+  }
+  table_rows(table, keep %in% TRUE)
 }
 
-# Numbers, or strings.
-plain_column <- function(x) {
-  if (inherits(x, c("Date", "POSIXt"))) {
-    return(on_distinct(if (is.list(x)) as.POSIXct(x) else x, format, "%Y-%m-%d"))
-  }
-  if (is.list(x) || !is.null(dim(x))) {
-    stop_data("The columns of `data` that are used must be plain vectors, not lists or matrices.")
-  }
-  if (is.numeric(x) && !is.object(x)) x else as.character(x)
-}
-
-# The locations' names, and each row's position among them, or NA if unwanted.
-choose_locations <- function(cells, wanted, where) {
-  distinct <- unique(cells)
-  spelling <- if (is.numeric(cells)) sprintf("%.15g", distinct) else unguard_formula(squish(distinct))
-  row_of <- match(cells, distinct)
-  empty <- is.na(distinct) | !nzchar(spelling)
-  if (any(empty)) {
+matching_cells <- function(name, wanted, table) {
+  column <- find_name(names(table$columns), if (isTRUE(table$headless)) as.numeric(name) else name)
+  check_candidates(column, "filter", name, table, FALSE)
+  keys <- on_distinct(table$columns[[column]], function(x) name_key(location_text(x)))
+  absent <- !name_key(wanted) %in% keys
+  if (all(absent)) {
     stop_data(
-      "%s has no location.", where(match(TRUE, empty[row_of])),
-      remedy = "Fill it in, or remove the row."
+      "Column %s of %s has no %s, which `filter` asks for.", quote_text(name), table$source, list_text(wanted),
+      remedy = sprintf("It has %s.", list_text(unique(table$columns[[column]]), 10))
     )
   }
-  key <- name_key(spelling)
-  # The commonest spelling names a location, whatever the order of the rows.
-  ranked <- order(-tabulate(row_of), spelling, method = "radix")
-  keys <- if (is.null(wanted)) sort_keys(unique(key)) else unique(name_key(wanted))
-  if (!all(keys %in% key)) {
-    stop_data(
-      "The data have no %s, which `locations` asks for.",
-      list_text(wanted[!name_key(wanted) %in% key]),
-      remedy = sprintf("They have %s.", list_text(sort(unique(spelling)), 10))
-    )
-  }
-  check_limit(length(keys), "locations", remedy = "Select some with `locations`.")
-  list(names = spelling[ranked][match(keys, key[ranked])], index = match(key, keys)[row_of])
+  keys %in% name_key(wanted)
 }
 
-sort_keys <- function(keys) {
-  keys[order(suppressWarnings(as.numeric(keys)), keys, method = "radix")]
+survey_source <- function(survey, request) {
+  if (is.data.frame(survey)) {
+    return(frame_table(survey, "`survey`"))
+  }
+  check_string(survey, "survey")
+  roles <- c("time", "location", "income")
+  grids <- file_grids(survey, request, "survey")
+  scores <- vapply(grids, function(grid) find_header(grid, request, roles)$score, 0)
+  table <- grid_table(grids[[which.max(scores)]], request, roles)
+  filled <- Reduce(`+`, lapply(table$columns, nzchar))
+  numbers <- Reduce(`|`, lapply(table$columns, is_number_text))
+  table <- table_rows(table, filled > 1 & (numbers | seq_along(numbers) < max(which(numbers), 0)))
+  check_overflow(table)
+  table
 }

@@ -7,17 +7,34 @@ read_text_grid <- function(file, encoding) {
   breaks <- grepRaw("\n", bytes, fixed = TRUE, all = TRUE)
   check_limit(length(breaks), "rows")
   marks <- grepRaw(separator, bytes, fixed = TRUE, all = TRUE)
-  width <- 1 + max(diff(c(0, findInterval(breaks, marks))))
-  check_memory(2 * width * length(breaks) + length(bytes) / 2, "This file", "Keep only the columns needed.")
-  # A made-up first line as wide as any makes the reader keep every line, so
-  # that titles survive and row numbers are the file's own.
+  quotes <- grepRaw("\"", bytes, fixed = TRUE, all = TRUE)
+  unquoted <- function(at) at[findInterval(at, quotes) %% 2 == 0]
+  split <- function(breaks, marks) {
+    widths <- 1 + diff(c(0, findInterval(breaks, marks)))
+    check_memory(2 * max(widths) * length(breaks) + length(bytes) / 2, "This file", "Keep only the columns needed.")
+    columns <- split_bytes(bytes, max(widths), separator, source)
+    list(columns = columns, source = source, separator = separator, widths = widths[seq_along(columns[[1]])])
+  }
+  if (!quotes_are_paired(bytes, quotes, separator)) {
+    return(split(breaks, marks))
+  }
+  split(unquoted(breaks), unquoted(marks))
+}
+
+# Whether every other quotation mark opens a field, so that none is a sign for inches.
+quotes_are_paired <- function(bytes, quotes, separator) {
+  opening <- quotes[c(TRUE, FALSE)]
+  length(quotes) > 0 && length(quotes) %% 2 == 0 &&
+    all(bytes[opening[opening > 1] - 1] %in% charToRaw(paste0(separator, "\n\"")))
+}
+
+# A made-up first line as wide as any makes the reader keep every line, so that titles
+# survive and row numbers are the file's own.
+split_bytes <- function(bytes, width, separator, source) {
   copy <- tempfile()
   on.exit(unlink(copy))
   writeBin(c(charToRaw(paste0(paste(rep("x", width), collapse = separator), "\n")), bytes), copy)
-  list(
-    columns = split_fields(copy, separator, length(grepRaw("\"\"", bytes, fixed = TRUE)) > 0, source),
-    source = source, separator = separator
-  )
+  split_fields(copy, separator, length(grepRaw("\"\"", bytes, fixed = TRUE)) > 0, source)
 }
 
 split_fields <- function(file, separator, has_escapes, source) {
@@ -142,23 +159,22 @@ unify_line_ends <- function(bytes) {
   if (identical(bytes[length(bytes)], newline)) bytes else c(bytes, newline)
 }
 
-# The separator that gives the most lines the same number of fields, three or
-# more. Commas come last, since they also stand inside numbers and names.
+# The separator that gives the most lines the same number of fields: three or more, or
+# failing that two. Commas come last, since they also stand inside numbers and names.
 guess_separator <- function(bytes, source) {
   text <- gsub("\"[^\"]*\"", "", rawToChar(utils::head(bytes, 1e6)), useBytes = TRUE)
   lines <- utils::head(strsplit(text, "\n", fixed = TRUE, useBytes = TRUE)[[1]], 500)
   separators <- c("\t", ";", "|", ",")
-  agreeing <- vapply(separators, function(separator) {
-    without <- gsub(separator, "", lines, fixed = TRUE, useBytes = TRUE)
-    counts <- nchar(lines, "bytes") - nchar(without, "bytes")
-    max(tabulate(counts[counts >= 2]))
-  }, 0)
-  if (max(agreeing) == 0) {
+  counts <- lapply(separators, function(separator) {
+    nchar(lines, "bytes") - nchar(gsub(separator, "", lines, fixed = TRUE, useBytes = TRUE), "bytes")
+  })
+  agreeing <- function(least) vapply(counts, function(count) max(tabulate(count[count >= least])), 0)
+  votes <- if (max(agreeing(2)) >= 0.3 * max(agreeing(1))) agreeing(2) else agreeing(1)
+  if (max(votes) == 0) {
     stop_labm(
-      "file", "%s has no table of three or more columns split by commas, semicolons or tabs.",
-      source,
+      "file", "%s has no table of columns split by commas, semicolons or tabs.", source,
       remedy = "For matrices with no header, use labm_trace(read.table(...), read.table(...))."
     )
   }
-  separators[agreeing >= 0.8 * max(agreeing)][1]
+  separators[votes >= 0.8 * max(votes)][1]
 }

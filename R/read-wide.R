@@ -1,93 +1,95 @@
-# From two wide sheets to rows, each of which has a price or a number of deals.
+# From a wide grid to a table with a row for each cell: its `time`, its `value` and the
+# labels of its place. Periods may run across or down.
 
-wide_rows <- function(grids, sheets, request) {
-  parts <- lapply(grids, wide_cells)
-  sizes <- vapply(parts, function(part) length(part$value), 0)
-  both <- function(name) c(parts$price[[name]], parts$deals[[name]])
-  sheet <- rep(1:2, sizes)
-  address <- both("address")
-  sources <- c(grids$price$source, grids$deals$source)
-  locate <- function(cells) {
-    function(i) {
-      sprintf("Cell %s of %s", address[cells[i]], sources[sheet[cells[i]]])
+grid_cells <- function(grid, rows = seq_along(grid$columns[[1]])) {
+  cells <- do.call(cbind, lapply(grid$columns, `[`, rows))
+  cells[] <- on_distinct(c(cells), squish)
+  cells
+}
+
+# The first row with a run of periods, and their `columns` and `times`. Years may stand
+# above quarters or months, once for each group of them.
+periods_across <- function(grid) {
+  top <- grid_cells(grid, seq_len(min(30, length(grid$columns[[1]]))))
+  for (row in seq_len(nrow(top) - 1)) {
+    years <- ifelse(grepl("^[12][0-9]{3}$", top[row, ]), seq_len(ncol(top)), 0)
+    joined <- ifelse(nzchar(top[row + 1, ]) & !is_number_text(top[row + 1, ]), paste(c("", top[row, ])[cummax(years) + 1], top[row + 1, ]), "")
+    for (rows in if (any(years > 0)) 2:1 else 1) {
+      times <- if (rows == 2) replace(joined, cummax(years) == 0, "") else top[row, ]
+      columns <- period_run(times)
+      below <- top[-seq_len(row + rows - 1), columns]
+      if (length(columns) > 1 && mostly(starts_with_number(below[!tolower(below) %in% missing_marks])) && !is_dated(c(below))) {
+        return(list(row = row + rows - 1, labels = row, columns = columns, times = times[columns]))
+      }
     }
   }
-  places <- choose_locations(both("location"), request$locations, locate(seq_along(sheet)))
-  check_sheet_locations(places, sheet, sources)
-  keep <- which(!is.na(places$index))
-  values <- lapply(c(price = 1, deals = 2), function(i) {
-    list(cells = ifelse(sheet[keep] == i, both("value")[keep], ""), where = locate(keep))
-  })
-  guessed <- names(sheets)[lengths(request[names(sheets)]) == 0]
-  c(parse_amounts(values, request, NULL), list(
-    time = parse_times(both("time")[keep], request$date_order, function(i) {
-      paste("The time of", sub("^C", "c", locate(keep)(i)))
-    }),
-    location = places$index[keep], locations = places$names, source = "the workbook",
-    origin = function(i) sub("^C", "c", locate(keep)(i)),
-    notes = c(
-      if (length(guessed) > 0) {
-        sprintf("Guessed the sheets: %s.", toString(paste(guessed, "=", quote_text(sheets[guessed]))))
-      },
-      both("notes")
-    )
+  NULL
+}
+
+# The cells that name periods, if they are in order and few other cells follow the first.
+period_run <- function(cells) {
+  number <- suppressWarnings(as.numeric(cells))
+  timed <- nzchar(cells) & looks_like_time(cells)
+  if (sum(timed) < 2) {
+    return(integer())
+  }
+  months <- read_times(respell_times(tidy_time(cells[timed])))
+  gaps <- diff(months)
+  counted <- all(!is.na(number[timed]) & number[timed] >= 1e4 & number[timed] < 1e5)
+  regular <- !anyNA(months) && all(months > 12 * 1900 & months < 12 * 2100) && (!counted || length(unique(gaps)) == 1 && gaps[1] != 0) &&
+    (mostly(gaps > 0, 0.7) || mostly(gaps < 0, 0.7)) && stats::median(abs(gaps)) <= 60
+  if (regular && sum(timed) >= 0.6 * sum(nzchar(cells[which(timed)[1]:length(cells)]))) which(timed) else integer()
+}
+
+across_table <- function(grid, found, request) {
+  cells <- grid_cells(grid)
+  labels <- setdiff(which(colSums(cells[-seq_len(found$row), , drop = FALSE] != "") > 0), found$columns)
+  if (length(labels) == 0) {
+    stop_data("%s has periods across, but no column of locations.", grid$source, remedy = "Add one before the periods.")
+  }
+  rows <- setdiff(which(rowSums(cells != "") > 0), seq_len(found$row))
+  rows <- rows[rowSums(cells[rows, found$columns, drop = FALSE] != "") > 0]
+  rows <- rows[!colSums(t(cells[rows, found$columns, drop = FALSE]) != cells[found$row, found$columns]) %in% 0]
+  names <- ifelse(nzchar(cells[found$row, ]), cells[found$row, ], cells[found$labels, ])
+  places <- list(columns = stats::setNames(asplit_columns(cells[rows, labels, drop = FALSE]), names[labels]), rows = rows, source = grid$source)
+  location <- wide_location(places, request$location, labels)
+  table <- table_rows(places, rep(seq_along(rows), length(found$columns)))
+  table$columns <- c(table$columns, list(time = rep(found$times, each = length(rows)), value = c(cells[rows, found$columns])))
+  c(table, list(
+    addresses = rep(found$columns, each = length(rows)), separator = grid$separator,
+    title = c(cells[seq_len(found$labels - 1), ]),
+    chosen = list(time = length(labels) + 1, location = location, value = length(labels) + 2),
+    notes = c(grid$notes, if (length(labels) > 1 && is.null(request$location)) {
+      sprintf("Took the locations of %s from %s.", grid$source, quote_text(names[labels[location]]))
+    })
   ))
 }
 
-check_sheet_locations <- function(places, sheet, sources) {
-  for (i in 1:2) {
-    absent <- setdiff(seq_along(places$names), places$index[sheet == i])
-    if (length(absent) > 0) {
-      stop_data(
-        "The workbook's %s lacks %s, which the other sheet has.", sources[i],
-        list_text(places$names[absent]),
-        remedy = "Spell them alike in both, or leave them out with `locations`."
-      )
-    }
+asplit_columns <- function(cells) lapply(seq_len(ncol(cells)), function(k) cells[, k])
+
+# Of the label columns that tell the most rows apart, one with names and not codes or ranks.
+wide_location <- function(places, wanted, positions) {
+  if (!is.null(wanted)) {
+    found <- if (is.numeric(wanted)) which(positions == wanted) else find_name(names(places$columns), wanted)
+    check_candidates(found, "location", wanted, places, FALSE)
+    return(found)
   }
+  keys <- header_key(names(places$columns))
+  rank <- name_ranks(keys, "location")
+  distinct <- vapply(places$columns, function(x) length(unique(x[nzchar(x)])), 0)
+  coded <- vapply(places$columns, function(x) mostly(grepl("^[A-Z]{0,3}[0-9]+$", x[nzchar(x)])), NA) | is_labelled(keys, "code")
+  usable <- !grepl(unlikely_names[["location"]], keys, perl = TRUE) & !is_labelled(keys, "kind") &
+    !vapply(places$columns, function(x) mostly(grepl("^-?[0-9]*[.,][0-9]", x[nzchar(x)])), NA)
+  usable <- if (any(usable)) usable else !usable
+  score <- ifelse(usable & distinct >= 0.6 * max(distinct[usable]), 2 * (!coded & !is.na(rank)) + (!coded | grepl("name", keys)) + 0.5 * !is.na(rank), -1)
+  best <- which(score == max(score))
+  best <- best[distinct[best] == max(distinct[best])]
+  # A parent stands to the left of its parts.
+  best[length(best)]
 }
 
-column_letters <- function(index) {
-  vapply(index, function(i) {
-    if (i <= 26) LETTERS[i] else paste0(column_letters((i - 1) %/% 26), LETTERS[(i - 1) %% 26 + 1])
-  }, "")
-}
-
-# The time, location, value and address of every cell of data in a sheet, whose
-# times may run down or across.
-wide_cells <- function(grid) {
-  cells <- do.call(cbind, grid$columns)
-  cells[] <- on_distinct(c(cells), squish)
-  address <- outer(seq_len(nrow(cells)), column_letters(seq_len(ncol(cells))), function(r, k) paste0(k, r))
-  found <- list(down = time_column(cells), across = time_column(t(cells)))
-  across <- found$across$evidence > found$down$evidence
-  if (across) {
-    cells <- t(cells)
-    address <- t(address)
-  }
-  layout <- wide_layout(cells, found[[1 + across]], grid$source)
-  rows <- layout$rows
-  columns <- layout$columns
-  time <- join_time_parts(lapply(layout$time, function(k) cells[rows, k]), cells[layout$header, layout$time])
-  skipped <- setdiff(which(rowSums(cells != "") > 0), c(rows, layout$header))
-  list(
-    time = rep(time, length(columns)),
-    location = rep(cells[layout$header, columns], each = length(rows)),
-    value = c(cells[rows, columns]), address = c(address[rows, columns]),
-    notes = c(
-      if (!across) skipped_text(skipped, grid$source),
-      if (length(layout$comments) > 0) {
-        sprintf(
-          "Skipped %s in %s, for holding no numbers.",
-          list_text(cells[layout$header, layout$comments]), grid$source
-        )
-      }
-    )
-  )
-}
-
-# The column most likely to hold the times, and how sure that is: 3 if its header
-# says so, up to 2 if it has dates, and up to 1 if it has numbers that could be times.
+# The column most likely to hold the times, if its header says so, or it has dates or
+# numbers in order.
 time_column <- function(cells) {
   evidence <- vapply(seq_len(ncol(cells)), function(k) {
     filled <- utils::head(cells[nzchar(cells[, k]), k], 40)
@@ -96,24 +98,45 @@ time_column <- function(cells) {
     if (length(filled) < 2 || mean(timed) < 0.5) {
       return(0)
     }
-    named <- any(grepl("^(date|time|period|year|month|quarter)$", header_key(filled)))
+    named <- any(grepl("^(date|time|period|year|month|quarter|time index)$", header_key(filled)))
     ordered <- abs(mean(sign(diff(numbers[!is.na(numbers)])))) %in% 1
     dated <- mean(timed & is.na(numbers))
     max(3 * named, (dated >= 0.5) * (1 + dated), 0.5 + 0.5 * ordered)
   }, 0)
-  list(column = which.max(evidence), evidence = max(evidence))
+  if (max(evidence) > 0) which.max(evidence)
 }
 
-wide_layout <- function(cells, found, source) {
-  time <- found$column
-  timed <- if (found$evidence > 0) which(looks_like_time(cells[, time]))
+down_table <- function(grid) {
+  cells <- grid_cells(grid)
+  layout <- down_layout(cells, time_column(cells), grid$source)
+  rows <- layout$rows
+  columns <- layout$columns
+  time <- join_time_parts(lapply(layout$time, function(k) cells[rows, k]), cells[layout$header, layout$time])
+  skipped <- setdiff(which(rowSums(cells != "") > 0), c(rows, layout$header))
+  across <- function(row) rep(cells[row, columns], each = length(rows))
+  list(
+    columns = c(
+      list(location = across(layout$header), time = rep(time, length(columns)), value = c(cells[rows, columns])),
+      if (!is.na(layout$codes)) list(code = across(layout$codes))
+    ),
+    rows = rep(rows, length(columns)), addresses = rep(columns, each = length(rows)), source = grid$source,
+    separator = grid$separator, chosen = list(location = 1, time = 2, value = 3), title = c(cells[seq_len(layout$header - 1), ]),
+    notes = c(grid$notes, skipped_text(skipped, grid$source), if (length(layout$comments) > 0) {
+      sprintf("Skipped %s in %s, for holding no numbers.", list_text(cells[layout$header, layout$comments]), grid$source)
+    })
+  )
+}
+
+down_layout <- function(cells, time, source) {
+  timed <- if (!is.null(time)) which(looks_like_time(cells[, time]))
   if (length(timed) == 0 || timed[1] == 1 || ncol(cells) < 2) {
     stop_data(
-      "The workbook's %s must have a header of locations and a column of times.", source,
+      "%s must have a header of locations and a column of times, or a header of times.", source,
       remedy = "If it holds a long table, name it with `sheet`."
     )
   }
-  header <- wide_header(cells[seq_len(timed[1] - 1), -time, drop = FALSE])
+  above <- down_header(cells[seq_len(timed[1] - 1), -time, drop = FALSE])
+  header <- above[["names"]]
   time <- c(time, setdiff(which(header_key(cells[header, ]) %in% c("month", "quarter")), time))
   time <- utils::head(time, 2)
   body <- cells[timed, , drop = FALSE]
@@ -126,13 +149,26 @@ wide_layout <- function(cells, found, source) {
     outside <- row < timed[1] || row > max(timed)
     row %in% timed || !(codes || is_note(cells[row, ], cells[row, columns], outside))
   }, (header + 1):nrow(cells))
-  list(time = time, header = header, rows = rows, columns = columns, comments = comments)
+  list(time = time, header = header, codes = above[["codes"]], rows = rows, columns = columns, comments = comments)
 }
 
-# Of the fullest rows above the data, the first that is not a row of codes.
-wide_header <- function(above) {
+# Of the fullest rows above the data, the first that is not a row of codes, and the first that is.
+down_header <- function(above) {
   filled <- rowSums(above != "")
   full <- which(filled >= 0.8 * max(filled))
   codes <- rowMeans(matrix(grepl("^[A-Z]{0,3}[0-9]{3,}$", above), nrow(above)))[full] > 0.5
-  c(full[!codes], full)[1]
+  c(names = c(full[!codes], full)[1], codes = full[codes][1])
+}
+
+# A table with times, no locations and no prices, and otherwise mostly numbers.
+runs_down <- function(table, request) {
+  keys <- header_key(names(table$columns))
+  if (isTRUE(table$headless) || length(c(request$location, request$price)) > 0 ||
+    any(!is.na(plausible_ranks(table, "price", integer())))) {
+    return(FALSE)
+  }
+  time <- unlist(guess_time(table, integer()))
+  filled <- Filter(length, lapply(table$columns[setdiff(which(nzchar(keys)), time)], sample_cells))
+  numeric <- vapply(filled, function(cells) mostly(is_number_text(cells)), NA)
+  length(time) > 0 && mostly(numeric, 0.75) && !anyDuplicated(row_keys(table_rows(table, looks_like_time(table$columns[[time[1]]]))$columns[time]))
 }

@@ -57,7 +57,12 @@ read_written_trace <- function(grid) {
       where <- function(i) {
         sprintf("Row %d, column %s of %s", rows[i], quote_text(header[column]), grid$source)
       }
-      text <- distinct_numbers(list(cells = grid$columns[[column]][rows], where = where), missing_marks)
+      cells <- grid$columns[[column]][rows]
+      numbers <- suppressWarnings(as.numeric(cells))
+      if (grid$separator != ";" && all(cells[is.na(numbers)] == "NA")) {
+        return(numbers)
+      }
+      text <- distinct_numbers(list(cells = cells, where = where), missing_marks)
       convert_numbers(text, if (grid$separator == ";") "," else ".")
     }))
     if (length(values) != prod(trace[[field]]$dim)) {

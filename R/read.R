@@ -1,45 +1,60 @@
-#' Read a trace from a file or a table
+#' Read a trace from files or a table
 #'
-#' Both functions take a long table, with a row per time and location, or
-#' records with a row per sale. `read_labm_trace()` also takes a wide workbook,
-#' with one sheet of prices and one of sales. Columns and sheets that you do not
-#' name are guessed, and a message says what was guessed and what was left out.
+#' Reads housing data as it is published. Columns and sheets that you do not name are
+#' guessed from their names and contents, and a message says what was guessed and what
+#' was left out. Where two readings remain possible, an error names both.
 #'
-#' @section Files:
-#' CSV and TSV files, compressed with gzip or not, and xlsx and xls workbooks,
-#' which need the readxl package. Byte-order marks, UTF-16, Windows-1252,
-#' semicolons, decimal commas, thousands separators, currency signs, title rows,
-#' footnotes, a second header row, and empty rows and columns need no argument.
-#' Names match whatever their case and spacing. Locations are sorted, unless
-#' `locations` gives an order.
+#' @section What is read:
+#' | Kind | Forms |
+#' |---|---|
+#' | Files | CSV and TSV, also gzipped, in Unicode or Windows-1252; xlsx and xls, with readxl |
+#' | Objects | data frames, also with geometry or times as row names; `ts`, zoo, xts; `integer64` |
+#' | Long tables | a row per time and location, with prices and sales, or prices alone |
+#' | Records | a row per sale, or several under one sale's id |
+#' | Wide tables | periods across or down, with any label columns; rolling years |
+#' | Several files | one of prices and one of sales, joined by name or code; or files of one layout, stacked |
+#' | Times | `2010-03-31`, `31/3/2010`, `20100331T1200`, `Mar-10`, `mars 2010`, `2010M03`, `2010/11` |
+#' | Quarters, halves | `Q1 2010`, `2010K1`, `20101`, `1er trimestre 2010`, `2010-I`, `2010H1` |
+#' | Numbers | `1,234.5`, `1.234,5`, `1 234`, `$340K`, `1.2M`, and marks such as `*` and `(p)` |
+#' | Layout | titles, footnotes, a second header, no header, empty rows and columns |
 #'
-#' @section Times:
-#' Dates, months, quarters and years may be spelt in the usual ways, such as
-#' `2010-03-31`, `31/3/2010`, `Mar-10`, `2010M03` and `Q1 2010`. A two-digit year
-#' is from 1969 to 2068, and a financial year such as `2010/11` counts as 2010.
-#' If only one order of day and month gives a regular series, it is taken.
-#' Whole numbers that are not years count steps.
+#' Names match whatever their case and spacing. Locations are sorted, unless `locations`
+#' gives an order. A two-digit year is from 1969 to 2068, and a financial year such as
+#' `2010/11` counts as 2010. If only one order of day and month gives a regular series,
+#' it is taken. Whole numbers that are not years count steps.
 #'
 #' @section Aggregation:
-#' Deals are summed, and prices weighted by deals. Repeated rows that agree are
-#' merged, and those that conflict are an error. If any month of a period is
-#' missing, so is the period, and periods at either end that are then wholly
-#' missing are left out.
+#' Deals are summed, and prices weighted by deals. Repeated rows that agree are merged,
+#' and those that conflict are an error. Rows for kinds of home are added up, unless
+#' they have a total. If any month of a period is missing, so is the period.
 #'
-#' In records, every row is a sale, even if it looks like another. A location
-#' with no record in a period has no deals and no price. Months with no record
-#' anywhere are missing rather than zero if at least seven sales were to be
-#' expected in them.
+#' In records, a location with no sale in a period has no deals and no price. Months with
+#' no record anywhere are missing rather than zero if seven sales were due in them.
 #'
-#' @param file String: the path of a file.
-#' @param data A data frame.
-#' @param time,location,price,deals Strings that name columns, guessed if left
-#'   out. `time` may name two: a year, and a month or quarter. `deals = NA` says
-#'   that each row is one sale. In a workbook, `price` and `deals` may name two
-#'   wide sheets.
+#' @section What is left out:
+#' The trace's `left_out` has the `reason`, `count`, `unit` and `detail` of each.
+#'
+#' | `reason` | What | To keep it |
+#' |---|---|---|
+#' | `"nominal"` | sales at under a fiftieth of the usual price | `keep` |
+#' | `"repeats"` | further rows under one sale's id | `keep` |
+#' | `"totals"` | a location that is the total of the others | `keep`, or `locations` |
+#' | `"incomplete"` | a period at either end that the data cover in part | `keep` |
+#' | `"no_place"` | rows with no location | `keep` |
+#' | `"subtotals"`, `"overlaps"` | parts of a total; rolling periods between whole ones | `filter` |
+#' | `"no_time"`, `"unreadable"` | rows with no time; up to 1% that cannot be read | correct them |
+#'
+#' Larger regions among the locations get a warning that names them.
+#'
+#' @param file Character vector: the paths of one or more files.
+#' @param data A data frame, or a `ts` or zoo series of prices with a column per location.
+#' @param time,location,price,deals Columns, by name or number, guessed if left out.
+#'   `time` may give two: a year, and a month or quarter. `deals = NA` says that each row
+#'   is one sale, and `deals = FALSE` that there are prices alone. In a workbook, `price`
+#'   and `deals` may name two wide sheets.
 #' @param period String: `"month"`, `"quarter"` or `"year"`. `NULL` keeps the
 #'   data's own, and makes months of dated sales.
-#' @param locations Character vector of the locations to keep, or `NULL` for all.
+#' @param locations,exclude Character vectors of the locations to keep, or to leave out.
 #' @param date_order String: `"dmy"`, `"mdy"` or `"ymd"`, for dates that could be
 #'   read in more than one way.
 #' @param decimal_mark String: `"."` or `","`, for numbers such as `1.234` when
@@ -49,11 +64,16 @@
 #'   ones such as `NA`, `-`, `..` and `#N/A`.
 #' @param encoding String: the encoding of a text file that is neither Unicode
 #'   nor Windows-1252, such as `"windows-1250"`.
-#' @param sheet String: the sheet of a workbook that holds a long table.
+#' @param sheet String: the sheet of a workbook that holds the table.
+#' @param filter The rows to read: a list of the values to keep in each column, such as
+#'   `list(type = "Flat")`, or a function from the data frame to a logical vector.
+#' @param keep Character vector of reasons from the table below, or `TRUE` for all.
+#' @param id The column of sales' ids, by name or number. It is guessed if left out, and
+#'   `NA` means none.
 #'
 #' @return A [trace][labm_trace]. Its times are named `"2010"`, `"2010-Q1"` or
 #'   `"2010-03"`.
-#' @seealso [write_labm_trace()]
+#' @seealso [add_survey()], [write_labm_trace()]
 #' @examples
 #' file <- system.file("extdata", "sales.csv", package = "labm")
 #' read_labm_trace(file, period = "year")
@@ -63,69 +83,78 @@
 #' @export
 read_labm_trace <- function(file, time = NULL, location = NULL, price = NULL, deals = NULL,
                             period = NULL, locations = NULL, date_order = NULL,
-                            decimal_mark = NULL, na = NULL, encoding = NULL, sheet = NULL) {
-  check_string(file, "file")
+                            decimal_mark = NULL, na = NULL, encoding = NULL, sheet = NULL,
+                            exclude = NULL, filter = NULL, keep = NULL, id = NULL) {
+  if (!is.character(file) || length(file) == 0 || anyNA(file) || anyDuplicated(file)) {
+    stop_argument("`file` must be the paths of one or more different files, not %s.", describe(file))
+  }
   request <- check_request(mget(setdiff(names(formals()), "file")))
-  if (!utils::file_test("-f", file) || file.access(file, 4) != 0) {
-    stop_labm("file", "`file` is %s, which is not a file that can be read.", quote_text(file))
+  tables <- list()
+  for (path in file) {
+    grids <- file_grids(path, request)
+    whole <- length(file) == 1 && all(lengths(request[c(column_roles, "period", "locations", "exclude", "filter")]) == 0)
+    if (whole && !is.null(grids[[1]]$separator) && is_written_trace(grids[[1]])) {
+      return(read_written_trace(grids[[1]]))
+    }
+    tables <- c(tables, file_tables(grids, request, length(file) > 1))
   }
-  if (is_workbook(file)) {
-    return(trace_from_rows(workbook_rows(file, request), request))
-  }
-  grid <- read_text_grid(file, encoding)
-  if (is_written_trace(grid) && all(lengths(request[c(column_roles, "period", "locations")]) == 0)) {
-    return(read_written_trace(grid))
-  }
-  trace_from_rows(long_rows(grid_table(grid, request), request), request)
+  trace_from_tables(tables, request)
 }
 
 #' @rdname read_labm_trace
 #' @export
 as_labm_trace <- function(data, time = NULL, location = NULL, price = NULL, deals = NULL,
                           period = NULL, locations = NULL, date_order = NULL,
-                          decimal_mark = NULL, na = NULL) {
+                          decimal_mark = NULL, na = NULL, exclude = NULL, filter = NULL, keep = NULL, id = NULL) {
+  request <- check_request(mget(setdiff(names(formals()), "data")))
+  if (is_series(data)) {
+    values <- series_matrix(data)
+    data <- data.frame(time = rownames(values), location = rep(colnames(values) %||% seq_len(ncol(values)), each = nrow(values)), price = c(values))
+  }
   if (!is.data.frame(data)) {
     stop_argument(
       "`data` must be a data frame, not %s.", describe(data),
       remedy = "Use labm_trace() for matrices, and read_labm_trace() for a file."
     )
   }
-  request <- check_request(mget(setdiff(names(formals()), "data")))
-  check_limit(nrow(data), "rows")
-  table <- list(
-    columns = as.list(data), rows = seq_len(nrow(data)), source = "`data`",
-    chosen = choose_columns(names(data), request, "`data`")
-  )
-  trace_from_rows(long_rows(table, request), request)
+  trace_from_tables(list(frame_source(data, request)), request)
+}
+
+check_column <- function(x, arg, most = 1) {
+  named <- is.character(x) && !anyNA(x) && all(nzchar(x))
+  numbered <- is.numeric(x) && isTRUE(all(x >= 1 & x < 1e9 & x == round(x)))
+  if (!(named || numbered) || length(x) == 0 || length(x) > most) {
+    stop_argument("`%s` must be the name or number of %s, not %s.", arg, if (most == 1) "one column" else "its columns", describe(x))
+  }
 }
 
 check_request <- function(request) {
-  strings <- c("location", "price", "encoding", "sheet", if (!identical(request$deals, NA)) "deals")
-  for (name in strings[lengths(request[strings]) > 0]) {
+  given <- names(request)[lengths(request) > 0]
+  switched <- c("deals"[identical(request$deals, NA) || isFALSE(request$deals)], "id"[identical(request$id, NA)])
+  for (name in setdiff(intersect(given, c(column_roles, "id")), switched)) {
+    check_column(request[[name]], name, if (name == "time") 2 else 1)
+  }
+  for (name in intersect(given, c("encoding", "sheet"))) {
     check_string(request[[name]], name)
   }
-  if (!is.null(request$time) && !(is.character(request$time) && length(request$time) %in% 1:2)) {
-    stop_argument("`time` must name one or two columns, not %s.", describe(request$time))
-  }
-  choices <- list(
-    period = names(periods_per_year), date_order = c("dmy", "mdy", "ymd"),
-    decimal_mark = c(".", ",")
-  )
-  for (name in names(choices)[lengths(request[names(choices)]) > 0]) {
+  choices <- list(period = names(periods_per_year), date_order = c("dmy", "mdy", "ymd"), decimal_mark = c(".", ","))
+  for (name in intersect(given, names(choices))) {
     request[[name]] <- check_choice(request[[name]], name, choices[[name]])
   }
-  check_wanted_locations(request$locations)
+  check_place_names(request[["locations"]], "locations")
+  check_place_names(request$exclude, "exclude")
   if (!is.null(request$na) && !is.atomic(request$na)) {
     stop_argument("`na` must be a character vector, not %s.", describe(request$na))
   }
-  request
+  if ("filter" %in% given && !is.function(request$filter) && !(is.vector(request$filter) && rlang::is_named(request$filter))) {
+    stop_argument("`filter` must be a named list or a function, not %s.", describe(request$filter))
+  }
+  keep <- if (rlang::is_bool(request$keep)) keepable[request$keep] else request$keep %||% character()
+  replace(request, "keep", list(check_choices(keep, "keep", keepable)))
 }
 
-check_wanted_locations <- function(locations) {
-  if (is.null(locations)) {
-    return(invisible())
-  }
-  if (!is.atomic(locations) || is.logical(locations) || length(locations) == 0 || anyNA(locations)) {
-    stop_argument("`locations` must be names of locations, not %s.", describe(locations))
+check_place_names <- function(x, arg) {
+  if (!is.null(x) && (!is.atomic(x) || is.logical(x) || length(x) == 0 || anyNA(x))) {
+    stop_argument("`%s` must be names of locations, not %s.", arg, describe(x))
   }
 }

@@ -5,9 +5,15 @@
 #' suggested again from the earlier data, and any other model's incomes, arrivals
 #' and price index are cut off at the origin.
 #'
-#' The baselines are "no change", which repeats the last value seen, and the
-#' seasonal naive forecast, which repeats the last one of the same month or
-#' quarter. For yearly data the two are the same.
+#' There are four baselines. "No change" repeats the last value seen, and the seasonal
+#' naive forecast the last one of the same month or quarter. The drift grows every
+#' location at the city's mean rate so far. The pooled autoregression adds, from one
+#' ridge regression for all locations, what their last two changes against the city
+#' predict.
+#'
+#' Surveys after an origin are hidden from its fit, and those within the horizon score
+#' its forecast of `income`, on the relative scale. There "no change" keeps each
+#' location's last survey, or with none the fit's own last estimate.
 #'
 #' An error is the root mean square of log(forecast / actual), with 1 added to
 #' both for deals. On the `"level"` scale it is taken as it is. On the
@@ -45,7 +51,11 @@ labm_backtest <- function(trace, model = NULL, horizon = 3, origins = NULL, leve
   model <- model %||% trace$model
   if (!is.null(model)) {
     model <- check_model(model)
-    model <- if (is_suggested(model)) model else align_model(model, trace)
+    if (is_suggested(model)) {
+      model$suggestion$overrides <- align_schedules(model$suggestion$overrides, rownames(trace$price))
+    } else {
+      model <- align_model(model, trace)
+    }
   }
   rows <- origin_rows(trace, origins)
   plan <- list(
@@ -81,29 +91,42 @@ origin_rows <- function(trace, origins) {
 backtest_origin <- function(row, plan) {
   attempt({
     past <- slice_trace(plan$trace, seq_len(row))
-    plan$settings$model <- known_model(plan$model, past)
+    plan$settings["model"] <- list(known_model(plan$model, past))
     steps <- min(plan$horizon, nrow(plan$trace$price) - row)
-    forecast <- predict(
-      fit_trace(past, plan$settings), steps, plan$nsim, plan$level,
-      threads = plan$settings$threads
-    )
+    fit <- fit_trace(past, plan$settings)
+    forecast <- predict(fit, steps, plan$nsim, plan$level, threads = plan$settings$threads)
     season <- if (is.null(past$period)) 1 else periods_per_year[[past$period]]
-    stack_rows(lapply(c("price", "deals"), function(field) {
-      table <- field_table(forecast, field, forecast$intervals)
+    against <- function(field, actual, baselines) {
+      table <- field_table(forecast, forecast$intervals, field)
       data.frame(
         table[c("variable", "time", "location")],
-        step = seq_len(steps), actual = c(plan$trace[[field]][row + seq_len(steps), ]),
-        forecast = table$estimate, table[c("lower", "upper")],
-        no_change = c(naive_forecast(past[[field]], steps, 1)),
-        seasonal_naive = c(naive_forecast(past[[field]], steps, min(season, row)))
+        step = seq_len(steps), actual = c(actual[row + seq_len(steps), ]),
+        forecast = table$estimate, table[c("lower", "upper")], baselines
       )
-    }))
+    }
+    tables <- lapply(c("price", "deals"), function(field) {
+      against(field, plan$trace[[field]], baseline_forecasts(past[[field]], steps, season, field == "deals"))
+    })
+    stack_rows(c(tables, list(if (has_survey(plan$trace)) backtest_incomes(plan$trace, fit, forecast, against))))
   })
+}
+
+# A survey has no level of its own, so it is given the forecast's.
+backtest_incomes <- function(trace, fit, forecast, against) {
+  surveys <- exp(survey_tables(trace)$values)
+  past <- seq_len(nrow(fit$price))
+  future <- length(past) + seq_len(nrow(forecast$price))
+  level <- function(rows, like) exp(rowMeans(log(like / surveys[rows, , drop = FALSE]), na.rm = TRUE))
+  surveys[c(past, future), ] <- surveys[c(past, future), ] * level(c(past, future), rbind(fit$income, forecast$income))
+  kept <- naive_forecast(surveys[past, , drop = FALSE], length(future), 1)
+  kept <- c(ifelse(is.na(kept), rep(fit$income[length(past), ], each = length(future)), kept))
+  table <- against("income", surveys, stats::setNames(rep(list(kept), length(baseline_names)), baseline_names))
+  table[!is.na(table$actual), ]
 }
 
 known_model <- function(model, past) {
   if (is.null(model)) {
-    return(suggest_model(past))
+    return(NULL)
   }
   rows <- nrow(past$price)
   if (!is_suggested(model)) {
@@ -113,17 +136,8 @@ known_model <- function(model, past) {
   suggest_again(model, past)
 }
 
-# For each step, each location's last value seen at the same point of the season.
-naive_forecast <- function(past, steps, season) {
-  do.call(rbind, lapply(seq_len(steps), function(step) {
-    rows <- rev(which((nrow(past) + step - seq_len(nrow(past))) %% season == 0))
-    recent <- past[rows, , drop = FALSE]
-    recent[cbind(max.col(t(!is.na(recent)), "first"), seq_len(ncol(past)))]
-  }))
-}
-
 backtest_scores <- function(results) {
-  methods <- c("forecast", "no_change", "seasonal_naive")
+  methods <- c("forecast", baseline_names)
   results <- results[stats::complete.cases(results[c("actual", methods)]), ]
   if (nrow(results) == 0) {
     stop_argument("Nothing was seen after the `origins`, so nothing can be scored.")
@@ -134,23 +148,27 @@ backtest_scores <- function(results) {
   errors <- list(level = level, relative = level - apply(level, 2, stats::ave, group))
   covered <- results$actual >= results$lower & results$actual <= results$upper
   cases <- unique(results[c("variable", "step")])
-  cases <- cases[order(cases$variable == "deals", cases$step), ]
-  stack_rows(lapply(names(errors), function(scale) {
+  cases <- cases[order(match(cases$variable, result_fields), cases$step), ]
+  scores <- stack_rows(lapply(names(errors), function(scale) {
     stack_rows(Map(function(variable, step) {
       rows <- results$variable == variable & results$step == step
-      rmse <- unname(sqrt(colMeans(matrix(errors[[scale]], ncol = 3)[rows, , drop = FALSE]^2)))
+      rmse <- sqrt(colMeans(matrix(errors[[scale]], ncol = length(methods))[rows, , drop = FALSE]^2))
       data.frame(
         variable = variable, scale = scale, step = step, n = sum(rows), error = rmse[1],
-        no_change = rmse[2], seasonal_naive = rmse[3],
-        ratio = if (rmse[2] > 0) rmse[1] / rmse[2] else NA_real_,
-        coverage = if (scale == "level") mean(covered[rows]) else NA_real_
+        no_change = rmse[2], seasonal_naive = rmse[3], ratio = if (rmse[2] > 0) rmse[1] / rmse[2] else NA_real_,
+        coverage = if (scale == "level" || variable == "income") mean(covered[rows]) else NA_real_,
+        drift = rmse[4], pooled = rmse[5]
       )
     }, cases$variable, cases$step))
   }))
+  `row.names<-`(scores[scores$variable != "income" | scores$scale == "relative", ], NULL)
 }
 
 #' @export
-summary.labm_backtest <- function(object, ...) object$scores
+summary.labm_backtest <- function(object, ...) {
+  check_no_dots(...)
+  object$scores
+}
 
 #' @export
 print.labm_backtest <- function(x, ...) {
@@ -163,7 +181,8 @@ print.labm_backtest <- function(x, ...) {
     "Errors are root mean square log ratios. A ratio under 1 beats \"no change\". Coverage is of %s%% intervals.",
     100 * x$level
   ))
-  print_rows(x$scores, 60)
+  same <- identical(x$scores$no_change, x$scores$seasonal_naive)
+  print_rows(x$scores[c("variable", "scale", "step", "error", setdiff(baseline_names, "seasonal_naive"[same]), "ratio", "coverage")], 60)
   print_problems(x$problems)
   invisible(x)
 }

@@ -16,6 +16,10 @@
 #' determined, and over nine tenths is flat. Only ratios of `attractiveness`
 #' matter, so each is judged against their geometric mean.
 #'
+#' For an [agent_model()], the directions are those of the start's variables, up to
+#' 300 numbers. They are judged like parameters, from posterior draws, so a trace or
+#' an EM fit is first fitted by the default method. `...` then goes to [fit_labm()].
+#'
 #' @inheritParams labm_loglik
 #' @param estimate Character vector of parameters to judge, as in [fit_labm()].
 #'   By default those that a fit learnt.
@@ -32,6 +36,9 @@
 #' plot(found)
 #' @export
 labm_identify <- function(x, estimate = NULL, ...) {
+  if (is.list(x) && (is_agent_trace(x) || is_agent_model(x[["model"]]))) {
+    return(identify_agents(x, estimate, ...))
+  }
   setting <- likelihood_setting(x, ...)
   estimate <- check_choices(estimate %||% x$estimate %||% character(), "estimate", estimable)
   size <- dim(setting$residents)
@@ -60,13 +67,15 @@ prediction_slopes <- function(setting, basis, position, sd) {
   base <- evaluate_likelihood(setting)
   counted <- !is.na(base$terms)
   step <- 1e-5
-  slope <- function(at) ((at(step)$mean - at(-step)$mean) / base$scale)[counted] / (2 * step)
+  standardised <- function(found) c((found$mean / base$scale)[counted], found$survey)
+  slope <- function(at) (standardised(at(step)) - standardised(at(-step))) / (2 * step)
+  rows <- length(standardised(base))
   report <- progress_reporter("Measuring the curvature")
   state <- vapply(seq_len(ncol(basis)), function(j) {
     report(j / ncol(basis))
     move <- basis[, j] * rowSums(setting$residents)
     slope(function(by) evaluate_likelihood(setting, setting$residents + by * move))
-  }, numeric(sum(counted)))
+  }, numeric(rows))
   fields <- parameter_fields(setting$model)
   parameters <- vapply(position, function(j) {
     slope(function(by) {
@@ -75,8 +84,8 @@ prediction_slopes <- function(setting, basis, position, sd) {
         parameters = nudge(setting$core$parameters, j, by * sd[[fields[j]]], fields)
       )
     })
-  }, numeric(sum(counted)))
-  list(state = matrix(state, sum(counted)), parameters = matrix(parameters, sum(counted)))
+  }, numeric(rows))
+  list(state = matrix(state, rows), parameters = matrix(parameters, rows))
 }
 
 # Moves one parameter a little on the scale of its prior.
@@ -149,16 +158,17 @@ judge_parameters <- function(slopes, model, position) {
   loadings <- crossprod(contrasts, axes$vectors[seq_along(position), , drop = FALSE])
   remaining <- sqrt(drop(loadings^2 %*% (1 / (1 + pmax(axes$values, 0)))) / colSums(contrasts^2))
   remaining[is.nan(remaining)] <- 1
-  status <- identification_levels[1 + (remaining > 1 / 3) + (remaining > 0.9)]
-  data.frame(
-    term = parameter_names(model)[position], remaining = remaining,
-    status = factor(status, identification_levels)
-  )
+  data.frame(term = parameter_names(model)[position], remaining = remaining, status = remaining_status(remaining))
+}
+
+remaining_status <- function(remaining) {
+  factor(identification_levels[1 + (remaining > 1 / 3) + (remaining > 0.9)], identification_levels)
 }
 
 #' @export
 print.labm_identification <- function(x, ...) {
-  cat(sprintf("<labm identification: %s of the initial residents>\n", count_text(nrow(x$results), "direction")))
+  subject <- x$subject %||% "initial residents"
+  cat(sprintf("<labm identification: %s of the %s>\n", count_text(nrow(x$results), "direction"), subject))
   verdicts <- c(
     determined = "The data determine", weak = "The data say little about",
     flat = "The data say nothing about"
@@ -169,7 +179,7 @@ print.labm_identification <- function(x, ...) {
     lines <- if (status == "flat") {
       unique(rows$meaning)
     } else {
-      sprintf("%s, to within %s%% of the homes", rows$meaning, number_text(100 * rows$std_error, 2))
+      sprintf("%s, to within %s%% of the %s", rows$meaning, number_text(100 * rows$std_error, 2), error_unit(x))
     }
     print_wrapped(paste("*", c(utils::head(lines, 8), "and others"[length(lines) > 8])), exdent = 2)
   }
@@ -182,3 +192,5 @@ print.labm_identification <- function(x, ...) {
   }
   invisible(x)
 }
+
+error_unit <- function(found) if (identical(found$subject, "start")) "prior's spread" else "homes"

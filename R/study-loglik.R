@@ -9,11 +9,13 @@
 #' [labm_control()]. As in the paper's supplement, it takes the buyers as known
 #' if `x` is a trace that has them; otherwise it averages over them as the EM
 #' does. The `"robust"` one is the Bayesian fit's. It takes the noise from a
-#' Bayesian fit, and otherwise the centre of its prior.
+#' Bayesian fit, and otherwise the centre of its prior. For a suggested model, each
+#' value also bears its share of the surprise in that period's price index or total
+#' sales, which the model was told.
 #'
 #' @param x A fit, or a trace.
 #' @param residents Numeric location x class matrix for t = 0. By default the
-#'   fit's estimate, or the trace's truth.
+#'   fit's draw of highest density, or the trace's truth.
 #' @param model A model. By default the fit's, or the trace's.
 #' @param likelihood String: `"robust"` or `"paper"`. By default the one that a
 #'   fit used, and for a trace the paper's.
@@ -46,6 +48,9 @@ labm_loglik <- function(x, residents = NULL, model = NULL, likelihood = NULL,
   setting <- likelihood_setting(x, residents, model, likelihood, steps, control)
   table <- observation_table(setting$trace)
   table$loglik <- evaluate_likelihood(setting)$terms
+  if (inherits(x, "labm_fit")) {
+    table$loglik <- table$loglik + hindsight_terms(x, setting$model, nrow(setting$trace$price))
+  }
   table <- table[!is.na(table$loglik), ]
   table <- table[order(table$variable == "deals", match(table$location, location_names(setting$model))), ]
   structure(table, row.names = seq_len(nrow(table)), class = c("labm_loglik", "data.frame"))
@@ -67,22 +72,38 @@ likelihood_setting <- function(x, residents = NULL, model = NULL, likelihood = N
   check_no_dots(...)
   fit <- if (inherits(x, "labm_fit")) x
   if (!is.null(fit)) check_fit(fit, "x")
-  trace <- if (is.null(fit)) check_trace(x, "x") else hide_truth(fit$trace)
-  model <- resolve_model(trace, model %||% fit$model)
+  trace <- if (is.null(fit)) check_trace(x, "x") else hide_truth(check_trace(fit$trace, "x"))
+  best <- if (!is.null(fit$draws)) best_state(fit)
+  model <- model %||% best$model %||% fit$model %||% trace$model
+  likelihood <- likelihood %||% if (identical(fit$method, "bayes") || is_city_model(model)) "robust" else "paper"
+  robust <- check_choice(likelihood, "likelihood", c("robust", "paper")) == "robust"
+  model <- resolve_model(trace, model, if (robust) "bayes" else "em")
   if (!is.null(steps)) {
     check_count(steps, "steps", 1, nrow(trace$price) - 1)
     trace <- slice_trace(trace, 1:(steps + 1))
   }
-  residents <- residents %||% initial_residents(fit %||% trace)
-  likelihood <- likelihood %||% if (identical(fit$method, "bayes")) "robust" else "paper"
-  robust <- check_choice(likelihood, "likelihood", c("robust", "paper")) == "robust"
+  residents <- residents %||% best$residents %||% initial_residents(fit %||% trace)
   list(
     trace = trace, model = model, robust = robust, residents = check_residents(residents, model),
-    core = if (robust) {
-      core_robust(trace, model, fit)
+    core = if (is_city_model(model)) {
+      city_likelihood(trace, model, fit)
+    } else if (robust) {
+      core_robust(trace, model, best$parameters)
     } else {
       core_paper(trace, model, check_control(control %||% fit$control %||% labm_control()))
     }
+  )
+}
+
+# The draw of highest density. Posterior means can lie off a curved ridge, where the
+# likelihood is far lower. A fit stored by 0.1.0 does not say which it is, so any will do.
+best_state <- function(fit) {
+  draw <- fit$best %||% 1
+  parameters <- fit$draws$parameters[draw, , drop = FALSE]
+  own <- parameters[, colnames(parameters) %in% parameter_names(fit$model), drop = FALSE]
+  list(
+    model = fitted_model(fit$model, own, nrow(fit$price)), parameters = parameters[1, ],
+    residents = matrix(fit$draws$residents[draw, , ], ncol(fit$price))
   )
 }
 
@@ -93,14 +114,12 @@ initial_residents <- function(x) {
   matrix(x$residents[1, , ], ncol(x$price))
 }
 
-core_robust <- function(trace, model, fit) {
+core_robust <- function(trace, model, parameters) {
   core <- core_problem(trace, model, neutral = TRUE)
   errors <- error_parameters(model)
   noise <- stats::setNames(error_priors[errors, "typical"], errors)
-  learnt <- intersect(errors, colnames(fit$draws$parameters))
-  if (length(learnt) > 0) {
-    noise[learnt] <- colMeans(fit$draws$parameters)[learnt]
-  }
+  learnt <- intersect(errors, names(parameters))
+  noise[learnt] <- as.double(parameters[learnt])
   core$parameters[match(errors, scalar_parameters)] <- noise
   core
 }
@@ -117,6 +136,9 @@ core_paper <- function(trace, model, control) {
 # Each observation's log-likelihood, and the mean and scale that predict it in
 # the core's units, in the order of observation_table().
 evaluate_likelihood <- function(setting, residents = setting$residents, parameters = setting$core$parameters) {
+  if (is_city_model(setting$model)) {
+    return(evaluate_city(setting, residents, parameters))
+  }
   core <- setting$core
   core[c("residents", "parameters")] <- list(as.double(residents), parameters)
   locations <- core$city$locations

@@ -72,3 +72,10 @@ describe <- function(x) {
 }
 
 print_wrapped <- function(text, ...) writeLines(strwrap(text, ...))
+
+print_rows <- function(table, most = 40) {
+  print(utils::head(table, most), digits = 3, row.names = FALSE)
+  if (nrow(table) > most) {
+    cat(sprintf("... and %s more rows\n", number_text(nrow(table) - most)))
+  }
+}

@@ -1,4 +1,4 @@
-size_limits <- c(locations = 50000, classes = 50, periods = 5000, rows = 5e7)
+size_limits <- c(locations = 50000, classes = 50, periods = 5000, steps = 1e5, rows = 5e7)
 
 check_limit <- function(n, what, most = size_limits[[what]],
                         remedy = "Select or aggregate the data first.") {

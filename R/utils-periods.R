@@ -54,7 +54,7 @@ future_labels <- function(labels, period, horizon) {
 # The rows that overlap a time written in any of the usual ways.
 rows_in_period <- function(labels, period, text) {
   time <- tryCatch(parse_times(text, NULL, function(i) "`start` or `end`"), labm_error = function(e) NULL)
-  if (is.null(time$period)) {
+  if (is.null(time$month)) {
     return(integer())
   }
   own <- 12L %/% periods_per_year[[period]]

@@ -14,3 +14,12 @@ progress_reporter <- function(label, frame = parent.frame()) {
     cli::cli_progress_update(set = floor(100 * fraction), id = id, .envir = frame)
   }
 }
+
+# Adds what long work needs: threads, and a progress bar that closes with the caller.
+with_runner <- function(arguments, threads, label) {
+  c(arguments, threads = threads, progress = progress_reporter(label, parent.frame()))
+}
+
+check_threads <- function(threads) check_count(threads, "threads", 1, 1024)
+
+default_threads <- function() check_threads(getOption("labm.threads", 2))

@@ -7,7 +7,7 @@
 #' The file is a UTF-8 table with a row per time and location. Its columns are
 #' `time`, `location`, `price` and `deals`, then where they are known
 #' `inventory` and a column per class for `residents` and `buyers`. The last
-#' column, `labm_format_1`, holds the model and the order of the labels in its
+#' column, `labm_format_2`, holds the model, any survey and the order of the labels in its
 #' first cells. Remove it if you add rows by hand. A name that a spreadsheet
 #' would take for a formula is written after an apostrophe.
 #'
@@ -24,6 +24,9 @@
 #' unlink(file)
 #' @export
 write_labm_trace <- function(trace, file) {
+  if (is_agent_trace(trace)) {
+    stop_argument("`trace` must be a housing trace.", remedy = "Keep one from agent_trace() with saveRDS().")
+  }
   check_trace(trace)
   check_string(file, "file")
   if (grepl("\\.xlsx?$", file, ignore.case = TRUE)) {
@@ -117,8 +120,8 @@ encode_value <- function(x) {
   items <- switch(typeof(x),
     list = vapply(unclass(x), encode_value, ""),
     character = vapply(enc2utf8(x), encode_string, ""),
-    double = exact_text(x),
-    integer = paste0(x, "L"),
+    double = sub("^NA$", "NA_real_", exact_text(x)),
+    integer = ifelse(is.na(x), "NA_integer_", paste0(x, "L")),
     as.character(x)
   )
   code <- sprintf("%s(%s)", if (is.list(x)) "list" else "c", paste(items, collapse = " , "))

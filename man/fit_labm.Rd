@@ -3,12 +3,12 @@
 \name{fit_labm}
 \alias{fit_labm}
 \alias{update.labm_fit}
-\title{Learn who lives and buys where}
+\title{Learn a model's hidden state from data}
 \usage{
 fit_labm(
   trace,
   model = NULL,
-  method = c("bayes", "em"),
+  method = c("bayes", "em", "particle"),
   estimate,
   prior = labm_prior(),
   control = labm_control(),
@@ -19,20 +19,20 @@ fit_labm(
 \method{update}{labm_fit}(object, trace = object$trace, ..., seed = NULL)
 }
 \arguments{
-\item{trace}{A \link[=labm_trace]{trace}, or a list of traces.}
+\item{trace}{A \link[=labm_trace]{housing trace}, an \code{\link[=agent_trace]{agent_trace()}}, or a list of traces.}
 
 \item{model}{A model, or \code{NULL} for the trace's own, or failing that for
 \code{\link[=suggest_model]{suggest_model()}}'s. An auction model stands for its learnable counterpart.}
 
-\item{method}{String: \code{"bayes"} or \code{"em"}.}
+\item{method}{String: \code{"bayes"}, \code{"em"} or \code{"particle"}.}
 
-\item{estimate}{Character vector of the parameters to learn along with the
-state and the noise, from \code{"bid_exponent"}, \code{"alpha"}, \code{"beta"}, \code{"delta"},
-\code{"nu"}, \code{"arrivals"}, \code{"shares"} and \code{"attractiveness"}. The rest keep the
-model's values. The default is \code{"bid_exponent"}, and none for the EM. So
-\code{c("bid_exponent", "nu")} adds \code{nu}, and \code{character()} holds them all.}
+\item{estimate}{Character vector of a housing model's parameters to learn along
+with the state and the noise, from \code{"bid_exponent"}, \code{"alpha"}, \code{"beta"},
+\code{"delta"}, \code{"nu"}, \code{"arrivals"}, \code{"shares"} and \code{"attractiveness"}. The rest keep
+the model's values. The default is \code{"bid_exponent"}, for a real city also
+\code{"beta"}, \code{"delta"} and \code{"nu"}, and none for the EM. \code{character()} holds them all.}
 
-\item{prior}{A \code{\link[=labm_prior]{labm_prior()}}. Not for the EM.}
+\item{prior}{A \code{\link[=labm_prior]{labm_prior()}}, for a housing model under \code{"bayes"}.}
 
 \item{control}{A \code{\link[=labm_control]{labm_control()}}.}
 
@@ -47,33 +47,46 @@ seed leaves that state as it was.}
 }
 \value{
 A list of class \code{labm_fit}, or a list of fits for a list of traces.
-It has the fields of a \link[=labm_trace]{trace}, as posterior means. Its \code{price}
-and \code{deals} are the model's one-step predictions. It also has:
+It has the fields of its trace, as posterior means. A housing fit's \code{price} and
+\code{deals} are the model's one-step predictions. It also has:
 \itemize{
-\item \code{model}, with the learnt parameters at their posterior means;
+\item for a housing model, \code{income} and \code{buyer_income} (time x location): the mean
+income of residents and of buyers, as a ratio to the mean of all the city's
+residents at that time;
+\item \code{model}, for housing with the learnt parameters at their posterior means;
 \item \code{trace}, \code{method}, \code{estimate}, \code{prior} and \code{control}, as given;
-\item \code{algorithm}: \code{"nuts"}, \code{"laplace"} or \code{"em"};
-\item for \code{"bayes"}: \code{draws} of the initial \code{residents} and the \code{parameters},
-90\% \code{intervals}, and \code{diagnostics};
-\item for \code{"em"}: the \code{history} of the initial residents (step x epoch x
-location x class), and the loss and unconverged steps of all \code{restarts}.
+\item \code{algorithm}: \code{"nuts"}, \code{"laplace"}, \code{"particle"} or \code{"em"}, or \code{"exact"} if no
+hidden draw bears on the data;
+\item except for the EM: 90\% \code{intervals}, \code{diagnostics}, and \code{draws} of the
+\code{parameters} and for housing of the initial \code{residents};
+\item for the EM: the loss and unconverged steps of all \code{restarts}, and for housing
+the \code{history} of the initial residents (step x epoch x location x class).
 }
 
 \code{update()} refits with the same settings, and a Bayesian refit starts from
 \code{object}. A suggested model is suggested again for the new trace.
 }
 \description{
-Estimates the residents of each location and class at t = 0 from a trace's
-prices and deals, and from them the residents and buyers at every time.
+For a housing trace, estimates who lives and buys in each location at every time.
+For an \code{\link[=agent_model]{agent_model()}}, estimates every variable of the simulator.
 }
 \details{
-\code{method = "bayes"} gives the posterior under a likelihood of the whole trace,
-with the buyers integrated out and Student-t errors. It samples by NUTS, or
-for a large city takes the Laplace approximation (see \code{\link[=labm_control]{labm_control()}}), and
-it warns when convergence is poor. \code{method = "em"} is the paper's online
-algorithm, which gives one point and needs every parameter to be known. Both
-predict a missing price or number of deals from the model.
-\code{vignette("models")} states both methods.
+\itemize{
+\item \code{"bayes"} gives the posterior, by NUTS or for a large model by a checked Laplace
+approximation (see \code{\link[=labm_control]{labm_control()}}). It warns when convergence is poor. In your
+own model it needs gradients, so a hidden count is taken as a normal draw with
+the same moments. \code{summary(model)} says what else stands in the way.
+\item \code{"particle"} is a particle filter and smoother, with particle MCMC for up to 20
+continuous parameters. It is exact for discrete draws and hard thresholds, but
+needs more particles than there can be when much is hidden and much observed.
+It takes only an \code{\link[=agent_model]{agent_model()}}, and is the default for one with a hidden
+\code{sample.int()}.
+\item \code{"em"} is the paper's online algorithm, which gives one point. For a housing
+model it needs every parameter to be known.
+}
+
+Missing values are predicted from the model. \code{vignette("models")} and
+\code{vignette("own-model")} state the methods.
 }
 \examples{
 trace <- simulate(auction_model(), seed = 1)

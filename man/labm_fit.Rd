@@ -27,7 +27,7 @@
 
 \method{nobs}{labm_fit}(object, ...)
 
-\method{tidy}{labm_fit}(x, level = 0.9, ...)
+\method{tidy}{labm_fit}(x, level = conf.level, ..., conf.int = TRUE, conf.level = 0.9)
 
 \method{glance}{labm_fit}(x, ...)
 
@@ -40,33 +40,41 @@ as_draws.labm_fit(x, ...)
 \arguments{
 \item{object, x}{A fit from \code{\link[=fit_labm]{fit_labm()}}.}
 
-\item{...}{Ignored.}
+\item{...}{Must be empty. To predict other data, use \code{update(x, trace = )}.}
 
 \item{parm}{Character or integer vector: which coefficients. All by default.}
 
-\item{level}{Number under 1: the probability of an interval.}
+\item{level, conf.level}{Number under 1: the probability of an interval. The second
+is the name that broom uses.}
+
+\item{conf.int}{Logical. Should the table have intervals?}
 }
 \value{
 \itemize{
+\item \code{summary()}: one screen on what the fit found and what that rests on. Its
+\code{coefficients} and, for housing, \code{incomes} and \code{residents} have every row.
 \item \code{coef()}: a named vector. \code{confint()}: a matrix of central credible
 intervals, which an EM fit does not have.
-\item \code{fitted()}, \code{residuals()}: time x location x variable arrays of one-step
-predictions of price and deals, and of the data minus them.
-\item \code{nobs()}: the number of prices and deals that count in the likelihood.
+\item \code{fitted()}, \code{residuals()}: predictions of the data, and the data minus them. For
+housing they are time x location x variable arrays of one-step predictions. For
+an \code{agent_model()} they are the means of data drawn afresh from the posterior.
+\item \code{nobs()}: the number of values that count in the likelihood.
 \item \code{tidy()}: a row per coefficient, with R-hat and effective sample sizes.
 \code{glance()}: one row for the fit. \code{augment()}: a row per observation.
-\item \code{posterior::as_draws()}: a \code{draws_array} of the coefficients and the initial
-residents.
+\item \code{posterior::as_draws()}: a \code{draws_array} of the coefficients, and for housing the
+initial residents. Commas and brackets in a name become \verb{;}, \code{(} and \verb{)}.
 }
 }
 \description{
-A fit's coefficients are its learnt parameters and each location's mean
-income at t = 0, which is the part of the state that the data can determine.
+A housing fit's coefficients are its learnt parameters and each location's mean
+budget at t = 0, named \code{mean_income[location]}. For an \code{\link[=agent_model]{agent_model()}} they are the
+variables of \code{start} that depend on a draw, up to 5,000 numbers.
 }
 \details{
-\code{logLik()} is the likelihood that the method itself uses, at the estimates,
-and its degrees of freedom count the coefficients. It can compare fits of one
-method; \code{\link[=labm_compare]{labm_compare()}} is the better tool.
+\code{logLik()} is the likelihood at the draw of highest posterior density, since
+posterior means can lie off a curved ridge. Its degrees of freedom count the
+coefficients. It can compare fits of one method; \code{\link[=labm_compare]{labm_compare()}} is the better
+tool. For an \code{agent_model()} it is a particle filter's estimate.
 }
 \examples{
 fit <- fit_labm(simulate(labm_model(), seed = 1), seed = 1)

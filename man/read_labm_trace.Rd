@@ -3,7 +3,7 @@
 \name{read_labm_trace}
 \alias{read_labm_trace}
 \alias{as_labm_trace}
-\title{Read a trace from a file or a table}
+\title{Read a trace from files or a table}
 \usage{
 read_labm_trace(
   file,
@@ -17,7 +17,11 @@ read_labm_trace(
   decimal_mark = NULL,
   na = NULL,
   encoding = NULL,
-  sheet = NULL
+  sheet = NULL,
+  exclude = NULL,
+  filter = NULL,
+  keep = NULL,
+  id = NULL
 )
 
 as_labm_trace(
@@ -30,21 +34,25 @@ as_labm_trace(
   locations = NULL,
   date_order = NULL,
   decimal_mark = NULL,
-  na = NULL
+  na = NULL,
+  exclude = NULL,
+  filter = NULL,
+  keep = NULL,
+  id = NULL
 )
 }
 \arguments{
-\item{file}{String: the path of a file.}
+\item{file}{Character vector: the paths of one or more files.}
 
-\item{time, location, price, deals}{Strings that name columns, guessed if left
-out. \code{time} may name two: a year, and a month or quarter. \code{deals = NA} says
-that each row is one sale. In a workbook, \code{price} and \code{deals} may name two
-wide sheets.}
+\item{time, location, price, deals}{Columns, by name or number, guessed if left out.
+\code{time} may give two: a year, and a month or quarter. \code{deals = NA} says that each row
+is one sale, and \code{deals = FALSE} that there are prices alone. In a workbook, \code{price}
+and \code{deals} may name two wide sheets.}
 
 \item{period}{String: \code{"month"}, \code{"quarter"} or \code{"year"}. \code{NULL} keeps the
 data's own, and makes months of dated sales.}
 
-\item{locations}{Character vector of the locations to keep, or \code{NULL} for all.}
+\item{locations, exclude}{Character vectors of the locations to keep, or to leave out.}
 
 \item{date_order}{String: \code{"dmy"}, \code{"mdy"} or \code{"ymd"}, for dates that could be
 read in more than one way.}
@@ -59,50 +67,74 @@ ones such as \code{NA}, \code{-}, \code{..} and \verb{#N/A}.}
 \item{encoding}{String: the encoding of a text file that is neither Unicode
 nor Windows-1252, such as \code{"windows-1250"}.}
 
-\item{sheet}{String: the sheet of a workbook that holds a long table.}
+\item{sheet}{String: the sheet of a workbook that holds the table.}
 
-\item{data}{A data frame.}
+\item{filter}{The rows to read: a list of the values to keep in each column, such as
+\code{list(type = "Flat")}, or a function from the data frame to a logical vector.}
+
+\item{keep}{Character vector of reasons from the table below, or \code{TRUE} for all.}
+
+\item{id}{The column of sales' ids, by name or number. It is guessed if left out, and
+\code{NA} means none.}
+
+\item{data}{A data frame, or a \code{ts} or zoo series of prices with a column per location.}
 }
 \value{
 A \link[=labm_trace]{trace}. Its times are named \code{"2010"}, \code{"2010-Q1"} or
 \code{"2010-03"}.
 }
 \description{
-Both functions take a long table, with a row per time and location, or
-records with a row per sale. \code{read_labm_trace()} also takes a wide workbook,
-with one sheet of prices and one of sales. Columns and sheets that you do not
-name are guessed, and a message says what was guessed and what was left out.
+Reads housing data as it is published. Columns and sheets that you do not name are
+guessed from their names and contents, and a message says what was guessed and what
+was left out. Where two readings remain possible, an error names both.
 }
-\section{Files}{
-
-CSV and TSV files, compressed with gzip or not, and xlsx and xls workbooks,
-which need the readxl package. Byte-order marks, UTF-16, Windows-1252,
-semicolons, decimal commas, thousands separators, currency signs, title rows,
-footnotes, a second header row, and empty rows and columns need no argument.
-Names match whatever their case and spacing. Locations are sorted, unless
-\code{locations} gives an order.
+\section{What is read}{
+\tabular{ll}{
+   Kind \tab Forms \cr
+   Files \tab CSV and TSV, also gzipped, in Unicode or Windows-1252; xlsx and xls, with readxl \cr
+   Objects \tab data frames, also with geometry or times as row names; \code{ts}, zoo, xts; \code{integer64} \cr
+   Long tables \tab a row per time and location, with prices and sales, or prices alone \cr
+   Records \tab a row per sale, or several under one sale's id \cr
+   Wide tables \tab periods across or down, with any label columns; rolling years \cr
+   Several files \tab one of prices and one of sales, joined by name or code; or files of one layout, stacked \cr
+   Times \tab \code{2010-03-31}, \code{31/3/2010}, \verb{20100331T1200}, \code{Mar-10}, \verb{mars 2010}, \verb{2010M03}, \code{2010/11} \cr
+   Quarters, halves \tab \verb{Q1 2010}, \verb{2010K1}, \code{20101}, \verb{1er trimestre 2010}, \code{2010-I}, \verb{2010H1} \cr
+   Numbers \tab \verb{1,234.5}, \verb{1.234,5}, \verb{1 234}, \verb{$340K}, \verb{1.2M}, and marks such as \code{*} and \code{(p)} \cr
+   Layout \tab titles, footnotes, a second header, no header, empty rows and columns \cr
 }
 
-\section{Times}{
 
-Dates, months, quarters and years may be spelt in the usual ways, such as
-\code{2010-03-31}, \code{31/3/2010}, \code{Mar-10}, \verb{2010M03} and \verb{Q1 2010}. A two-digit year
-is from 1969 to 2068, and a financial year such as \code{2010/11} counts as 2010.
-If only one order of day and month gives a regular series, it is taken.
-Whole numbers that are not years count steps.
+Names match whatever their case and spacing. Locations are sorted, unless \code{locations}
+gives an order. A two-digit year is from 1969 to 2068, and a financial year such as
+\code{2010/11} counts as 2010. If only one order of day and month gives a regular series,
+it is taken. Whole numbers that are not years count steps.
 }
 
 \section{Aggregation}{
 
-Deals are summed, and prices weighted by deals. Repeated rows that agree are
-merged, and those that conflict are an error. If any month of a period is
-missing, so is the period, and periods at either end that are then wholly
-missing are left out.
+Deals are summed, and prices weighted by deals. Repeated rows that agree are merged,
+and those that conflict are an error. Rows for kinds of home are added up, unless
+they have a total. If any month of a period is missing, so is the period.
 
-In records, every row is a sale, even if it looks like another. A location
-with no record in a period has no deals and no price. Months with no record
-anywhere are missing rather than zero if at least seven sales were to be
-expected in them.
+In records, a location with no sale in a period has no deals and no price. Months with
+no record anywhere are missing rather than zero if seven sales were due in them.
+}
+
+\section{What is left out}{
+
+The trace's \code{left_out} has the \code{reason}, \code{count}, \code{unit} and \code{detail} of each.\tabular{lll}{
+   \code{reason} \tab What \tab To keep it \cr
+   \code{"nominal"} \tab sales at under a fiftieth of the usual price \tab \code{keep} \cr
+   \code{"repeats"} \tab further rows under one sale's id \tab \code{keep} \cr
+   \code{"totals"} \tab a location that is the total of the others \tab \code{keep}, or \code{locations} \cr
+   \code{"incomplete"} \tab a period at either end that the data cover in part \tab \code{keep} \cr
+   \code{"no_place"} \tab rows with no location \tab \code{keep} \cr
+   \code{"subtotals"}, \code{"overlaps"} \tab parts of a total; rolling periods between whole ones \tab \code{filter} \cr
+   \code{"no_time"}, \code{"unreadable"} \tab rows with no time; up to 1\% that cannot be read \tab correct them \cr
+}
+
+
+Larger regions among the locations get a warning that names them.
 }
 
 \examples{
@@ -113,5 +145,5 @@ texas <- transform(ggplot2::txhousing, price = volume / sales)
 as_labm_trace(texas, period = "quarter", locations = c("Austin", "Dallas"))
 }
 \seealso{
-\code{\link[=write_labm_trace]{write_labm_trace()}}
+\code{\link[=add_survey]{add_survey()}}, \code{\link[=write_labm_trace]{write_labm_trace()}}
 }

@@ -12,7 +12,29 @@ member member_new(const city *c, double *cells, double *centres,
   for (size_t f = 0; f < FIELDS; f++) {
     path.field[f] = vector_take(&cells, field_width(c, f));
   }
+  path.incomes = cells;
   return path;
+}
+
+void member_measure(const market *m, const double *match, const member *path) {
+  const size_t n = m->locations;
+  double *const income = path->incomes;
+  market_total_bids(m, path->field[FIELD_RESIDENTS], income);
+  const double per_mean = vector_sum(m->homes, n) / vector_sum(income, n);
+  for (size_t x = 0; x < n; x++) {
+    double buyers = 0;
+    for (size_t k = 0; k < m->classes; k++) {
+      buyers += path->field[FIELD_BUYERS][k * n + x];
+    }
+    income[x] *= per_mean / m->homes[x];
+    if (buyers > 0) {
+      income[n + x] =
+          per_mean * market_total_bid(m, path->field[FIELD_BUYERS], x) / buyers;
+    } else {
+      const double bid = match != NULL ? market_total_bid(m, match, x) : 0;
+      income[n + x] = bid > 0 ? per_mean * bid : NAN;
+    }
+  }
 }
 
 /* Clipped, so that one freak draw cannot move an ensemble's mean. */

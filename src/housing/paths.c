@@ -20,6 +20,8 @@ static void start_member(const paths *e, size_t id, member *path) {
   vector_copy(path->centre[FIELD_PRICE], e->data.price, c->locations);
   vector_copy(path->field[FIELD_INVENTORY], c->inventory, c->locations);
   vector_copy(path->field[FIELD_RESIDENTS], residents, city_cells(c));
+  const market m = market_at(c, e->parameters + id * city_parameters(c), 0);
+  member_measure(&m, NULL, path);
 }
 
 static void forecast_member(const paths_job *job, size_t id, size_t time,
@@ -32,8 +34,12 @@ static void forecast_member(const paths_job *job, size_t id, size_t time,
   m.arrivals *= e->arrivals_shock[shock];
   if (time == 1) {
     member_leave_data(e->past, path);
+    if (e->restock != NULL) {
+      vector_copy(path->state.market.inventory, e->restock, m.locations);
+    }
   }
   member_forecast(&m, parameters, job->step + worker, path);
+  member_measure(&m, job->step[worker].trading.book.match, path);
   for (size_t x = 0; x < m.locations; x++) {
     path->field[FIELD_PRICE][x] *= e->price_shock[shock];
   }
@@ -55,6 +61,7 @@ static void move_members(void *data, size_t first, size_t count, size_t step,
       const market m = market_at(e->past, parameters, step);
       member_follow(&m, parameters, sighting_at(e->past, &e->data, step),
                     job->step + worker, path);
+      member_measure(&m, job->step[worker].trading.book.match, path);
     }
   }
 }

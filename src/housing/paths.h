@@ -17,9 +17,11 @@ typedef struct {
   const double *future_parameters; /* parameter, member */
   const double *price_shock;    /* member, step: a factor on the prices shown */
   const double *arrivals_shock; /* member, step */
+  const double *restock; /* location: NULL, or a scenario's own inventory */
 } paths;
 
-/* Its cells are the fields in order, and its terms the locations. */
+/* Its cells are the fields in order and then the two incomes, and its terms the
+ * locations. */
 ensemble paths_ensemble(const paths *p, size_t threads);
 
 #endif

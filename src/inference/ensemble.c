@@ -54,8 +54,11 @@ static void summarise_cells(const ensemble_job *job, size_t first,
   for (size_t j = 0; j < count; j++) {
     const size_t at = place_of(job, first + j);
     job->out->mean[at] = total[j] / (double)e->members;
-    central_interval(sample + j * e->members, e->members, job->out->tail,
-                     job->out->lower + at, job->out->upper + at);
+    job->out->lower[at] = job->out->upper[at] = NAN;
+    if (!isnan(total[j])) {
+      central_interval(sample + j * e->members, e->members, job->out->tail,
+                       job->out->lower + at, job->out->upper + at);
+    }
   }
 }
 

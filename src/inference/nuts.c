@@ -18,13 +18,13 @@ static stretch stretch_new(size_t size) {
   return (stretch){block, block + size, block + 2 * size, phase_new(size), 0};
 }
 
-nuts *nuts_new(const target *p, size_t max_depth) {
+nuts *nuts_new(const target *p, size_t max_depth, bool dense) {
   const size_t size = p->size;
   nuts *const s = scratch(1, 1, sizeof(nuts));
   s->target = p;
   s->memory = p->open(p->model);
   s->size = size;
-  s->factor = scratch_doubles(size, size);
+  s->metric = metric_new(size, dense);
   s->max_depth = max_depth;
   s->raw_gradient = scratch_doubles(size, 1);
   s->now = phase_new(size);
@@ -45,11 +45,7 @@ static void phase_copy(phase *to, const phase *from, size_t size) {
 
 void nuts_refresh(const nuts *s, phase *at) {
   at->density = s->target->density(s->memory, at->point, s->raw_gradient);
-  vector_zero(at->gradient, s->size);
-  for (size_t i = 0; i < s->size; i++) {
-    vector_add(at->gradient, s->raw_gradient[i], s->factor + i * s->size,
-               i + 1);
-  }
+  metric_whiten(&s->metric, s->raw_gradient, at->gradient);
 }
 
 static void kick(phase *at, double step, size_t size) {
@@ -57,17 +53,14 @@ static void kick(phase *at, double step, size_t size) {
 }
 
 static double energy_of(const phase *at, size_t size) {
-  return vector_dot(at->momentum, at->momentum, size) / 2 - at->density;
+  return vector_inner(at->momentum, at->momentum, size) / 2 - at->density;
 }
 
 /* One leapfrog step, as a stretch of its own. Returns false if it diverges. */
 static bool leap(nuts *s, phase *at, double step, stretch *out) {
   const size_t size = s->size;
   kick(at, step / 2, size);
-  for (size_t i = 0; i < size; i++) {
-    at->point[i] +=
-        step * vector_dot(s->factor + i * size, at->momentum, i + 1);
-  }
+  metric_move(&s->metric, step, at->momentum, at->point);
   nuts_refresh(s, at);
   kick(at, step / 2, size);
   out->log_weight = s->energy - energy_of(at, size);
@@ -87,8 +80,9 @@ static bool leap(nuts *s, phase *at, double step, stretch *out) {
 /* Whether momenta that add up to a + b still lead apart at both ends. */
 static bool spreads(const double *a, const double *b, const double *one_end,
                     const double *other_end, size_t size) {
-  return vector_dot(a, one_end, size) + vector_dot(b, one_end, size) > 0 &&
-         vector_dot(a, other_end, size) + vector_dot(b, other_end, size) > 0;
+  return vector_inner(a, one_end, size) + vector_inner(b, one_end, size) > 0 &&
+         vector_inner(a, other_end, size) + vector_inner(b, other_end, size) >
+             0;
 }
 
 /* Appends `next` to the far end of `first`; returns false at a U-turn. */
@@ -120,6 +114,23 @@ static bool grow(nuts *s, phase *at, double step, size_t depth, stretch *out) {
          grow(s, at, step, depth - 1, second) && join(s, out, second, false);
 }
 
+void nuts_note_jump(const nuts *s, size_t column, const double *to) {
+  for (size_t i = 0; s->jumps != NULL && i < s->size; i++) {
+    const double move = to[i] - s->now.point[i];
+    s->jumps[column * s->size + i] += move * move;
+  }
+}
+
+/* Doubles the trajectory, and says whether it may grow further. */
+static bool extend(nuts *s, size_t depth) {
+  const size_t side = rng_uniform(&s->rng) < 0.5;
+  const double step = side == 1 ? s->step_size : -s->step_size;
+  vector_copy(s->whole.far, s->end[side].momentum, s->size);
+  vector_copy(s->whole.near, s->end[1 - side].momentum, s->size);
+  return grow(s, s->end + side, step, depth, &s->added) &&
+         join(s, &s->whole, &s->added, true);
+}
+
 void nuts_transition(nuts *s) {
   const size_t size = s->size;
   for (size_t i = 0; i < size; i++) {
@@ -133,15 +144,10 @@ void nuts_transition(nuts *s) {
   phase_copy(&s->whole.pick, &s->now, size);
   vector_copy(s->whole.sum, s->now.momentum, size);
   s->whole.log_weight = 0;
+  bool open = true;
   for (size_t depth = 0; depth < s->max_depth; depth++) {
-    const size_t side = rng_uniform(&s->rng) < 0.5;
-    const double step = side == 1 ? s->step_size : -s->step_size;
-    vector_copy(s->whole.far, s->end[side].momentum, size);
-    vector_copy(s->whole.near, s->end[1 - side].momentum, size);
-    if (!grow(s, s->end + side, step, depth, &s->added) ||
-        !join(s, &s->whole, &s->added, true)) {
-      break;
-    }
+    open = open && extend(s, depth);
+    nuts_note_jump(s, depth, s->whole.pick.point);
   }
   s->acceptance /= s->leapfrogs;
   phase_copy(&s->now, &s->whole.pick, size);

@@ -3,6 +3,7 @@
 
 #include <stdbool.h>
 
+#include "inference/metric.h"
 #include "inference/target.h"
 #include "support/rng.h"
 
@@ -33,11 +34,12 @@ typedef struct {
   const target *target;
   void *memory;
   size_t size;
-  double *factor; /* lower Cholesky factor of the covariance, row by row */
+  metric metric;
   double step_size;
   size_t max_depth;
   rng rng;
   phase now;
+  double *jumps; /* NULL, or sums of squared moves: coordinate, depth */
   /* How the last transition went. */
   double acceptance;
   double leapfrogs;
@@ -51,10 +53,13 @@ typedef struct {
   stretch half[NUTS_MAX_DEPTH];
 } nuts;
 
-nuts *nuts_new(const target *p, size_t max_depth);
+nuts *nuts_new(const target *p, size_t max_depth, bool dense);
 
-/* Recomputes the density and gradient after the point or the factor changed. */
+/* Recomputes the density and gradient after the point or the metric changed. */
 void nuts_refresh(const nuts *s, phase *at);
 void nuts_transition(nuts *s);
+
+/* Adds the squared move from the present point to a column of `jumps`. */
+void nuts_note_jump(const nuts *s, size_t column, const double *to);
 
 #endif

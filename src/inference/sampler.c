@@ -5,7 +5,7 @@
 #include "support/scratch.h"
 #include "support/vector.h"
 
-enum { SLIDES = 3 };
+enum { SLIDES = 3, LEAST_DEPTH = 3 };
 
 /* Dual averaging of the log step size (Hoffman and Gelman 2014, section 3.2).
  */
@@ -20,12 +20,11 @@ typedef struct {
   nuts *nuts;
   step_tuner tuner;
   size_t iteration;
-  double seen; /* points in the current window */
-  double *mean;
-  double *scatter;
-  double *covariance;
   double *proposal;
   double slide_size;
+  /* Sums of squared moves, by coordinate: the transitions' had they stopped at
+   * each depth, and then the slides'. */
+  double *jumps;
 } chain;
 
 typedef struct {
@@ -41,67 +40,57 @@ static void tune_step(step_tuner *t, double wanted, nuts *n) {
   n->step_size = exp(log_step);
 }
 
-/* LAPACK is R's, and so not for workers. */
-static void cholesky(const double *matrix, size_t size, double *factor) {
-  for (size_t i = 0; i < size; i++) {
-    double *const row = factor + i * size;
-    for (size_t j = 0; j < i; j++) {
-      const double *const above = factor + j * size;
-      row[j] = (matrix[i * size + j] - vector_dot(row, above, j)) / above[j];
-    }
-    const double variance = matrix[i * size + i];
-    row[i] = sqrt(larger(variance - vector_dot(row, row, i), 1e-12 * variance));
-  }
-}
-
-static void open_window(chain *c) {
+static void restart_tuning(chain *c) {
   nuts *const n = c->nuts;
-  cholesky(c->covariance, n->size, n->factor);
   nuts_refresh(n, &n->now);
   c->tuner = (step_tuner){0, log(n->step_size), 0, log(n->step_size)};
-  c->seen = 0;
-  vector_zero(c->mean, n->size);
-  vector_zero(c->scatter, n->size * n->size);
 }
 
-/* Welford's update, on the lower triangle. */
-static void note_point(chain *c) {
+/* The mean squared move of the slowest coordinate, in its own variances. */
+static double slowest_move(const sampler *s, const chain *c, size_t depth) {
   const size_t size = c->nuts->size;
-  const double *const point = c->nuts->now.point;
-  c->seen += 1;
+  double slowest = INFINITY;
   for (size_t i = 0; i < size; i++) {
-    const double gap = point[i] - c->mean[i];
-    c->mean[i] += gap / c->seen;
-    for (size_t j = 0; j <= i; j++) {
-      c->scatter[i * size + j] += gap * (point[j] - c->mean[j]);
-    }
+    slowest = smaller(slowest, (c->jumps[(depth - 1) * size + i] +
+                                c->jumps[s->max_depth * size + i]) /
+                                   metric_variance(&c->nuts->metric, i));
   }
+  return slowest;
 }
 
-/* The last covariance counts as one point for each dimension, which keeps a
- * short window from making the metric singular. */
-static void close_window(chain *c) {
-  const size_t size = c->nuts->size;
-  const double weight = (double)size + 2;
-  for (size_t i = 0; i < size * size; i++) {
-    c->covariance[i] =
-        (weight * c->covariance[i] + c->scatter[i]) / (weight + c->seen);
+/* The least depth that moves the chain nearly as far as the greatest does. */
+static size_t choose_depth(const sampler *s, const chain *c) {
+  const double wanted = 0.75 * slowest_move(s, c, s->max_depth);
+  size_t depth = fewer(LEAST_DEPTH, s->max_depth);
+  while (depth < s->max_depth && slowest_move(s, c, depth) < wanted) {
+    depth++;
   }
-  c->nuts->step_size = exp(c->tuner.average);
-  open_window(c);
+  return depth;
 }
 
+/* A warm-up too short to learn a metric tunes only the step size. */
 static void warm_up(const sampler *s, chain *c) {
+  nuts *const n = c->nuts;
   const size_t done = c->iteration + 1;
-  tune_step(&c->tuner, s->acceptance, c->nuts);
+  tune_step(&c->tuner, s->acceptance, n);
   if (done > s->warmup / 10) {
-    note_point(c);
+    metric_note(&n->metric, n->now.point);
   }
-  if (done == s->warmup * 3 / 10 || done == s->warmup * 4 / 5) {
-    close_window(c);
+  if (s->warmup >= 40 &&
+      (done == s->warmup * 3 / 10 || done == s->warmup * 4 / 5)) {
+    metric_update(&n->metric);
+    n->step_size = exp(c->tuner.average);
+    restart_tuning(c);
+  }
+  if (s->adapt_depth && done == s->warmup * 3 / 10) {
+    n->jumps = c->jumps;
+  }
+  if (n->jumps != NULL && done == s->warmup * 4 / 5) {
+    n->max_depth = choose_depth(s, c);
+    n->jumps = NULL;
   }
   if (done == s->warmup) {
-    c->nuts->step_size = exp(c->tuner.average);
+    n->step_size = exp(c->tuner.average);
   }
 }
 
@@ -120,6 +109,7 @@ static void slide(const sampler *s, chain *c) {
     const bool accepted =
         log(rng_uniform(&n->rng)) < density + log_jacobian - n->now.density;
     if (accepted) {
+      nuts_note_jump(n, s->max_depth, c->proposal);
       vector_copy(n->now.point, c->proposal, n->size);
       n->now.density = density;
     }
@@ -131,20 +121,28 @@ static void slide(const sampler *s, chain *c) {
   nuts_refresh(n, &n->now);
 }
 
+static void start_chain(const sampler *s, size_t id, chain *c) {
+  nuts *const n = c->nuts;
+  n->rng = rng_stream(s->key, id);
+  n->step_size = smaller(0.3, 1.5 / pow((double)n->size, 0.25));
+  n->max_depth = s->max_depth;
+  n->jumps = NULL;
+  vector_copy(n->now.point, s->start + id * n->size, n->size);
+  vector_zero(c->jumps, n->size * (s->max_depth + 1));
+  metric_reset(&n->metric, s->covariance);
+  restart_tuning(c);
+  c->iteration = 0;
+  c->slide_size = 0.05;
+  s->divergent[id] = s->leapfrogs[id] = 0;
+}
+
 static bool advance(void *data, size_t id, size_t worker, bool fresh) {
   const sampler_job *const job = data;
   const sampler *const s = job->s;
   chain *const c = job->worker[worker];
   nuts *const n = c->nuts;
   if (fresh) {
-    n->rng = rng_stream(s->key, id);
-    n->step_size = 0.3;
-    vector_copy(n->now.point, s->start + id * n->size, n->size);
-    vector_copy(c->covariance, s->covariance, n->size * n->size);
-    open_window(c);
-    c->iteration = 0;
-    c->slide_size = 0.05;
-    s->divergent[id] = s->leapfrogs[id] = 0;
+    start_chain(s, id, c);
   }
   nuts_transition(n);
   if (n->target->slide != NULL) {
@@ -155,22 +153,21 @@ static bool advance(void *data, size_t id, size_t worker, bool fresh) {
   } else {
     const size_t draw = id * s->draws + c->iteration - s->warmup;
     vector_copy(s->points + draw * n->size, n->now.point, n->size);
+    s->density[draw] = n->now.density;
     s->divergent[id] += n->diverged ? 1 : 0;
     s->leapfrogs[id] += n->leapfrogs;
+    s->depth[id] = (double)n->max_depth;
   }
   return ++c->iteration == s->warmup + s->draws;
 }
 
 void sampler_run(const target *p, const sampler *s, runner *run) {
-  const size_t size = p->size;
   sampler_job job = {s, {NULL}};
   for (size_t i = 0; i < tasks_workers(run, s->chains); i++) {
     chain *const c = scratch(1, 1, sizeof(chain));
-    c->nuts = nuts_new(p, s->max_depth);
-    c->proposal = scratch_doubles(size, 1);
-    c->mean = scratch_doubles(size, 1);
-    c->scatter = scratch_doubles(size, size);
-    c->covariance = scratch_doubles(size, size);
+    c->nuts = nuts_new(p, s->max_depth, s->covariance != NULL);
+    c->proposal = scratch_doubles(p->size, 1);
+    c->jumps = scratch_doubles(p->size, s->max_depth + 1);
     job.worker[i] = c;
   }
   run->total_units = (double)s->chains * (double)(s->warmup + s->draws);

@@ -5,10 +5,33 @@
 #include <R_ext/Applic.h>
 
 #include "inference/sampler.h"
+#include "inference/whiten.h"
 #include "support/scratch.h"
 #include "support/vector.h"
 
-static target arg_target(SEXP args) { return arg_housing_target(args); }
+static target arg_whitened(SEXP normal, target inner) {
+  const size_t entries = (size_t)Rf_xlength(arg_get(normal, "root"));
+  const size_t rank = (size_t)Rf_xlength(arg_get(normal, "deviation"));
+  whitening *const w = scratch(1, 1, sizeof(whitening));
+  *w = (whitening){inner,
+                   arg_doubles(normal, "centre", inner.size),
+                   entries,
+                   arg_indices(normal, "row", entries, inner.size),
+                   arg_indices(normal, "column", entries, inner.size),
+                   arg_doubles(normal, "root", entries),
+                   rank,
+                   arg_doubles(normal, "axes", inner.size * rank),
+                   arg_doubles(normal, "deviation", rank)};
+  return whitened_target(w);
+}
+
+static target arg_target(SEXP args) {
+  const target p = Rf_isNull(arg_get(args, "program"))
+                       ? arg_housing_target(args)
+                       : arg_program_target(args);
+  SEXP normal = arg_get(args, "whitening");
+  return Rf_isNull(normal) ? p : arg_whitened(normal, p);
+}
 
 /* Work on each column of a matrix of points. */
 typedef struct {
@@ -126,31 +149,53 @@ SEXP r_sample(SEXP args) {
                .draws = arg_count(args, "draws", 1, INT_MAX),
                .max_depth = arg_count(args, "max_depth", 1, NUTS_MAX_DEPTH),
                .acceptance = arg_number(args, "acceptance", 0, 1),
-               .covariance = arg_doubles(args, "covariance", size * size),
+               .adapt_depth = arg_flag(args, "adapt_depth"),
+               .covariance = arg_optional(args, "covariance", size * size),
                .key = arg_key(args)};
   s.start = arg_columns(args, "start", size, &s.chains);
-  const char *names[] = {"points", "divergent", "leapfrogs", ""};
+  const char *names[] = {"points", "divergent", "leapfrogs",
+                         "depth",  "density",   ""};
   SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
   s.points = result_matrix(result, 0, size, s.draws * s.chains);
   s.divergent = result_matrix(result, 1, s.chains, 1);
   s.leapfrogs = result_matrix(result, 2, s.chains, 1);
+  s.depth = result_matrix(result, 3, s.chains, 1);
+  s.density = result_matrix(result, 4, s.draws * s.chains, 1);
   sampler_run(&p, &s, &run);
   UNPROTECT(1);
   return result;
 }
 
-SEXP r_ensemble(SEXP args) {
-  runner run = arg_runner(args);
-  const ensemble e = arg_housing_ensemble(args, run.threads);
-  const size_t rows = e.steps - e.unseen;
+SEXP result_ensemble(SEXP args, const ensemble *e, runner *run) {
+  const size_t rows = e->steps - e->unseen;
   const char *names[] = {"mean", "lower", "upper", "elpd", ""};
   SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
   const ensemble_summary out = {arg_number(args, "tail", 0, 0.5),
-                                result_matrix(result, 0, rows, e.cells),
-                                result_matrix(result, 1, rows, e.cells),
-                                result_matrix(result, 2, rows, e.cells),
-                                result_matrix(result, 3, rows, e.terms)};
-  ensemble_run(&e, &out, &run);
+                                result_matrix(result, 0, rows, e->cells),
+                                result_matrix(result, 1, rows, e->cells),
+                                result_matrix(result, 2, rows, e->cells),
+                                result_matrix(result, 3, rows, e->terms)};
+  ensemble_run(e, &out, run);
+  UNPROTECT(1);
+  return result;
+}
+
+SEXP r_particles(SEXP args) {
+  const process p = arg_program_process(args);
+  const size_t rows = p.steps + 1;
+  runner run = arg_runner(args);
+  filtering f = {.filters = arg_count(args, "filters", 1, 10000000),
+                 .particles = arg_count(args, "particles", 1, 100000000),
+                 .paths = arg_count(args, "paths", 0, 10000000),
+                 .key = arg_key(args)};
+  f.points = arg_doubles(args, "points", p.size * f.filters);
+  const char *names[] = {"loglik", "effective", "lost", "seeds", ""};
+  SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
+  f.loglik = result_matrix(result, 0, rows, f.filters);
+  f.effective = result_matrix(result, 1, rows, f.filters);
+  f.lost = result_matrix(result, 2, f.filters, 1);
+  f.seeds = result_matrix(result, 3, rows, f.paths * f.filters);
+  particles_run(&p, &f, &run);
   UNPROTECT(1);
   return result;
 }

@@ -3,14 +3,19 @@
 #include <R_ext/Rdynload.h>
 #include <R_ext/Visibility.h>
 
+#include "support/maths.h"
+
 /* The cast through void (*)(void) is the one that compilers accept quietly. */
 #define ENTRY(name)                                                            \
   { #name, (DL_FUNC)(void (*)(void))r_##name, 1 }
 
 static const R_CallMethodDef entry_points[] = {
-    ENTRY(simulate),   ENTRY(em_fit),   ENTRY(em_replay), ENTRY(em_first_step),
-    ENTRY(likelihood), ENTRY(density),  ENTRY(mode),      ENTRY(sample),
-    ENTRY(expand),     ENTRY(ensemble), {NULL, NULL, 0}};
+    ENTRY(simulate),      ENTRY(em_fit),         ENTRY(em_replay),
+    ENTRY(em_first_step), ENTRY(likelihood),     ENTRY(density),
+    ENTRY(mode),          ENTRY(sample),         ENTRY(expand),
+    ENTRY(ensemble),      ENTRY(particles),      ENTRY(program_size),
+    ENTRY(program_run),   ENTRY(program_traces), ENTRY(program_ensemble),
+    {NULL, NULL, 0}};
 
 attribute_visible void R_init_labm(DllInfo *dll);
 
@@ -19,4 +24,5 @@ void R_init_labm(DllInfo *dll) {
   R_useDynamicSymbols(dll, FALSE);
   R_forceSymbols(dll, TRUE);
   tasks_init();
+  maths_init();
 }

@@ -8,6 +8,7 @@
 #include <stdint.h>
 
 #include "inference/ensemble.h"
+#include "inference/particles.h"
 #include "inference/target.h"
 #include "support/tasks.h"
 
@@ -36,7 +37,11 @@ double *result_matrix(SEXP list, R_xlen_t at, size_t rows, size_t columns);
 
 /* What each kind of model offers to the inference. */
 target arg_housing_target(SEXP args);
-ensemble arg_housing_ensemble(SEXP args, size_t threads);
+target arg_program_target(SEXP args);
+process arg_program_process(SEXP args);
+
+/* Runs an ensemble, and returns its summary as an unprotected list. */
+SEXP result_ensemble(SEXP args, const ensemble *e, runner *run);
 
 SEXP r_simulate(SEXP args);
 SEXP r_em_fit(SEXP args);
@@ -48,5 +53,10 @@ SEXP r_mode(SEXP args);
 SEXP r_sample(SEXP args);
 SEXP r_expand(SEXP args);
 SEXP r_ensemble(SEXP args);
+SEXP r_particles(SEXP args);
+SEXP r_program_size(SEXP args);
+SEXP r_program_run(SEXP args);
+SEXP r_program_traces(SEXP args);
+SEXP r_program_ensemble(SEXP args);
 
 #endif

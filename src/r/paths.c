@@ -11,11 +11,13 @@ static void arg_future(SEXP args, paths *e) {
   }
   e->future_parameters = arg_doubles(args, "future_parameters",
                                      city_parameters(e->past) * e->members);
+  e->restock = arg_optional(args, "restock", e->past->locations);
   e->price_shock = arg_doubles(args, "price_shock", e->members * horizon);
   e->arrivals_shock = arg_doubles(args, "arrivals_shock", e->members * horizon);
 }
 
-ensemble arg_housing_ensemble(SEXP args, size_t threads) {
+SEXP r_ensemble(SEXP args) {
+  runner run = arg_runner(args);
   const city *const c = arg_city(args, "city");
   paths *const p = scratch(1, 1, sizeof(paths));
   *p = (paths){
@@ -26,5 +28,6 @@ ensemble arg_housing_ensemble(SEXP args, size_t threads) {
   if (!Rf_isNull(arg_get(args, "future"))) {
     arg_future(args, p);
   }
-  return paths_ensemble(p, threads);
+  const ensemble e = paths_ensemble(p, run.threads);
+  return result_ensemble(args, &e, &run);
 }

@@ -22,6 +22,10 @@ rng rng_stream(uint64_t key, uint64_t stream) {
   return r;
 }
 
+uint64_t rng_seed(uint64_t key, uint64_t member, uint64_t time) {
+  return scramble(scramble(key + member * GOLDEN) + time * GOLDEN) >> 12;
+}
+
 /* A point of the unit disc: returns its first coordinate. */
 static double disc_point(rng *r, double *squared_radius) {
   for (;;) {
@@ -176,14 +180,16 @@ static double binomial_by_rejection(rng *r, double n, double p) {
   }
 }
 
-/* For n of at least 1, and p strictly between 0 and 1. */
-static double binomial(uint64_t bits, double n, double p) {
+/* For n of at least 1, and p strictly between 0 and 1. Up to a mean of
+ * `invert_below` a large n is drawn by inversion, which is slower than
+ * rejection but keeps runs with like parameters together. */
+static double binomial(uint64_t bits, double n, double p, double invert_below) {
   if (n <= 256) {
     return binomial_by_digits(bits, (unsigned)n, p);
   }
   const double rare = smaller(p, 1 - p);
   double count = 0;
-  if (n * rare < 64) {
+  if (n * rare < invert_below) {
     /* Flipping u with p keeps the draw monotone in p across one half. */
     const double u = rng_to_unit(bits);
     count = binomial_by_inversion(p > 0.5 ? 1 - u : u, n, rare);
@@ -192,6 +198,72 @@ static double binomial(uint64_t bits, double n, double p) {
     count = binomial_by_rejection(&side, n, rare);
   }
   return p > 0.5 ? n - count : count;
+}
+
+/* Past this variance the rejection tests run out of digits, and a count is
+ * normal to five of them. */
+static const double VAST = 1e10;
+
+static double vast_count(uint64_t bits, double mean, double variance) {
+  rng side = rng_stream(bits, 0);
+  return floor(mean + sqrt(variance) * rng_normal(&side) + 0.5);
+}
+
+/* Hormann's (1993) PTRS, for a mean of at least 10. */
+static double poisson_by_rejection(rng *r, double mean) {
+  const double b = 0.931 + 2.53 * sqrt(mean);
+  const double a = -0.059 + 0.02483 * b;
+  for (;;) {
+    const double u = rng_uniform(r) - 0.5;
+    const double v = rng_uniform(r);
+    const double edge = 0.5 - fabs(u);
+    const double count = floor((2 * a / edge + b) * u + mean + 0.43);
+    if (edge >= 0.07 && v <= 0.9277 - 3.6224 / (b - 2)) {
+      return count;
+    }
+    const double height =
+        v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b);
+    if (count >= 0 &&
+        log(height) <= count * log(mean) - mean - log_factorial(count)) {
+      return count;
+    }
+  }
+}
+
+static double poisson(uint64_t bits, double mean) {
+  if (mean > VAST) {
+    return vast_count(bits, mean, mean);
+  }
+  if (mean >= 16) {
+    rng side = rng_stream(bits, 0);
+    return poisson_by_rejection(&side, mean);
+  }
+  double u = rng_to_unit(bits);
+  double count = 0;
+  for (double mass = exp(-mean); u > mass && mass > 0; mass *= mean / count) {
+    u -= mass;
+    count += 1;
+  }
+  return count;
+}
+
+double rng_poisson(rng *r, double mean) { return poisson(rng_bits(r), mean); }
+
+double rng_binomial(rng *r, double n, double p) {
+  const uint64_t bits = rng_bits(r);
+  if (n == 0 || p == 0 || p == 1) {
+    return n * p;
+  }
+  if (n == 1) {
+    return rng_to_unit(bits) < p ? 1 : 0;
+  }
+  if (n < 100 * VAST) {
+    return binomial(bits, n, p, 16);
+  }
+  if (n * p * (1 - p) > VAST) {
+    return vast_count(bits, n * p, n * p * (1 - p));
+  }
+  return p < 0.5 ? poisson(bits, n * p) : n - poisson(bits, n * (1 - p));
 }
 
 void rng_multinomials(rng *r, size_t draws, const double *n,
@@ -216,7 +288,7 @@ void rng_multinomials(rng *r, size_t draws, const double *n,
       count[j] = 0;
       if (weight[j] > 0 && left[j] >= 1) {
         count[j] = weight[j] < rest
-                       ? binomial(scramble(seed), left[j], weight[j] / rest)
+                       ? binomial(scramble(seed), left[j], weight[j] / rest, 64)
                        : left[j];
         left[j] -= count[j];
       }

@@ -12,6 +12,10 @@ typedef struct {
 
 rng rng_stream(uint64_t key, uint64_t stream);
 
+/* A seed of 52 bits, which R can keep, for one member of a family at one time.
+ */
+uint64_t rng_seed(uint64_t key, uint64_t member, uint64_t time);
+
 static inline uint64_t rng_rotate(uint64_t x, int by) {
   return (x << by) | (x >> (64 - by));
 }
@@ -39,6 +43,11 @@ static inline double rng_uniform(rng *r) { return rng_to_unit(rng_bits(r)); }
 double rng_normal(rng *r);
 double rng_student4(rng *r);
 double rng_gamma(rng *r, double shape);
+
+/* Each takes one word from the stream, whatever its arguments. They must be
+ * finite and in range, and n whole. */
+double rng_binomial(rng *r, double n, double p);
+double rng_poisson(rng *r, double mean);
 
 /* Shares each of the `draws` numbers in n among `size` cells, in proportion to
  * `weight`. In both tables the draws are adjacent and the cells `stride` apart.

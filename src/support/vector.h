@@ -4,11 +4,15 @@
 #include <stddef.h>
 #include <string.h>
 
-/* Marks a loop whose iterations are independent. */
+/* Marks a loop whose iterations are independent, or that only adds bits to
+ * `flags`. Sums of doubles are never marked: their order would change. */
 #ifdef _OPENMP
-#define VECTORISED _Pragma("omp simd")
+#define PRAGMA(text) _Pragma(#text)
+#define VECTORISED PRAGMA(omp simd)
+#define VECTORISED_OR(flags) PRAGMA(omp simd reduction(| : flags))
 #else
 #define VECTORISED
+#define VECTORISED_OR(flags)
 #endif
 
 /* Unlike fmin() and fmax(), these compile to one instruction. */
@@ -40,6 +44,43 @@ static inline double vector_dot(const double *a, const double *b, size_t n) {
     sum += a[i] * b[i];
   }
   return sum;
+}
+
+/* Four running sums do not wait for each other. */
+static inline double vector_sum(const double *x, size_t n) {
+  double sum[4] = {0, 0, 0, 0};
+  size_t i = 0;
+  for (; i + 4 <= n; i += 4) {
+    for (size_t j = 0; j < 4; j++) {
+      sum[j] += x[i + j];
+    }
+  }
+  for (; i < n; i++) {
+    sum[0] += x[i];
+  }
+  return (sum[0] + sum[2]) + (sum[1] + sum[3]);
+}
+
+/* vector_dot() in the order of vector_sum(). */
+static inline double vector_inner(const double *a, const double *b, size_t n) {
+  double sum[4] = {0, 0, 0, 0};
+  size_t i = 0;
+  for (; i + 4 <= n; i += 4) {
+    for (size_t j = 0; j < 4; j++) {
+      sum[j] += a[i + j] * b[i + j];
+    }
+  }
+  for (; i < n; i++) {
+    sum[0] += a[i] * b[i];
+  }
+  return (sum[0] + sum[2]) + (sum[1] + sum[3]);
+}
+
+static inline void vector_fill(double *x, double value, size_t n) {
+  VECTORISED
+  for (size_t i = 0; i < n; i++) {
+    x[i] = value;
+  }
 }
 
 /* y += factor * x */

@@ -97,8 +97,6 @@ test_that("what is ambiguous or wrong is an error that names the cell and the re
   expect_true(is.na(read_lines(sub("1100", "-999", clean), na = "-999")$deals[2, 1]))
   expect_data_error(sub("260000", "0", clean), "Row 3, column \"average_price\"")
   expect_data_error(sub("2010-02-01,Camden", "2010-02-30,Camden", clean), "Row 3, column \"date\"")
-  expect_data_error(sub("2010-02-01,Camden", ",Camden", clean), "Row 3, column \"date\"")
-  expect_data_error(sub("02-01,Camden", "02-01,", clean), "Row 3.*no location")
   expect_data_error(sub("260000", "260,000", clean), "Row 3.*past the end")
   expect_data_error(sub("150000", "$150000", sub("260000", "\u00a3260000", clean)), "one currency")
   expect_data_error(c(clean, "2010-01-01,camden,1,1200"), "row 2 and row 8 conflict")

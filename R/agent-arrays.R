@@ -1,0 +1,228 @@
+# Functions that only move elements about. R runs them on the elements' numbers,
+# and the result says where each one went. src/program/indexing.c has the operations.
+
+# Applies `f` to arguments of which those at `moved` hold the elements.
+rearrange <- function(graph, f, arguments, moved = seq_along(arguments)) {
+  moved <- moved[vapply(arguments[moved], size_of, 0) > 0]
+  if (may_change(code_parts(arguments[-moved]))) {
+    refuse(
+      "the shape of its result depends on a changing value",
+      remedy = "Lengths must be constant. Use the longest that can occur, and switch off the rest with ifelse()."
+    )
+  }
+  sources <- arguments[moved]
+  lapply(sources, node_of, graph = graph)
+  ends <- cumsum(vapply(sources, size_of, 0))
+  arguments[moved] <- Map(function(x, end) reshape_as(end - size_of(x) + seq_len(size_of(x)), shape_of(x)), sources, ends)
+  numbers <- eval(plain_call(f, arguments))
+  if (!is.numeric(numbers) || anyNA(numbers)) {
+    refuse("it reaches past the end of an array, which would give NA", remedy = "Make the array full-sized first.")
+  }
+  if (length(numbers) == 0) {
+    return(numbers)
+  }
+  logical <- all(vapply(sources, is_logical, NA))
+  reshape_as(gather(graph, sources, ends, as.vector(numbers)), shape_of(numbers), logical)
+}
+
+# The elements of the sources with these numbers, where 0 stands for a zero.
+gather <- function(graph, sources, ends, numbers) {
+  check_size(length(numbers))
+  source <- findInterval(numbers - 1, c(0, ends))
+  within <- numbers - c(0, 0, ends)[source + 1]
+  if (all(source == source[1]) && source[1] > 0) {
+    return(take(graph, sources[[source[1]]], within))
+  }
+  first <- source == 1
+  in_place <- size_of(sources[[1]]) == length(numbers) && all(within[first] == which(first)) && all(source > 0)
+  result <- if (in_place) reshape_as(sources[[1]], NULL) else numeric(length(numbers))
+  rest <- setdiff(source, c(0, if (in_place) 1))
+  for (i in rest[order(vapply(sources[rest], is_changing, NA))]) {
+    at <- which(source == i)
+    part <- take(graph, sources[[i]], within[at])
+    result <- if (is_changing(part) || is_changing(result)) {
+      apply_op(graph, "put", list(result, at, part), length(numbers))
+    } else {
+      replace(result, at, part)
+    }
+  }
+  result
+}
+
+take <- function(graph, x, index) {
+  if (!is_changing(x) && !is_changing(index)) {
+    return(as.vector(x)[index])
+  }
+  times <- size_of(index) / size_of(x)
+  if (!is_changing(index) && times %% 1 == 0 && all(index == rep(seq_len(x$size), each = times))) {
+    return(if (times == 1) changing(x$id, x$size) else apply_op(graph, "each", list(x), length(index)))
+  }
+  apply_op(graph, "take", list(x, index), size_of(index))
+}
+
+recycle_to <- function(graph, x, size) take(graph, x, rep_len(seq_len(size_of(x)), size))
+
+check_drawn_index <- function(index) {
+  if (is_changing(index) && index$logical) {
+    refuse(
+      "it selects by a changing condition, so the length of the result would change",
+      remedy = "Work on every element: x <- ifelse(condition, new, x), or sum(x * condition)."
+    )
+  }
+}
+
+# The positions in `x` that indices select, when some of them change.
+drawn_positions <- function(graph, x, indices, options = list()) {
+  lapply(code_parts(indices), check_drawn_index)
+  extents <- shape_of(x)$dim %||% size_of(x)
+  drawn <- which(vapply(seq_along(indices), function(i) is_changing(indices[[i]]), NA))
+  if (length(indices) == 1) {
+    pairs <- length(extents) > 1 && identical(indices[[1]]$shape$dim[-1], length(extents))
+    return(if (pairs) apply_formula(graph, pair_positions, indices[[1]], extents) else reshape_as(indices[[1]], NULL))
+  }
+  numbers <- array(seq_len(size_of(x)), extents, shape_of(x)$dimnames)
+  if (!is.null(dimnames(numbers))) {
+    dimnames(numbers)[drawn] <- list(NULL)
+  }
+  firsts <- replace(indices, drawn, lapply(indices[drawn], function(index) rep(1, index$size)))
+  select <- function(options) eval(plain_call(`[`, c(list(numbers), firsts, options)))
+  block <- select(list(drop = FALSE))
+  positions <- as.vector(block)
+  for (k in drawn) {
+    along <- take(graph, position_among(graph, indices[[k]], extents[k]), as.vector(slice.index(block, k)))
+    positions <- apply_formula(graph, function(at, along, stride) at + (along - 1) * stride, positions, along, prod(
+      extents[seq_len(k - 1)]
+    ))
+  }
+  reshape_as(positions, shape_of(select(options)))
+}
+
+position_among <- function(graph, index, count) apply_op(graph, "position", list(index), detail = count)
+
+checked_position <- function(index, count) only_within(floor(index), 1, count)
+
+pair_positions <- function(pairs, extents) {
+  at <- 1
+  for (k in seq_along(extents)) {
+    at <- at + (checked_position(as.vector(pairs[, k]), extents[k]) - 1) * prod(extents[seq_len(k - 1)])
+  }
+  at
+}
+
+# The arguments after the first, with empty ones kept.
+dots_of <- function(call) as.list(call)[-(1:3)]
+
+index_handler <- function(f) {
+  force(f)
+  function(graph, x, ...) {
+    indices <- dots_of(sys.call())
+    if (!is_numbers(x) && !may_change(code_parts(indices))) {
+      return(eval(plain_call(f, c(list(x), indices))))
+    }
+    if (!may_change(code_parts(indices))) {
+      return(rearrange(graph, f, c(list(x), indices), 1))
+    }
+    is_option <- rlang::names2(indices) == "drop"
+    at <- drawn_positions(graph, x, indices[!is_option], indices[is_option])
+    if (identical(f, `[[`) && at$size > 1) {
+      refuse("`[[` selects one element", remedy = "Use `[`.")
+    }
+    reshape_as(take(graph, x, at), at$shape, is_logical(x))
+  }
+}
+
+assign_handler <- function(f) {
+  force(f)
+  function(graph, x, ..., value) {
+    indices <- utils::head(dots_of(sys.call()), -1)
+    if (is.list(x) && !is_changing(x) && !may_change(code_parts(indices))) {
+      value <- if (identical(f, `[<-`) && is_changing(value)) refuse_function("[<-") else value
+      return(eval(plain_call(f, c(list(x), indices, list(value = value)))))
+    }
+    if (!may_change(code_parts(indices))) {
+      return(rearrange(graph, f, c(list(x), indices, list(value = value)), c(1, length(indices) + 2)))
+    }
+    logical <- is_logical(x) && is_logical(value)
+    if (length(indices) == 1 && is_logical(indices[[1]]) && size_of(value) == 1 && indices[[1]]$size <= size_of(x)) {
+      return(apply_op(graph, "choose", list(indices[[1]], value, x), size_of(x), shape_of(x), logical))
+    }
+    write_at(graph, "put", x, drawn_positions(graph, x, indices), value, logical)
+  }
+}
+
+write_at <- function(graph, op, x, at, values, logical = FALSE) {
+  if (size_of(at) %% size_of(values) != 0) {
+    refuse("it has %d values for %d places", size_of(values), size_of(at), remedy = "Give one value, or one for each.")
+  }
+  apply_op(graph, op, list(x, at, recycle_to(graph, values, size_of(at))), size_of(x), shape_of(x), logical)
+}
+
+add_by_index <- function(graph, x, index, values) {
+  check_drawn_index(index)
+  if (is_changing(index)) {
+    check_add_at(stand_in(x), rep(1, index$size), stand_in(values))
+  } else {
+    index <- check_add_at(stand_in(x), index, stand_in(values))
+  }
+  if (size_of(index) == 0) x else write_at(graph, "add_at", x, index, values)
+}
+
+# The first argument holds the elements. The rest may make the result far longer.
+moving_handler <- function(f, growth = function(size, ...) size) {
+  force(f)
+  function(graph, ...) {
+    arguments <- list(...)
+    first <- c(which(rlang::names2(arguments) %in% c("x", "data", "object", "a")), 1)[1]
+    if (!may_change(arguments[-first])) {
+      check_size(do.call(growth, c(list(size_of(arguments[[first]])), arguments[-first])))
+    }
+    rearrange(graph, f, arguments, first)
+  }
+}
+
+binding_handler <- function(f) {
+  force(f)
+  function(graph, ...) {
+    arguments <- list(...)
+    if (any(vapply(arguments, function(x) is.list(x) && !is_changing(x), NA))) {
+      refuse("it joins a list or data frame to a changing value", remedy = "Use list(), or numeric vectors.")
+    }
+    rearrange(graph, f, arguments, which(!rlang::names2(arguments) %in% c("use.names", "deparse.level")))
+  }
+}
+
+diagonal <- function(graph, x) {
+  if (x$size == 1 && is.null(x$shape$dim)) {
+    refuse("the size of `diag()` would change", remedy = "Write x * diag(n).")
+  }
+  check_size(if (is.null(x$shape$dim)) as.double(x$size)^2 else 1)
+  rearrange(graph, diag, list(x))
+}
+
+array_handlers <- function() {
+  named <- function(names, make) lapply(stats::setNames(nm = names), function(name) make(own_function(name)))
+  measuring <- function(f) function(graph, x) if (is_changing(x)) f(stand_in(x)) else f(x)
+  replacing <- function(f) function(graph, x, value) rearrange(graph, f, list(x, value = value), c(1, 2))
+  repeats <- function(size, times = 1, each = 1, ...) {
+    max(each * if (length(times) == 1) size * times else sum(times), unlist(list(...)))
+  }
+  c(
+    named(c("length", "dim", "nrow", "ncol", "NROW", "NCOL", "names", "rownames", "colnames", "dimnames"), measuring),
+    named(c("seq_along", "row", "col", "is.null", "is.matrix", "is.numeric", "is.logical"), measuring),
+    named(c("t", "drop", "rev", "head", "tail", "aperm", "as.vector", "as.matrix", "unname"), moving_handler),
+    named(c("setNames", "dim<-", "names<-", "dimnames<-", "rownames<-", "colnames<-"), moving_handler),
+    named(c("c", "cbind", "rbind"), binding_handler), named(c("[", "[["), index_handler),
+    named(c("[<-", "[[<-"), assign_handler), named("diag<-", replacing),
+    list(
+      rep = moving_handler(rep, repeats), rep_len = moving_handler(rep_len, function(size, ...) c(...)[1]),
+      matrix = moving_handler(matrix, function(size, nrow = 1, ncol = 1, ...) max(size, as.double(nrow) * ncol)),
+      array = moving_handler(array, function(size, dim = size, ...) prod(dim)),
+      diag = diagonal, add_at = add_by_index, list = function(graph, ...) list(...),
+      invisible = function(graph, x = NULL) x, identity = function(graph, x) x,
+      replace = formula_handler(function(x, list, values) `[<-`(x, list, value = values)),
+      "$<-" = function(graph, x, name, value) {
+        if (is_changing(x)) refuse_function("$<-") else `[[<-`(x, name, value = value)
+      }
+    )
+  )
+}

@@ -1,0 +1,50 @@
+# A user's model under "bayes".
+
+variant_posterior <- function(variant, threads) {
+  core <- variant_core(variant, c(variant$terms, variant$priors))
+  size <- program_size(core$program, TRUE)
+  check_memory(
+    threads * (2 * size$workspace + size$tape * core$steps) + 600 * variant$inputs, "This fit",
+    "Use fewer steps, agents or threads, or labm_control(counts = \"mean\")."
+  )
+  sites <- variant$sites[variant$sites$role == "point" & !variant$sites$in_step, ]
+  sites <- sites[order(sites$count), ]
+  few <- sites[cumsum(sites$count) <= 24, ]
+  shared <- unlist(Map(function(before, count) before + seq_len(count), few$before, few$count))
+  c(core, list(
+    size = variant$inputs, own = matrix(setdiff(seq_len(variant$inputs), shared)), cost = 2 * program_cost(core)
+  ))
+}
+
+agent_bayes <- function(variant, control, threads, start) {
+  if (variant$inputs == 0) {
+    return(list(points = matrix(0, 0, control$laplace_draws), chains = 1, best = 1, algorithm = "exact"))
+  }
+  warn_if_blocked(variant$model)
+  posterior <- variant_posterior(variant, threads)
+  iterations <- control$chains * (control$warmup + control$draws)
+  algorithm <- control$algorithm
+  if (algorithm == "auto") {
+    algorithm <- if (posterior$size <= 5000 && posterior$cost * iterations < 1e10) "nuts" else "laplace"
+  }
+  check_memory(
+    6 * posterior$size * if (algorithm == "nuts") control$chains * control$draws else control$laplace_draws,
+    "This fit", "Lower `draws` or `laplace_draws` in labm_control()."
+  )
+  modes <- search_modes(posterior, if (length(start) == posterior$size) start, threads)
+  if (!is.finite(modes[[1]]$density)) {
+    stop_unexplained(variant, standard_normals(posterior$size, 20), threads)
+  }
+  sample <- draw_posterior(posterior, modes, algorithm, control, threads)
+  c(sample, algorithm = algorithm, best = best_draw(posterior, sample, threads))
+}
+
+warn_if_blocked <- function(model) {
+  blocks <- summary(model)$blocks
+  if (nrow(blocks) > 0) {
+    warn_labm(
+      "gradient", "The gradient is blocked, so the fit may miss what the data say. See %s", blocks$line[1],
+      remedy = "summary(model) suggests smooth replacements, and method = \"particle\" needs none."
+    )
+  }
+}

@@ -1,0 +1,122 @@
+# A forecast takes each draw through the data, and hands the values of its start's
+# draws and of its states to a second program, which may be a scenario's.
+
+# The start's draws, named so that they can be matched in a changed model.
+start_sites <- function(model) {
+  program <- model$program
+  ids <- which(program$op %in% names(families) & seq_along(program$op) <= program$first_step)
+  sites <- data.frame(line = program$line[ids], number = program$detail[ids])
+  stats::setNames(ids, make.unique(paste(site_names(model, sites), program$op[ids], program$size[ids])))
+}
+
+# What a member hands on: the ids in `model`, named by what they are.
+handed_ids <- function(model) c(start_sites(model), stats::setNames(state_ids(model), names(model$program$states)))
+
+# The variant that goes on from what `fitted` hands over, in the order of handed_ids().
+future_variant <- function(model, fitted) {
+  variant <- list2env(list(graph = read_program(model$program), model = model, inputs = 0))
+  handed <- handed_ids(fitted)
+  own <- c(start_sites(model), variable_ids(model, "states"))
+  variant$start <- variable_ids(model, "start")
+  for (name in names(handed)) {
+    size <- fitted$program$size[handed[[name]]]
+    value <- new_inputs(variant, size)
+    node <- if (name %in% names(own)) get_node(variant$graph, own[[name]])
+    if (!is.null(node) && node$size != size) {
+      stop_argument("A scenario's `model` must keep the length of the state `%s`, which is %d.", name, size)
+    }
+    if (identical(node$op, "state")) {
+      node$arguments[1] <- value$id
+      set_node(variant$graph, own[[name]], node)
+      variant$start[names(variant$start) == name] <- value$id
+    } else if (!is.null(node)) {
+      redirect(variant$graph, own[[name]], value)
+    }
+  }
+  variant
+}
+
+# Which of the handed values are always whole numbers when the model runs as written.
+whole_nodes <- function(model) {
+  program <- model$program
+  graph <- read_program(program)
+  keeping <- c(
+    "state", "copy", "add", "subtract", "multiply", "minimum", "maximum", "abs", "modulo", "column_sums",
+    "row_sums", "each", "cumsum", "largest", "product", "take", "put", "add_at"
+  )
+  giving <- c(
+    "time", "less", "at_most", "equal", "both", "round", "floor", "position", "poisson", "binomial",
+    "negative_binomial", "index", "category"
+  )
+  spread_marks(program, rep(TRUE, length(program$op)), function(id, from) {
+    switch(program$op[id],
+      constant = all(get_node(graph, id)$numbers %% 1 == 0, na.rm = TRUE),
+      within = from[1],
+      choose = all(from[2:3]),
+      program$op[id] %in% giving || program$op[id] %in% keeping && all(from)
+    )
+  })
+}
+
+# The handed values of the chosen draws, as inputs for the future.
+hand_over <- function(variant, troupe, threads) {
+  model <- variant$model
+  ids <- handed_ids(model)
+  values <- run_troupe(troupe(variant_core(variant, outputs = ids)), model, threads, only_last = TRUE)
+  # A count that a fit took as continuous goes on as a count.
+  whole <- whole_nodes(model)[ids]
+  values[whole] <- lapply(values[whole], round)
+  values
+}
+
+forecast_agents <- function(recipe, level, threads) {
+  fit <- recipe$origin
+  model <- recipe$scenario$model %||% fit$model
+  variant <- agent_variant(fit)
+  distinct <- min(recipe$nsim, if (fit$method == "em") Inf else nrow(fit$draws$parameters))
+  handed <- hand_over(variant, function(core) fit_troupe(fit, core, spread_draws(fit, distinct)), threads)
+  points <- do.call(rbind, c(list(matrix(0, 0, distinct)), handed))
+  future <- future_variant(model, fit$model)
+  origin <- ncol(variant$data) - 1
+  key <- with_seed(recipe$seed, draw_key())
+  outputs <- list(start = future$start, steps = variable_ids(model, "steps"))
+  summaries <- summarise_blocks(model, outputs, level, threads, function(outputs, stepping) {
+    program <- variant_program(future, outputs = outputs, checked = checked_ids(model))
+    core <- core_program(program, recipe$horizon * stepping, origin = origin)
+    core_troupe(core, rep_len(seq_len(distinct), recipe$nsim), list(points = points), key)
+  })
+  result <- shape_summaries(summaries, model, recipe$horizon, level)
+  result$mean$origin <- origin
+  result
+}
+
+# The changed model, and the names of its changes, each of which must reach the future.
+agent_scenario <- function(model, fit, horizon) {
+  check_agent_model(model)
+  future <- function(model) {
+    variant <- future_variant(model, fit$model)
+    variant_program(variant, outputs = variable_ids(model, "steps"))[c("op", "size", "arguments", "numbers")]
+  }
+  values <- named_values(model)
+  before <- named_values(fit$model)
+  changed <- Filter(function(name) !isTRUE(all.equal(values[[name]], before[[name]], tolerance = 0)), names(values))
+  new_lines <- function(block) {
+    lines <- block_lines(model[[block]])
+    lines[!vapply(lines, function(line) any(vapply(block_lines(fit$model[[block]]), identical, NA, line)), NA)]
+  }
+  fixed <- merge_names(lapply(new_lines("start"), code_names))$assigned
+  same_step <- identical(model$step, fit$model$step)
+  scenario <- future(model)
+  idle <- if (identical(scenario, future(fit$model))) c(changed, fixed) else intersect(fixed, names(fit$model$program$states))
+  for (name in if (length(changed) > 0 && length(idle) == 0) intersect(changed, names(before))) {
+    without <- tryCatch(future(new_agent_model(unclass(model), before[name], emptyenv())), labm_error = identity)
+    idle <- c(idle, if (identical(without, scenario)) name)
+  }
+  if (length(idle) > 0) {
+    stop_argument(
+      "The change to `%s` in `model` would have no effect, since it bears only on the start, which has passed.", idle[1],
+      remedy = "Change something that the step reads, or fit the changed model."
+    )
+  }
+  list(model = model, changed = c(changed, fixed, if (!same_step) "the step"))
+}

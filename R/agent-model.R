@@ -1,0 +1,223 @@
+#' A model of your own, written as a simulator
+#'
+#' Write the simulator in ordinary R. labm translates it once into a program of
+#' array operations, and from that derives simulations, the likelihood, its
+#' gradient and every estimator. No compiler is needed.
+#'
+#' `start` runs once, and its draws are the priors. `step` runs for `time` = 1, 2
+#' and so on. A variable that is set in `start` and again in `step` is state, and
+#' must keep its length. Helper functions and other objects that the code names
+#' are copied into the model when it is made.
+#'
+#' @section The language:
+#' R itself evaluates whatever depends only on constants, so any function may be
+#' used there. A value *changes* if it depends on a draw, a state or `time`. These
+#' work on changing values, with R's meaning:
+#'
+#' | Kind | Functions |
+#' |---|---|
+#' | Arithmetic | `+`, `-`, `*`, `/`, `^`, `%%`, `%/%`, comparisons, `!`, `&`, `xor` and the other logic |
+#' | By element | `ifelse`, `pmin`, `pmax`, `abs`, `sign`, `round`, `floor`, `ceiling`, `trunc`, `as.numeric` |
+#' | Curves | `exp`, `log`, `log1p`, `expm1`, `sqrt`, `sin`, `cos`, `tanh`, `plogis`, `qlogis`, `pnorm` |
+#' | Summaries | `sum`, `mean`, `min`, `max`, `var`, `sd`, `any`, `all`, `which.max`, `cumsum` |
+#' | Matrices | `rowSums`, `colSums`, `rowMeans`, `colMeans`, `outer`, `%*%`, `crossprod`, `t`, `drop`, `diag` |
+#' | Building | `c`, `rep`, `rev`, `head`, `tail`, `matrix`, `array`, `cbind`, `rbind`, `list`, `length`, `dim` |
+#' | Indexing | `[`, `[[` and assignment, by constant or drawn indices; [add_at()] |
+#' | Control | `for` over a constant range, `if` on a constant, your own functions |
+#' | Continuous draws | `rnorm`, `rlnorm`, `rt`, `runif`, `rbeta`, `rgamma`, `rexp`, [draw_dirichlet()] |
+#' | Discrete draws | `rpois`, `rnbinom`, `rbinom`, `sample.int` and `sample` with replacement, [draw_multinomial()] |
+#'
+#' Anything else is refused when the model is made, with the line and what to write
+#' instead. A run stops, and names the variable and step, if a result or a state
+#' becomes `NaN`, or infinite in a model with no infinite constant. Results hold
+#' logical values as 0 and 1, and draws come from labm's own generator.
+#'
+#' A program may have 20,000 operations, with loops written out in full, and an
+#' array 10 million elements. Calls may nest 100 deep.
+#'
+#' @param ... Named constants. For `update()`: constants to change, variables of
+#'   `start` to fix at a value, or a new `start`, `step` or `observed`.
+#' @param start,step Code in braces, or quoted code.
+#' @param observed Character vector: the variables that the data hold. Each must be
+#'   a draw, or a draw that is shifted and scaled, such as `level + 0.7 * rnorm(4)`.
+#' @param object A model.
+#'
+#' @return A list of class `labm_agent_model`, with the `constants`, `start`, `step`
+#'   and `observed` as given. It prints as the code that makes it. `summary()` counts
+#'   hidden draws against observations, and names the lines that block a gradient.
+#' @seealso [agent_trace()], [fit_labm()], [example_model()], `vignette("own-model")`
+#' @examples
+#' walk <- agent_model(
+#'   noise = 0.5,
+#'   start = {
+#'     drift <- rnorm(1)
+#'     level <- 0
+#'   },
+#'   step = {
+#'     level <- level + drift + rnorm(1, 0, 0.2)
+#'     seen <- level + noise * rnorm(1)
+#'   },
+#'   observed = "seen"
+#' )
+#' summary(walk)
+#' trace <- simulate(update(walk, drift = 0.3), steps = 20, seed = 1)
+#' fit_labm(trace, walk, seed = 1)
+#' @export
+agent_model <- function(..., start, step, observed) {
+  if (missing(step) || missing(observed)) {
+    stop_argument("`step` and `observed` must both be given, by name.")
+  }
+  env <- parent.frame()
+  model <- list(
+    constants = list(), start = if (missing(start)) call("{") else as_block(substitute(start), env, "start"),
+    step = as_block(substitute(step), env, "step"), observed = observed
+  )
+  new_agent_model(model, check_constants(list(...)), env)
+}
+
+as_block <- function(code, env, arg) {
+  if (call_name(code) != "{" && !is_assignment(code)) {
+    code <- tryCatch(eval(code, env), error = function(e) {
+      stop_argument("`%s` must be code in braces, or give quoted code. %s", arg, conditionMessage(e))
+    })
+  }
+  if (is.expression(code)) {
+    code <- as.call(c(as.name("{"), as.list(code)))
+  }
+  if (!is.call(code)) {
+    stop_argument("`%s` must be code in braces, or quoted code.", arg)
+  }
+  check_nesting(code, arg)
+  utils::removeSource(as.call(c(as.name("{"), block_lines(code))))
+}
+
+check_constants <- function(constants) {
+  check_names(rlang::names2(constants), "...")
+  if ("time" %in% names(constants)) {
+    stop_argument("`time` is the number of the step, and cannot be a constant.", remedy = "Choose another name.")
+  }
+  constants
+}
+
+new_agent_model <- function(model, constants, env) {
+  model <- keep_scope(model, constants, env)
+  model[c("program", "lines", "shapes")] <- translate(model)
+  model$format <- format_version
+  class(model) <- "labm_agent_model"
+  check_observed(model)
+  model
+}
+
+check_observed <- function(model) {
+  if (length(model$observed) == 0) {
+    stop_argument("`observed` must name at least one variable.")
+  }
+  check_choices(model$observed, "observed", unique(names(c(model$program$steps, model$program$start))))
+  check_names(model$observed, "observed")
+  tryCatch(
+    {
+      variant <- make_variant(model, complete_data(model), function(sites) rep("draw", nrow(sites)))
+      variant_program(variant, variant$terms)
+    },
+    labm_cycle = function(e) {
+      stop_labm(
+        "language", "`observed` cannot be used: a variable's shift or scale depends on its own draw.",
+        remedy = "Give each observed variable a draw of its own, as in `seen <- rnorm(length(x), x, 0.1)`."
+      )
+    }
+  )
+}
+
+# A table of data in which nothing is missing.
+complete_data <- function(model, steps = 1) matrix(1, sum(observed_table(model)$size), steps + 1)
+
+is_agent_model <- function(model) inherits(model, "labm_agent_model")
+
+# Runs whenever a model is used, since its fields can be edited by hand.
+check_agent_model <- function(model, arg = "model") {
+  check_class(model, arg, "labm_agent_model", "agent_model()")
+  program <- model$program
+  sound <- function() {
+    program_size(program, FALSE)
+    ids <- c(program$start, program$steps, program$states)
+    stopifnot(
+      is.integer(ids), ids >= 0, ids < length(program$op), program$op[program$states + 1] == "state",
+      program$start < program$first_step, program$steps >= program$first_step,
+      program$arity %in% 0:3, program$line %in% 0:length(model$lines),
+      lengths(program[c("arity", "line")]) == length(program$op),
+      is.character(model$observed), model$observed %in% names(ids), is.call(model$start), is.call(model$step)
+    )
+  }
+  tryCatch(sound(), error = function(e) {
+    stop_argument(
+      "The program in `%s` is damaged. %s", arg, conditionMessage(e),
+      remedy = "Change a model with update(), and not by hand."
+    )
+  })
+  model
+}
+
+#' @rdname agent_model
+#' @export
+update.labm_agent_model <- function(object, ..., start, step, observed) {
+  check_class(object, "object", "labm_agent_model", "agent_model()")
+  env <- parent.frame()
+  changes <- check_constants(list(...))
+  if (!missing(start)) object$start <- as_block(substitute(start), env, "start")
+  if (!missing(step)) object$step <- as_block(substitute(step), env, "step")
+  if (!missing(observed)) object$observed <- observed
+  named <- free_names(object[c("start", "step")])
+  variables <- setdiff(code_names(object$start)$assigned, names(object$constants))
+  check_choices(
+    rlang::names2(changes), "...",
+    unique(c(names(object$constants), variables, setdiff(named$read, "time"), names(object$frames[[1]])))
+  )
+  for (name in intersect(names(changes), variables)) {
+    object$start <- fix_variable(object$start, name, changes[[name]])
+  }
+  new_agent_model(unclass(object), changes[!names(changes) %in% variables], env)
+}
+
+# The first line that sets the variable gives it this value, and the others go.
+fix_variable <- function(block, name, value) {
+  lines <- block_lines(block)
+  setting <- which(vapply(lines, function(line) name %in% code_names(line)$assigned, NA))
+  alone <- vapply(lines[setting], function(line) identical(code_names(line)$assigned, name), NA)
+  if (!is_numbers(value) || !all(alone)) {
+    stop_argument(
+      "`%s` can be fixed only at numbers, and only if its lines in `start` set nothing else.", name,
+      remedy = "Give a new `start` instead."
+    )
+  }
+  lines[[setting[1]]] <- call("<-", as.name(name), value)
+  as.call(c(as.name("{"), lines[!seq_along(lines) %in% setting[-1]]))
+}
+
+# All that update() can change by name, but for the variables of the start.
+named_values <- function(model) {
+  values <- c(model$constants, model$frames[[1]])
+  Filter(function(value) !inherits(value, "labm_reference"), values[!duplicated(names(values))])
+}
+
+#' @export
+print.labm_agent_model <- function(x, ...) {
+  values <- named_values(x)
+  long <- vapply(values, function(value) !inherits(value, "labm_helper") && length(unlist(value)) > 60, NA)
+  texts <- lapply(values, function(value) {
+    code <- if (inherits(value, "labm_helper")) value$code else value
+    if (length(unlist(code)) <= 60) deparse(code, 100)
+  })
+  texts[long] <- lapply(names(values)[long], function(name) sprintf("model$constants$%s", name))
+  texts <- c(texts, lapply(x[c("start", "step")], block_text), list(observed = deparse(x$observed, 100)))
+  entries <- Map(function(name, text) paste0(name, " = ", paste(text, collapse = "\n  ")), names(texts), texts)
+  if (any(long)) {
+    cat("# `model` is this model, and holds the constants that are too long to show.\n")
+  }
+  cat("agent_model(\n  ", paste(entries, collapse = ",\n  "), "\n)\n", sep = "")
+  invisible(x)
+}
+
+block_text <- function(block) {
+  lines <- unlist(lapply(block_lines(block), deparse, width.cutoff = 100))
+  c("{", paste0("  ", lines), "}")
+}

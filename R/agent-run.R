@@ -1,0 +1,112 @@
+# Calls to the C evaluator, and what to say when a run fails.
+
+# A program with what it needs in order to run.
+core_program <- function(program, steps, data = NULL, origin = 0) {
+  list(program = program, steps = steps, data = data, origin = origin)
+}
+
+program_size <- function(program, gradient) {
+  as.list(.Call(c_program_size, c(core_program(program, 0), gradient = gradient)))
+}
+
+# Roughly the nanoseconds of one run forward.
+program_cost <- function(core) {
+  program <- core$program
+  dear <- c(exp = 3, log = 3, plogis = 5, tanh = 6, lgamma = 15, power = 25, pnorm = 25, softplus = 30)
+  each <- ifelse(program$op %in% names(families), 40, ifelse(program$op %in% names(dear), dear[program$op], 0.7))
+  work <- ifelse(program$op %in% c("put", "add_at"), program$size[program$arguments[, 2] + 1], program$size)
+  work <- each * ifelse(program$op == "product", pmax(work, program$size[program$arguments[, 1] + 1]), work) + 3
+  sum((work * ifelse(seq_along(work) > program$first_step, core$steps, 1))[!program$op %in% c("constant", "state")])
+}
+
+# `draws` has the inputs as `points` and perhaps `seeds`, and `chosen` each member's column.
+core_troupe <- function(core, chosen, draws = NULL, key = draw_key()) {
+  points <- draws$points %||% matrix(0, 0, 1)
+  c(core, list(inputs = points, seeds = draws$seeds, draws = ncol(points), draw = as.integer(chosen - 1), key = key))
+}
+
+run_core <- function(entry, arguments, model, threads, label) {
+  result <- .Call(entry, with_runner(arguments, threads, label))
+  if (result$fault[1] > 0) {
+    stop_at_fault(model, arguments, result$fault)
+  }
+  result[[1]]
+}
+
+output_cells <- function(core, only_last = FALSE) {
+  program <- core$program
+  sum(program$size[program$outputs + 1] * ifelse(program$outputs >= program$first_step & !only_last, core$steps, 1))
+}
+
+# A matrix for each output, with a column for each member.
+run_troupe <- function(troupe, model, threads, only_last = FALSE) {
+  check_memory(
+    2 * output_cells(troupe, only_last) * length(troupe$draw), "This run", "Use fewer draws, runs or agents."
+  )
+  values <- run_core(c_program_run, c(troupe, only_last = only_last), model, threads, "Running the model")
+  stats::setNames(values, names(troupe$program$outputs))
+}
+
+# The `mean`, `lower` and `upper` of each output, as step x element matrices.
+# Without steps, they are the start's.
+summarise_troupe <- function(troupe, model, level, threads, label = "Following the draws") {
+  program <- troupe$program
+  wanted <- (program$outputs >= program$first_step) == (troupe$steps > 0)
+  sizes <- program$size[program$outputs[wanted] + 1]
+  size <- program_size(program, FALSE)
+  check_memory(
+    length(troupe$draw) * (size$carried + sum(sizes) + 12) + 9 * sum(sizes) * troupe$steps +
+      threads * size$workspace * size$lanes,
+    "This ensemble", "Lower `nsim`, or `paths` in labm_control()."
+  )
+  summary <- run_core(c_program_ensemble, c(troupe, tail = (1 - level) / 2), model, threads, label)
+  columns <- stats::setNames(Map(function(end, size) end - size + seq_len(size), cumsum(sizes), sizes), names(which(wanted)))
+  parts <- lapply(summary[c("mean", "lower", "upper")], function(cells) {
+    lapply(columns, function(at) cells[, at, drop = FALSE])
+  })
+  c(parts, summary["elpd"])
+}
+
+stop_at_fault <- function(model, core, fault) {
+  op <- core$program$op[fault[1]]
+  id <- core$program$line[fault[1]]
+  line <- if (id > 0) model$lines[[id]]
+  reason <- if (op %in% c("take", "put", "add_at", "position")) {
+    "an index is out of range"
+  } else if (op %in% c(names(families), "within")) {
+    "a parameter is out of range, such as a negative rate or spread, a chance above 1, or a size that is not whole"
+  } else {
+    "a result is not a finite number, as after 0 / 0, an overflow or the log of a negative number"
+  }
+  stop_labm(
+    "model", "%s becomes impossible %s: %s.%s",
+    if (isTRUE(nzchar(line$variable))) sprintf("`%s`", line$variable) else "A value",
+    if (fault[2] == 0 || identical(line$block, "start")) "at the start" else sprintf("at step %d", core$origin + fault[2]), reason,
+    if (is.null(line)) "" else paste("\nSee", line_text(line)),
+    remedy = "Keep values in range with pmax(), pmin() or ifelse(), and give a series a value for every step."
+  )
+}
+
+# A step x element matrix, or with `steps = NULL` one value, in the variable's own shape.
+shape_variable <- function(values, shape, steps = NULL) {
+  if (is.null(steps)) {
+    return(reshape_as(values, shape))
+  }
+  if (length(values) == steps && is.null(shape$dim)) {
+    return(as.vector(values))
+  }
+  labels <- shape$dimnames %||% if (!is.null(shape$names)) list(shape$names)
+  array(values, c(steps, shape$dim %||% (length(values) / steps)), if (!is.null(labels)) c(list(NULL), labels))
+}
+
+shape_block <- function(values, model, block, steps = NULL) {
+  Map(shape_variable, values, model$shapes[[block]][names(values)], MoreArgs = list(steps = steps))
+}
+
+# The values of those variables of the start that are constants.
+fixed_variables <- function(model) {
+  program <- model$program
+  ids <- variable_ids(model, "start")
+  ends <- cumsum(program$size * as.double(program$op == "constant"))
+  lapply(ids[program$op[ids] == "constant"], function(id) program$numbers[ends[id] - (program$size[id] - 1):0])
+}

@@ -1,0 +1,160 @@
+# A model keeps what its code needs from outside as plain data, so that it can be
+# saved and sent to workers. A frame holds what was found from one environment.
+# A function is kept as its code and its frame, or as its name in a package.
+
+code_parts <- function(code) {
+  parts <- as.list(code)
+  parts[!vapply(parts, identical, NA, quote(expr = ))] # nolint: spaces_inside_linter.
+}
+
+call_name <- function(code) if (is.call(code) && is.name(code[[1]])) as.character(code[[1]]) else ""
+
+is_assignment <- function(code) call_name(code) %in% c("<-", "=")
+
+# `x` in x[i]$a <- 1.
+assigned_name <- function(target) {
+  while (is.call(target)) {
+    target <- target[[2]]
+  }
+  as.character(target)
+}
+
+check_nesting <- function(code, arg) {
+  level <- list(code)
+  for (depth in seq_len(language_limits[["nesting"]])) {
+    level <- unlist(lapply(Filter(is.call, level), code_parts), recursive = FALSE)
+  }
+  if (length(level) > 0) {
+    stop_labm(
+      "limit", "`%s` nests calls more deeply than the limit of %d.", arg, language_limits[["nesting"]],
+      remedy = "Give parts of the expression names of their own."
+    )
+  }
+}
+
+# The names that code reads, calls, assigns and counts loops with.
+code_names <- function(code) {
+  if (!is.call(code)) {
+    return(list(read = if (is.name(code)) as.character(code)))
+  }
+  head <- call_name(code)
+  if (head == "function") {
+    return(free_names(c(code_parts(code[[2]]), code[[3]]), names(code[[2]])))
+  }
+  parts <- code_parts(code)
+  parts <- switch(head,
+    "::" = ,
+    ":::" = list(),
+    "$" = ,
+    "@" = parts[2],
+    if (nzchar(head)) parts[-1] else parts
+  )
+  own <- list(called = head[nzchar(head)])
+  if (is_assignment(code)) {
+    own$assigned <- assigned_name(code[[2]])
+    own$called <- c(head, if (is.call(code[[2]])) paste0(call_name(code[[2]]), "<-"))
+  } else if (head == "for") {
+    own$counted <- as.character(code[[2]])
+  }
+  found <- list(own)
+  for (part in parts) {
+    found <- c(found, list(code_names(part)))
+  }
+  merge_names(found)
+}
+
+merge_names <- function(found) {
+  lapply(c(read = "read", called = "called", assigned = "assigned", counted = "counted"), function(kind) {
+    unique(unlist(lapply(found, `[[`, kind)))
+  })
+}
+
+free_names <- function(codes, bound = character()) {
+  found <- merge_names(lapply(codes, code_names))
+  list(read = setdiff(found$read, c(bound, found$assigned, found$counted)), called = found$called)
+}
+
+package_of <- function(f) {
+  home <- environment(f) %||% baseenv()
+  if (isNamespace(home) || identical(home, baseenv())) environmentName(home)
+}
+
+# `store` holds the `frames` and the `homes` that they were taken from.
+keep_value <- function(store, value, name) {
+  if (!is.function(value) || is.primitive(value)) {
+    return(value)
+  }
+  package <- package_of(value)
+  if (!is.null(package)) {
+    home <- asNamespace(package)
+    known <- Find(function(x) identical(get0(x, home), value), c(name, getNamespaceExports(home)))
+    if (!is.null(known)) {
+      return(structure(list(package = package, name = known), class = "labm_reference"))
+    }
+  }
+  check_nesting(body(value), name)
+  code <- utils::removeSource(call("function", formals(value), body(value)))
+  frame <- Position(function(home) identical(home, environment(value)), store$homes)
+  if (is.na(frame)) {
+    frame <- length(store$frames) + 1L
+    store$homes[[frame]] <- environment(value)
+    store$frames[[frame]] <- list()
+  }
+  keep_names(store, frame, code_names(code))
+  structure(list(code = code, frame = frame), class = "labm_helper")
+}
+
+keep_names <- function(store, frame, names) {
+  for (name in setdiff(c(names$read, names$called), "...")) {
+    mode <- if (name %in% names$read) "any" else "function"
+    value <- get0(name, store$homes[[frame]], mode) %||% exported_function(name)
+    if (!is.null(value) && !name %in% names(store$frames[[frame]]) && !identical(value, baseenv()[[name]])) {
+      # The place is taken first, so that a function may call itself.
+      store$frames[[frame]][[name]] <- NA
+      kept <- keep_value(store, value, name)
+      store$frames[[frame]][[name]] <- kept
+    }
+  }
+}
+
+exported_function <- function(name) {
+  for (package in c("labm", "stats", "utils")) {
+    if (name %in% getNamespaceExports(package)) {
+      return(getExportedValue(package, name))
+    }
+  }
+}
+
+# Adds constants to a model, and whatever else its code takes from `env`.
+keep_scope <- function(model, constants, env) {
+  frames <- model$frames %||% list(list())
+  homes <- c(list(env), rep(list(emptyenv()), length(frames) - 1))
+  store <- list2env(list(frames = frames, homes = homes))
+  for (name in names(constants)) {
+    kept <- list(keep_value(store, constants[[name]], name))
+    if (name %in% names(store$frames[[1]]) && !name %in% names(model$constants) && !is.null(model$program)) {
+      store$frames[[1]][name] <- kept
+    } else {
+      model$constants[name] <- kept
+    }
+  }
+  wanted <- free_names(model[c("start", "step")], c("time", names(model$constants)))
+  keep_names(store, 1, wanted)
+  model$frames <- store$frames
+  model
+}
+
+# An environment in which the blocks can run.
+open_scope <- function(model) {
+  homes <- lapply(model$frames, function(frame) new.env(parent = baseenv()))
+  revive <- function(value) {
+    if (inherits(value, "labm_helper")) {
+      return(eval(value$code, homes[[value$frame]]))
+    }
+    if (inherits(value, "labm_reference")) get(value$name, asNamespace(value$package)) else value
+  }
+  for (i in seq_along(homes)) {
+    list2env(lapply(model$frames[[i]], revive), homes[[i]])
+  }
+  list2env(lapply(model$constants, revive), parent = homes[[1]])
+}

@@ -1,0 +1,48 @@
+#' Simulate a model of your own
+#'
+#' Every run has random streams of its own, so the first runs are the same whatever
+#' `nsim` and `threads` are. To fix a parameter, use `update(object, name = value)`.
+#'
+#' @param object A model from [agent_model()].
+#' @param steps Integer: the number of steps.
+#' @inheritParams simulate.labm_model
+#'
+#' @return A [trace][agent_trace] with every numeric variable of both blocks, or a
+#'   list of traces when `nsim` is above 1.
+#' @examples
+#' trace <- simulate(example_model("epidemic"), steps = 14, seed = 1)
+#' trace$start$contact
+#' trace$steps$in_bed
+#' @export
+simulate.labm_agent_model <- function(object, nsim = 1, seed = NULL, steps = 20,
+                                      threads = getOption("labm.threads", 2), ...) {
+  check_no_dots(...)
+  model <- check_agent_model(object, "object")
+  check_count(nsim, "nsim")
+  check_count(steps, "steps")
+  check_limit(steps, "steps", remedy = "Lower `steps`.")
+  check_threads(threads)
+  program <- model$program
+  fixed <- fixed_variables(model)
+  drawn <- which(!names(program$start) %in% names(fixed))
+  program$outputs <- c(program$start[drawn], program$steps)
+  program$checked <- checked_ids(model) - 1L
+  core <- core_program(program, steps)
+  check_memory(
+    (nsim + 1) * (output_cells(core) + 10 * length(program$outputs) + 40), "This simulation",
+    "Use fewer runs, steps or agents."
+  )
+  zeros <- function(block, times) lapply(program$size[variable_ids(model, block)] * times, numeric)
+  start <- stats::setNames(zeros("start", 1), names(program$start))
+  start[names(fixed)] <- fixed
+  blank <- new_agent_trace(
+    shape_block(start, model, "start"),
+    shape_block(stats::setNames(zeros("steps", steps), names(program$steps)), model, "steps", steps), model
+  )
+  arguments <- c(
+    with_seed(seed, core_troupe(core, rep(1, nsim))),
+    list(blank = blank, slot = c(drawn, seq_along(program$steps)) - 1L)
+  )
+  traces <- run_core(c_program_traces, arguments, model, threads, "Simulating")
+  if (nsim == 1) traces[[1]] else traces
+}

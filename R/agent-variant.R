@@ -1,0 +1,172 @@
+# Each estimator runs its own variant of a model's program: the data take the place
+# of observed draws, and each hidden draw that bears on them is given a role.
+#
+# * "draw": it stays random.
+# * "point": it is placed by coordinates, which are inputs of the program.
+# * "mean": it is replaced by its mean.
+# * "held": its value is an input.
+
+# `data` is column x time, from the start. `role` takes a table of the hidden draws.
+# With `replicas`, observed draws are drawn afresh too, for predictions.
+make_variant <- function(model, data, role, exact = TRUE, replicas = FALSE) {
+  graph <- read_program(model$program)
+  variant <- list2env(c(
+    list(graph = graph, model = model, data = data, inputs = 0, priors = list(), afresh = replicas),
+    observe(graph, model, !is.na(data), exact)
+  ))
+  variant$sites <- hidden_sites(variant)
+  variant$sites$role <- as.character(role(variant$sites))
+  variant$sites$before <- numeric(nrow(variant$sites))
+  for (i in order(variant$sites$in_step)) {
+    variant$sites$before[i] <- variant$inputs
+    cast_site(variant, variant$sites[i, ])
+  }
+  if (!exact) {
+    floor_sizes(graph)
+  }
+  variant
+}
+
+unseen_cells <- function(variant, site) {
+  columns <- variant$columns[[as.character(site$id)]] %||% numeric(site$size)
+  !seen_cells(!is.na(variant$data), columns, site$in_step)
+}
+
+# A row for each draw that the likelihood depends on, with its `count` of unknowns.
+hidden_sites <- function(variant) {
+  nodes <- graph_nodes(variant$graph)
+  live <- reachable(lapply(nodes, `[[`, "arguments"), unlist(variant$terms))
+  ids <- which(live & vapply(nodes, `[[`, "", "op") %in% names(families))
+  field <- function(name, type) vapply(nodes[ids], `[[`, type, name)
+  sites <- data.frame(
+    id = ids, op = field("op", ""), size = field("size", 0L), in_step = field("in_step", NA),
+    line = field("line", 0L), number = field("detail", 0L)
+  )
+  sites$kind <- vapply(sites$op, family_kind, "", USE.NAMES = FALSE)
+  sites$observed <- as.character(ids) %in% names(variant$columns)
+  sites$count <- vapply(seq_along(ids), function(i) {
+    all <- sites$size[i] * (ncol(variant$data) - 1)^sites$in_step[i]
+    if (sites$observed[i]) sum(unseen_cells(variant, sites[i, ])) else all
+  }, 0)
+  # The last class of a multinomial draw takes what is left.
+  sites$certain <- vapply(nodes[ids], function(node) {
+    node$op == "binomial" && identical(nodes[[node$arguments[2]]]$numbers, 1)
+  }, NA)
+  sites[sites$count > 0, ]
+}
+
+# The next `size` inputs.
+new_inputs <- function(variant, size) {
+  variant$inputs <- variant$inputs + size
+  apply_op(variant$graph, "input", list(variant$inputs - size + seq_len(size)))
+}
+
+# An input for each of a draw's unknowns, and a `mask` that is missing elsewhere.
+site_inputs <- function(variant, site) {
+  graph <- variant$graph
+  before <- variant$inputs
+  variant$inputs <- before + site$count
+  at <- before + seq_len(site$size)
+  mask <- NULL
+  if (site$observed) {
+    unseen <- unseen_cells(variant, site)
+    table <- matrix(NA_real_, site$size, ncol(variant$data))
+    table[, if (site$in_step) -1 else 1][unseen] <- before + seq_len(site$count)
+    at <- data_value(graph, nrow(variant$data) + seq_len(site$size))
+    mask <- at
+    variant$data <- rbind(variant$data, table)
+  } else if (site$in_step) {
+    time <- apply_op(graph, "time", list(), 1)
+    at <- apply_formula(graph, function(at, time, size) at - size + time * size, at, time, site$size)
+  }
+  list(value = apply_op(graph, "input", list(at)), mask = mask)
+}
+
+cast_site <- function(variant, site) {
+  graph <- variant$graph
+  graph$in_step <- site$in_step
+  graph$line <- site$line
+  node <- get_node(graph, site$id)
+  if (site$role == "mean") {
+    redirect(graph, site$id, recycle_to(graph, apply_family(graph, node, "mean"), site$size))
+  }
+  if (site$role %in% c("draw", "mean")) {
+    return(keep_replica(variant, site, node))
+  }
+  inputs <- site_inputs(variant, site)
+  placed <- if (site$role == "held") {
+    list(inputs$value, apply_family(graph, node, "density", inputs$value))
+  } else if (site$kind == "continuous") {
+    apply_family(graph, node, "place", inputs$value)
+  } else {
+    moments <- lapply(c("mean", "variance", "most"), apply_family, graph = graph, node = node)
+    call_helper(graph, place_count, c(list(inputs$value), moments), "")
+  }
+  prior <- if (site$observed) apply_op(graph, "known", list(inputs$mask, placed[[2]], 0)) else placed[[2]]
+  variant$priors <- c(variant$priors, block_node(graph, prior))
+  redirect(graph, site$id, placed[[1]])
+  keep_replica(variant, site, node)
+}
+
+# Where the data have an observed draw, its replica is still drawn afresh.
+keep_replica <- function(variant, site, node) {
+  if (variant$afresh && site$observed && site$role != "draw") {
+    graph <- variant$graph
+    fresh <- changing(append_node(graph, node), site$size)
+    cast <- changing(get_node(graph, site$id)$arguments, site$size)
+    seen <- data_value(graph, variant$columns[[as.character(site$id)]])
+    redirect(graph, site$id, apply_op(graph, "known", list(seen, fresh, cast)))
+  }
+}
+
+# Once counts are continuous, a number of trials may be too.
+floor_sizes <- function(graph) {
+  for (id in which(vapply(graph_nodes(graph), `[[`, "", "op") == "binomial")) {
+    node <- get_node(graph, id)
+    size <- apply_formula(graph, function(size) floor(pmax(size, 0) + 1e-6), node_value(graph, node$arguments[1]))
+    node$arguments[1] <- node_of(graph, size)
+    set_node(graph, id, node)
+  }
+}
+
+# The variant's program with these lists of nodes.
+variant_program <- function(variant, terms = list(), outputs = list(), checked = list()) {
+  graph <- variant$graph
+  # A node that has been replaced by a constant must still be read at each step.
+  outputs <- vapply(unlist(outputs), function(id) {
+    stepping <- id > variant$model$program$first_step && id <= length(variant$model$program$op)
+    if (stepping) in_step(graph, changing(id, variant$model$program$size[id])) else id
+  }, 0L)
+  lists <- list(terms = unlist(terms), outputs = outputs, checked = unlist(checked))
+  write_program(graph, lists, variant$inputs, variant$model$program$allow_infinite)
+}
+
+# The ids of a model's variables in one block.
+variable_ids <- function(model, block) model$program[[block]] + 1L
+
+# A variable is checked unless only other variables use it, which may mask it.
+checked_ids <- function(model) {
+  program <- model$program
+  arguments <- program_arguments(program)
+  states <- program$op == "state"
+  variables <- c(program$start, program$steps) + 1L
+  copies <- program$op == "copy"
+  values <- ifelse(copies[variables], program$arguments[variables, 1] + 1L, variables)
+  ids <- c(variables[!values %in% unlist(arguments[!states & !copies])], unlist(arguments[states]), observed_table(model)$id)
+  ids <- unique(ids)
+  ids[program$op[ids] != "constant"]
+}
+
+# Lets each state start from inputs, in the order of the model's states.
+restart_states <- function(variant) {
+  for (id in variable_ids(variant$model, "states")) {
+    node <- get_node(variant$graph, id)
+    node$arguments[1] <- new_inputs(variant, node$size)$id
+    set_node(variant$graph, id, node)
+  }
+}
+
+# The nodes that hold each state after a step, or before the first.
+state_ids <- function(model, first = FALSE) {
+  model$program$arguments[variable_ids(model, "states"), 2 - first] + 1L
+}

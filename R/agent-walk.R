@@ -1,0 +1,184 @@
+# Walks through a block as R would. What depends only on constants is handed to R,
+# and what touches a changing value or a draw adds nodes to the graph.
+
+refuse <- function(template, ..., remedy = NULL, kind = "language") {
+  stop(structure(
+    list(message = sprintf(template, ...), remedy = remedy, kind = kind),
+    class = c("labm_refusal", "error", "condition")
+  ))
+}
+
+# With these, code could reach a changing value or keep a state unseen.
+backdoors <- c("<<-", "get", "get0", "mget", "assign", "eval", "evalq", "rm", "parent.frame", "sys.frame")
+
+is_helper <- function(f) is.function(f) && is.null(package_of(f))
+
+# Whether a value is, holds or could give a changing value.
+may_change <- function(value, visited = list()) {
+  if (is.list(value)) {
+    return(is_changing(value) || any(vapply(value, may_change, NA, visited)))
+  }
+  if (!is.function(value) || is.primitive(value) || any(vapply(visited, identical, NA, value))) {
+    return(FALSE)
+  }
+  if (!is_helper(value)) {
+    return(any(vapply(draw_functions(), identical, NA, value)))
+  }
+  names <- c(all.names(body(value)), unlist(lapply(code_parts(formals(value)), all.names)))
+  names_may_change(setdiff(names, names(formals(value))), environment(value), c(visited, value))
+}
+
+names_may_change <- function(names, scope, visited = list()) {
+  if (any(names %in% names(draw_functions())) || "<<-" %in% names) {
+    return(TRUE)
+  }
+  values <- code_parts(mget(setdiff(names, "..."), scope, inherits = TRUE, ifnotfound = list(NULL)))
+  any(vapply(values, may_change, NA, visited))
+}
+
+is_plain <- function(code, scope) {
+  names <- unique(all.names(code))
+  !any(names %in% c("return", "break", "next", "...", backdoors)) && !names_may_change(names, scope)
+}
+
+# R's generator must not move: a draw made here would be the same in every run.
+evaluate_plainly <- function(code, scope) {
+  before <- globalenv()$.Random.seed
+  value <- eval(code, scope)
+  if (!identical(before, globalenv()$.Random.seed)) {
+    refuse(
+      "it uses random numbers in a way that the language does not know",
+      remedy = sprintf(
+        "Draw with %s. For a draw that is to stay fixed, make it beforehand and pass it as a constant.",
+        list_text(names(draw_functions()), 20, quote = FALSE)
+      )
+    )
+  }
+  value
+}
+
+walk <- function(graph, code, scope) {
+  if (is.name(code)) {
+    return(read_variable(as.character(code), scope))
+  }
+  if (!is.call(code)) {
+    return(code)
+  }
+  form <- special_forms[[call_name(code)]]
+  if (!call_name(code) %in% c("{", "<-", "=") && is_plain(code, scope)) {
+    return(evaluate_plainly(code, scope))
+  }
+  graph$depth <- graph$depth + 1
+  on.exit(graph$depth <- graph$depth - 1)
+  if (graph$depth > language_limits[["nesting"]]) {
+    refuse(
+      "its calls nest more deeply than the limit of %d", language_limits[["nesting"]],
+      remedy = "Replace recursion by a loop over a constant range.", kind = "limit"
+    )
+  }
+  if (!is.null(form)) {
+    return(form(graph, code, scope))
+  }
+  f <- find_function(graph, code[[1]], scope)
+  arguments <- walk_arguments(graph, code, scope)
+  call_function(graph, f, arguments, deparse1(code[[1]]))
+}
+
+read_variable <- function(name, scope) {
+  if (!exists(name, scope)) {
+    refuse("`%s` has no value yet", name, remedy = "Set it in `start`, or give it to agent_model() as a constant.")
+  }
+  value <- get(name, scope)
+  if (inherits(value, "labm_unusable")) {
+    refuse(
+      "`%s` is carried from one step to the next, but is not numeric", name,
+      remedy = "Keep each part of the state in a numeric or logical variable of its own."
+    )
+  }
+  value
+}
+
+find_function <- function(graph, head, scope) {
+  if (!is.name(head)) {
+    return(if (call_name(head) %in% c("::", ":::")) eval(head) else walk(graph, head, scope))
+  }
+  if (as.character(head) %in% backdoors) {
+    refuse(
+      "`%s` reaches variables in a way that the translation cannot follow", as.character(head),
+      remedy = "Use variables by name, and let helpers return their results."
+    )
+  }
+  get(as.character(head), scope, mode = "function")
+}
+
+walk_arguments <- function(graph, code, scope) {
+  given <- as.list(code)[-1]
+  values <- list()
+  for (i in seq_along(given)) {
+    value <- given[i]
+    if (identical(given[[i]], quote(...))) {
+      value <- eval(quote(list(...)), scope)
+    } else if (!rlang::is_missing(given[[i]])) {
+      value[1] <- list(walk(graph, given[[i]], scope))
+    }
+    values <- c(values, value)
+  }
+  # These two name their rows or columns after the variables given.
+  bare <- call_name(code) %in% c("cbind", "rbind") & vapply(given, is.name, NA) & !nzchar(rlang::names2(given))
+  if (any(bare) && length(values) == length(given)) {
+    names(values) <- replace(rlang::names2(values), bare, as.character(given[bare]))
+  }
+  values
+}
+
+call_function <- function(graph, f, arguments, name) {
+  if (!may_change(f) && !may_change(code_parts(arguments))) {
+    return(evaluate_plainly(plain_call(f, arguments), baseenv()))
+  }
+  handler <- find_handler(f, name)
+  if (!is.null(handler)) {
+    return(call_handler(graph, handler, arguments, name))
+  }
+  if (!is_helper(f) && !identical(package_of(f), "labm")) {
+    refuse_function(sub("^.*::", "", name))
+  }
+  call_helper(graph, f, arguments, name)
+}
+
+plain_call <- function(f, arguments) {
+  quoted <- vapply(seq_along(arguments), function(i) {
+    is.language(arguments[[i]]) && !rlang::is_missing(arguments[[i]])
+  }, NA)
+  arguments[quoted] <- lapply(arguments[quoted], function(x) call("quote", x))
+  as.call(c(list(f), arguments))
+}
+
+call_handler <- function(graph, handler, arguments, name) {
+  call <- plain_call(handler, c(list(graph), arguments))
+  if (inherits(try(match.call(handler, call), silent = TRUE), "try-error")) {
+    refuse(
+      "`%s()` cannot take those arguments with a changing value", name,
+      remedy = sprintf("It takes %s.", list_text(names(formals(handler))[-1], 8, quote = FALSE))
+    )
+  }
+  eval(call)
+}
+
+# R itself matches the arguments, and builds the frame that the body is walked in.
+call_helper <- function(graph, f, arguments, name) {
+  defaults <- formals(f)
+  for (default in names(code_parts(defaults))) {
+    defaults[[default]] <- as.call(list(walk, graph, call("quote", defaults[[default]]), as.call(list(environment))))
+  }
+  opener <- as.function(c(defaults, as.call(list(environment))), environment(f))
+  frame <- eval(plain_call(opener, arguments))
+  outer <- graph$helper
+  graph$helper <- if (is_helper(f)) name else NA
+  # A function takes about three times as much of R's stack as an expression.
+  graph$depth <- graph$depth + 2
+  on.exit(list2env(list(helper = outer, depth = graph$depth - 2), graph))
+  withRestarts(walk(graph, body(f), frame), labm_return = identity)
+}
+
+# Applies one of the package's own formulas to changing values.
+apply_formula <- function(graph, f, ...) call_helper(graph, f, list(...), "")

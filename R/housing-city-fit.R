@@ -1,0 +1,137 @@
+# Fits of the model of a real city. It runs as a program, in which the start's draws are
+# coordinates and a missing price or number of deals takes its expected value.
+
+city_roles <- function(sites) ifelse(sites$in_step | sites$observed, "mean", "point")
+
+city_variant <- function(code, data, replicas = FALSE) {
+  make_variant(code, data_table(data, code), city_roles, exact = FALSE, replicas = replicas)
+}
+
+city_posterior <- function(variant, locations, threads) {
+  posterior <- variant_posterior(variant, threads)
+  sites <- variant$sites[variant$sites$role == "point", ]
+  local <- sites[site_names(variant$model, sites) %in% c("tastes", "residents", "attractiveness"), ]
+  own <- unlist(Map(function(before, count) before + seq_len(count), local$before, local$count))
+  posterior$own <- matrix(c(own, integer()), locations)
+  posterior$groups <- 3
+  posterior
+}
+
+fit_city <- function(trace, model, estimate, prior, control, threads, start) {
+  algorithm <- if (control$algorithm == "auto") "laplace" else control$algorithm
+  count <- if (algorithm == "nuts") control$chains * control$draws else control$laplace_draws
+  check_bayes_memory(trace, model, count, min(count, control$paths), threads)
+  setting <- city_setting(trace, model, estimate, prior)
+  code <- city_code(in_first_unit(model), setting)
+  variant <- city_variant(code, setting$trace)
+  posterior <- city_posterior(variant, ncol(trace$price), threads)
+  modes <- find_modes(posterior, list(if (length(start) == posterior$size) start else numeric(posterior$size)), threads)
+  check_likelihood(modes)
+  sample <- draw_posterior(posterior, modes, algorithm, control, threads)
+  fit <- list(
+    algorithm = algorithm, code = code, data = setting$trace, centre = rowMeans(sample$points),
+    best = best_draw(posterior, sample, threads), key = draw_key(), draws = sample[c("points", "chains")]
+  )
+  fit$draws <- c(label_city_draws(fit, variant, model, threads), fit$draws)
+  fit$model <- fitted_city(model, fit$draws$parameters, nrow(trace$price))
+  whole <- c(fit, list(trace = trace, control = control, format = format_version))
+  fit$diagnostics <- diagnose(housing_coefficients(whole), sample)
+  paths <- follow_city(whole, 0.9, threads)
+  c(paths$mean, fit, paths[c("intervals", "elpd")])
+}
+
+label_city_draws <- function(fit, variant, model, threads) {
+  ids <- variable_ids(fit$code, "start")
+  names <- intersect(c("bid_exponent", "alpha", "beta", "delta", "nu", "sorting", rownames(city_priors)), names(ids))
+  several <- intersect(c("arrivals_factor", "shares", "attractiveness"), names(ids))
+  core <- variant_core(variant, outputs = ids[c(names, several, "residents")], steps = 0)
+  values <- run_troupe(fit_troupe(fit, core, seq_len(ncol(fit$draws$points))), fit$code, threads)
+  if (!is.null(values$arrivals_factor)) {
+    values$arrivals_factor <- values$arrivals_factor * mean(schedule_rows(model, "arrivals", 2:ncol(variant$data)))
+  }
+  labels <- list(
+    arrivals_factor = "arrivals", shares = sprintf("shares[%s]", class_names(model)),
+    attractiveness = sprintf("attractiveness[%s]", location_names(model))
+  )
+  parameters <- t(do.call(rbind, values[c(names, several)]))
+  colnames(parameters) <- c(names, unlist(labels[several], use.names = FALSE))
+  labels <- list(draw = NULL, location = location_names(model), class = class_names(model))
+  list(parameters = parameters, residents = array(t(values$residents), c(nrow(parameters), lengths(labels[-1], FALSE)), labels))
+}
+
+fitted_city <- function(model, parameters, times) {
+  means <- colMeans(parameters)
+  model <- fitted_model(model, parameters[, colnames(parameters) %in% parameter_names(model), drop = FALSE], times)
+  model$sorting <- if (model$sorting > 0) means[["sorting"]] else 0
+  model$errors <- means[names(means) %in% rownames(city_priors)]
+  model
+}
+
+city_outputs <- c("expected_price", "expected_deals", "inventory", "residents", "buyers", "income", "buyer_income")
+
+# The result's fields. The point for a price or a number of deals is the mean of its
+# expected value, which one wild draw cannot move.
+city_fields <- function(summary, unit) {
+  parts <- summary[c("mean", "lower", "upper")]
+  parts$mean[c("price", "deals")] <- parts$mean[c("expected_price", "expected_deals")]
+  lapply(parts, function(part) {
+    part$price <- part$price * unit
+    part[result_fields]
+  })
+}
+
+follow_city <- function(fit, level, threads) {
+  code <- fit$code
+  variant <- city_variant(code, fit$data, replicas = TRUE)
+  chosen <- spread_draws(fit, min(fit$control$paths, nrow(fit$draws$parameters)))
+  run <- function(...) summarise_troupe(fit_troupe(fit, variant_core(variant, ...), chosen), code, level, threads)
+  start <- run(outputs = variable_ids(code, "start")[c("residents", "income")], steps = 0)
+  steps <- run(
+    terms = variant$terms[c("price", "deals")],
+    outputs = c(variable_ids(code, "steps")[city_outputs], unlist(variant$replicas[c("price", "deals")]))
+  )
+  unit <- model_unit(fit$model, 1)
+  given <- list(price = code$constants$first_price * unit, inventory = code$constants$first_inventory)
+  times <- rownames(fit$trace$price)
+  shaped <- Map(function(rest, first) {
+    rows <- lapply(stats::setNames(nm = result_fields), function(field) rbind(c(first, given)[[field]] %||% NA, rest[[field]]))
+    blank_unseen(shape_fields(rows, times, fit$model), fit$trace)
+  }, city_fields(steps, unit), start[c("mean", "lower", "upper")])
+  locations <- seq_len(ncol(fit$trace$price))
+  # The density of a price is per unit of money.
+  elpd <- steps$elpd[, locations, drop = FALSE] + steps$elpd[, -locations, drop = FALSE] -
+    log(unit) * unname(!is.na(take_rows(fit$trace$price, -1)))
+  paths <- list(mean = shaped$mean, intervals = c(list(level = level), shaped[c("lower", "upper")]), elpd = elpd)
+  without_hindsight(paths, fit)
+}
+
+# With no sales in the data, their number is only an assumption.
+blank_unseen <- function(fields, trace) {
+  if (all(is.na(trace$deals))) {
+    fields$deals[] <- NA
+  }
+  fields
+}
+
+simulate_city <- function(model, runs, steps, residents, price, threads) {
+  times <- as.character(0:steps)
+  model <- align_schedules(model, times, by_name = FALSE)
+  errors <- replace(stats::setNames(city_priors$centre, rownames(city_priors)), names(model$errors), model$errors)
+  code <- city_code(model, list(
+    fixed = c(as.list(errors), sorting = model$sorting), first_price = price, rows = steps + 1,
+    knots = unique(round(seq(1, steps + 1, length.out = 6))), start = if (!is.null(residents)) "given",
+    constants = list(first_residents = unname(residents))
+  ))
+  program <- code$program
+  program$outputs <- c(first = program$start[["residents"]], program$steps[field_names])
+  program$checked <- program$outputs
+  values <- run_troupe(core_troupe(core_program(program, steps), rep(1, runs)), code, threads)
+  first <- list(price = code$constants$first_price, inventory = code$constants$first_inventory)
+  lapply(seq_len(runs), function(run) {
+    first$residents <- values$first[, run]
+    rows <- lapply(stats::setNames(nm = field_names), function(field) {
+      rbind(first[[field]] %||% NA, matrix(values[[field]][, run], steps))
+    })
+    new_trace(shape_fields(rows, times, model), model)
+  })
+}

@@ -1,0 +1,85 @@
+# The little of a fit that a forecast needs in order to be made again.
+forecast_origin <- function(fit) {
+  origin <- list(model = fit$model, trace = hide_truth(fit$trace), draws = fit$draws)
+  if (is_city_model(fit$model)) {
+    origin$draws$residents <- NULL
+    origin <- c(origin, fit[c("code", "data", "key", "given_model", "estimate", "prior")])
+  }
+  if (fit$method == "em") {
+    last <- nrow(fit$price)
+    origin$state <- list(
+      price = fit$last_price, inventory = fit$inventory[last, ],
+      residents = c(fit$residents[last, , ])
+    )
+  }
+  origin
+}
+
+housing_forecast_size <- function(fit, horizon, nsim) {
+  classes <- length(fit$model$shares)
+  ncol(fit$price) * (nsim * (7 * classes + 20) + horizon * 12 * (2 * classes + 5)) + nsim * (250 + 12 * horizon)
+}
+
+forecast_housing <- function(recipe, level, threads) {
+  origin <- recipe$origin
+  model <- recipe$scenario$model %||% origin$model
+  times <- rownames(origin$trace$price)
+  random <- with_seed(recipe$seed, list(
+    key = draw_key(),
+    outlook = city_outlook(model, length(times), recipe$horizon, recipe$nsim, origin$model)
+  ))
+  outlook <- random$outlook
+  if (is.null(origin$draws)) {
+    chosen <- rep(1, recipe$nsim)
+    ensemble <- core_point_ensemble(origin, recipe$nsim, level, random$key)
+  } else {
+    chosen <- spread_draws(origin, recipe$nsim)
+    ensemble <- core_ensemble(origin, chosen, level, random$key)
+  }
+  unit <- ensemble$unit[length(ensemble$unit)] * outlook$growth
+  future <- ensemble$city
+  future[c("times", "incomes", "arrivals")] <- list(
+    recipe$horizon + 1, signif(t(outlook$incomes / unit), 9), signif(outlook$arrivals, 9)
+  )
+  ensemble <- c(ensemble, outlook[c("price_shock", "arrivals_shock")], list(
+    future = future,
+    future_parameters = member_parameters(origin, model, chosen, recipe$scenario$changed)
+  ))
+  if ("inventory" %in% recipe$scenario$changed) {
+    ensemble$restock <- by_location(model$inventory, "inventory", location_names(model))
+  }
+  summary <- .Call(c_ensemble, with_runner(ensemble, threads, "Forecasting"))
+  labels <- future_labels(times, origin$trace$period, recipe$horizon)
+  shape_summary(summary, labels, origin$model, unit[-1], level)
+}
+
+# A location has ended if it has had no data for half a year and two steps, and for longer
+# than any earlier gap of its own.
+ended_locations <- function(trace) {
+  season <- if (is.null(trace$period)) 1 else periods_per_year[[trace$period]]
+  seen <- !is.na(trace$price) | !is.na(trace$deals)
+  last <- max(which(rowSums(seen) > 0))
+  apply(seen, 2, function(x) {
+    rows <- which(x)
+    length(rows) == 0 || last - max(rows) >= max(2, season / 2, diff(rows))
+  })
+}
+
+blank_ended <- function(fields, trace) {
+  ended <- ended_locations(trace)
+  lapply(fields, function(x) replace(x, ended[slice.index(x, 2)], NA))
+}
+
+# An ensemble whose members all start from an EM fit's last state.
+core_point_ensemble <- function(origin, count, level, key) {
+  last <- nrow(origin$trace$price)
+  unit <- model_unit(origin$model, last)
+  city <- core_city(origin$model, last, unit)
+  city$inventory <- origin$state$inventory
+  none <- numeric(city$locations)
+  list(
+    city = city, price = origin$state$price / unit, deals = none, price_doubt = none, unit = unit,
+    residents = rep(origin$state$residents, count), tail = (1 - level) / 2, key = key,
+    parameters = member_parameters(origin, origin$model, seq_len(count))
+  )
+}

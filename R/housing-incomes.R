@@ -1,0 +1,149 @@
+# Incomes as ratios to the city's mean, and what a fit has to say about them.
+
+# The mean of each row and location of a row x location x class array.
+mean_income <- function(residents, incomes) {
+  weights <- incomes[rep_len(seq_len(nrow(incomes)), nrow(residents)), , drop = FALSE]
+  total <- 0
+  for (k in seq_len(ncol(weights))) {
+    total <- total + residents[, , k] * weights[, k]
+  }
+  total / rowSums(residents, dims = 2)
+}
+
+# `income` and `buyer_income` of whatever has residents and buyers.
+income_ratios <- function(x, incomes) {
+  homes <- rowSums(x$residents, dims = 2)
+  own <- mean_income(x$residents, incomes)
+  city <- rowSums(own * homes) / rowSums(homes)
+  buyers <- if (!is.null(x$buyers)) mean_income(x$buyers, incomes) / city
+  ratios <- list(income = own / city, buyer_income = if (!is.null(buyers)) replace(buyers, is.nan(buyers), NA))
+  lapply(ratios, function(ratio) if (!is.null(ratio)) array(ratio, dim(x$price), dimnames(x$price)))
+}
+
+# Results stored by 0.1.0 have no incomes, which their paths give.
+with_incomes <- function(x) {
+  if (is_agent_model(x$model) || !is.null(x$income)) {
+    return(x)
+  }
+  if (identical(x$method, "em")) {
+    x[c("income", "buyer_income")] <- income_ratios(x, schedule_rows(x$model, "incomes", seq_len(nrow(x$price))))
+    return(x)
+  }
+  level <- x$intervals$level
+  paths <- if (is.null(x$recipe)) follow_draws(x, level, default_threads()) else run_forecast(x$recipe, level, default_threads())
+  for (field in c("income", "buyer_income")) {
+    x[[field]] <- paths$mean[[field]]
+    for (side in c("lower", "upper")) x$intervals[[side]][[field]] <- paths$intervals[[side]][[field]]
+  }
+  x
+}
+
+# The money that a ratio of 1 stands for in the latest survey that has any, and its time.
+income_money <- function(fit) {
+  survey <- fit$trace$survey
+  survey <- survey[!is.na(survey$income) & survey$in_money, ]
+  if (NROW(survey) == 0) {
+    return(NULL)
+  }
+  list(
+    time = time <- rownames(fit$income)[max(match(survey$time, rownames(fit$income)))],
+    mean = survey_scale(fit, survey[survey$time == time, ])
+  )
+}
+
+survey_scale <- function(fit, survey) exp(mean(log(survey$income / fit$income[cbind(survey$time, survey$location)])))
+
+# A row for each location, the richest first.
+income_table <- function(fit, level) {
+  last <- nrow(fit$income)
+  intervals <- fit_intervals(fit, level)
+  table <- data.frame(
+    location = colnames(fit$income), income = fit$income[last, ], lower = intervals$lower$income[last, ] %||% NA_real_,
+    upper = intervals$upper$income[last, ] %||% NA_real_, first = fit$income[1, ],
+    change = fit$income[last, ] / fit$income[1, ] - 1, buyer_income = fit$buyer_income[last, ], row.names = NULL
+  )
+  table$money <- if (!is.null(money <- income_money(fit))) table$income * money$mean
+  table[order(-table$income), ]
+}
+
+# In plain words, what the incomes rest on.
+income_basis <- function(fit) {
+  survey <- fit$trace$survey[!is.na(fit$trace$survey$income), ]
+  times <- intersect(rownames(fit$price), survey$time)
+  if (length(times) > 0 && is_city_model(fit$model)) {
+    return(sprintf(
+      "They rest on %s of %s (%s), carried through time by prices and sales.", count_text(length(times), "survey"),
+      count_text(length(unique(survey$location)), "location"),
+      if (length(times) > 3) paste(times[1], "to", times[length(times)]) else list_text(times, quote = FALSE)
+    ))
+  }
+  hinted <- !is.null(fit$prior$residents) || !is.null(fit$prior[["mean_income"]])
+  if (!is_city_model(fit$model)) {
+    return(paste(
+      "They rest on the model's equations and class budgets. Prices and deals show only a location's mean,",
+      "so its split into classes comes from the", if (fit$method == "em") "starting point." else "prior."
+    ))
+  }
+  paste(
+    "They rest on prices and sales", if (hinted) "and your prior, with no survey." else "alone.",
+    "Their order is much surer than their spread, and a place that is richer or poorer than its prices imply,",
+    "such as a campus, is missed. add_survey() mends both."
+  )
+}
+
+housing_summary <- function(fit, level) {
+  fit <- with_incomes(fit)
+  last <- nrow(fit$price)
+  residents <- take_rows(fit$residents, last)
+  shares <- matrix(residents / c(rowSums(residents, dims = 2)), ncol(fit$price))
+  colnames(shares) <- paste("class", class_names(fit$model))
+  budget <- mean_income(residents, schedule_rows(fit$model, "incomes", last))
+  list(
+    time = rownames(fit$price)[last], first_time = rownames(fit$price)[1], incomes = income_table(fit, level),
+    money = income_money(fit), basis = income_basis(fit),
+    residents = data.frame(location = colnames(fit$price), mean_income = c(budget), shares, check.names = FALSE),
+    rmse = sqrt(apply(residuals(fit)^2, 3, mean, na.rm = TRUE))
+  )
+}
+
+percent_text <- function(x) sub("^[-+]0%", "0%", sprintf("%+.0f%%", 100 * x))
+
+print_incomes <- function(x) {
+  table <- x$incomes
+  count <- nrow(table)
+  cat("\n")
+  print_wrapped(paste0(
+    sprintf("Residents' and buyers' incomes at time %s, as ratios to the city's mean", x$time),
+    if (!anyNA(table$lower)) sprintf(", with %s%% intervals", 100 * x$level),
+    if (!is.null(x$money)) sprintf(". Money is at the level of %s", x$money$time), ":"
+  ))
+  shown <- data.frame(location = strtrim(table$location, 26), income = sprintf("%.2f", table$income))
+  shown$interval <- if (!anyNA(table$lower)) sprintf("%.2f to %.2f", table$lower, table$upper)
+  shown$money <- if (!is.null(x$money)) number_text(signif(table$money, 3))
+  shown$buyers <- sprintf("%.2f", table$buyer_income)
+  shown[[paste("since", x$first_time)]] <- percent_text(table$change)
+  if (count > 9) {
+    shown <- rbind(shown[1:4, ], c(sprintf("(%s more)", number_text(count - 8)), character(ncol(shown) - 1)), shown[count - 3:0, ])
+  }
+  print(shown, row.names = FALSE)
+  movers <- function(label, rows) {
+    names <- sprintf("%s (%s)", strtrim(table$location[rows], 26), percent_text(table$change[rows]))
+    print_wrapped(sprintf("%s fastest: %s.", label, toString(names)), exdent = 2)
+  }
+  if (count > 9) {
+    movers("Rising", order(-table$change)[1:3])
+    movers("Falling", order(table$change)[1:3])
+  }
+}
+
+print_housing_summary <- function(x) {
+  print_incomes(x)
+  print_wrapped(x$basis)
+  learnt <- x$coefficients[x$coefficients$term %in% c(estimable, "sorting"), ]
+  cat(sprintf("\nCoefficients: tidy() has all %s.\n", number_text(nrow(x$coefficients))))
+  if (nrow(learnt) > 0) {
+    print_coefficients(learnt[1:5], 7)
+  }
+  errors <- number_text(signif(x$rmse, 3))
+  cat(sprintf("\nRMSE of one-step predictions: price %s, deals %s\n", errors[1], errors[2]))
+}

@@ -1,0 +1,144 @@
+# Particle filters, and particle marginal Metropolis-Hastings (Andrieu, Doucet and
+# Holenstein 2010). A process is the list that the C core takes as a step to
+# simulate, with the `size` of its point and the `cost` of one particle in
+# nanoseconds. Its weights at step 0 include the point's prior.
+
+# The nanoseconds that a fit plans for when it chooses the number of particles.
+particle_effort <- 6e10
+
+run_filters <- function(process, points, particles, threads, paths = 0) {
+  check_memory(
+    min(threads, ncol(points)) * particles * (2 * process$width + 2 + (process$steps + 1) / 2) +
+      2 * paths * ncol(points) * (process$steps + 1),
+    "This filter", "Use fewer `particles` in labm_control()."
+  )
+  settings <- list(points = points, filters = ncol(points), particles = particles, paths = paths, key = draw_key())
+  found <- .Call(c_particles, with_runner(c(process, settings), threads, "Filtering"))
+  c(found, list(total = colSums(found$loglik)))
+}
+
+affordable_particles <- function(process, filters, least, most) {
+  max(least, min(most, floor(particle_effort / (filters * process$cost))))
+}
+
+# With nothing to learn but the state, independent filters each give paths, in
+# proportion to their estimates of the likelihood.
+smooth_particles <- function(process, control, threads) {
+  filters <- 20
+  count <- control$chains * control$draws
+  particles <- control$particles %||% affordable_particles(process, 4 * filters, 500, 20000)
+  found <- run_filters(process, matrix(0, 0, filters), particles, threads, count)
+  if (!any(is.finite(found$total))) {
+    return(list(failed = found))
+  }
+  weight <- exp(found$total - max(found$total))
+  filter <- findInterval((seq_len(count) - stats::runif(1)) / count, cumsum(weight) / sum(weight)) + 1
+  seeds <- found$seeds[, (filter - 1) * count + sample.int(count), drop = FALSE]
+  list(
+    points = matrix(0, 0, count), seeds = seeds, chains = 1, density = found$total[filter],
+    filtering = c(filter_report(found, particles), distinct = length(unique(seeds[2, ])))
+  )
+}
+
+filter_report <- function(found, particles) {
+  alive <- is.finite(found$total)
+  list(
+    particles = particles, lost = sum(found$lost), effective = min(rowMeans(found$effective[, alive, drop = FALSE])),
+    loglik_sd = if (sum(alive) > 1) stats::sd(found$total[alive]) else Inf
+  )
+}
+
+# The cross-entropy method: a normal cloud moves to its best points and shrinks.
+search_particles <- function(process, particles, threads) {
+  cloud <- list(centre = numeric(process$size), root = diag(1.3, process$size))
+  count <- 80 + 20 * process$size
+  for (round in 1:6) {
+    points <- cloud$centre + cloud$root %*% standard_normals(process$size, count)
+    found <- run_filters(process, points, particles, threads)
+    best <- utils::head(order(-found$total), min(count / 5, sum(is.finite(found$total))))
+    if (length(best) > 0) {
+      cloud <- c(update_cloud(cloud, points[, best, drop = FALSE]), list(best = points[, best, drop = FALSE]))
+    }
+  }
+  if (is.null(cloud$best)) list(failed = found) else cloud
+}
+
+update_cloud <- function(cloud, points) {
+  centre <- rowMeans(points)
+  weight <- nrow(points) + 2
+  covariance <- (tcrossprod(points - centre) + weight * tcrossprod(cloud$root)) / (ncol(points) + weight)
+  list(centre = centre, root = t(chol(covariance)))
+}
+
+# Enough particles for the log-likelihood's estimate to have a deviation of about 1.
+choose_particles <- function(process, point, most, threads) {
+  particles <- min(most, 100)
+  for (round in 1:3) {
+    found <- run_filters(process, matrix(point, process$size, 24), particles, threads)
+    variance <- if (all(is.finite(found$total))) stats::var(found$total) else 4
+    if (variance < 1e-16) {
+      return(1)
+    }
+    if (variance < 1.2) break
+    particles <- min(most, ceiling(particles * min(variance, 10)))
+  }
+  particles
+}
+
+sample_particles <- function(process, control, threads) {
+  rounds <- 4
+  most <- affordable_particles(process, rounds * control$chains * (control$warmup + control$draws), 100, 20000)
+  cloud <- search_particles(process, control$particles %||% min(most, 400), threads)
+  if (!is.null(cloud$failed)) {
+    return(cloud)
+  }
+  particles <- control$particles %||% choose_particles(process, cloud$best[, 1], most, threads)
+  points <- cloud$best[, rep_len(seq_len(ncol(cloud$best)), control$chains), drop = FALSE]
+  now <- list(points = points, density = rep(-Inf, control$chains), seeds = matrix(0, process$steps + 1, control$chains))
+  kept <- vector("list", control$warmup + control$draws)
+  report <- progress_reporter("Sampling")
+  for (i in seq_along(kept)) {
+    for (round in seq_len(rounds)) {
+      now <- particle_move(process, now, cloud, round %% 2 == 0, particles, threads)
+    }
+    kept[[i]] <- now
+    if (any(i == (control$warmup * c(1, 2, 4)) %/% 4)) {
+      cloud <- update_cloud(cloud, do.call(cbind, lapply(kept[(i %/% 2):i], `[[`, "points")))
+    }
+    report(i / length(kept))
+  }
+  last <- run_filters(process, matrix(cloud$centre, process$size, 24), particles, threads)
+  sample <- by_chain(kept[-seq_len(control$warmup)], control$chains)
+  if (!all(is.finite(sample$density))) {
+    return(list(failed = last))
+  }
+  c(sample, list(chains = control$chains, markov = TRUE, filtering = filter_report(last, particles)))
+}
+
+# Random-walk proposals alternate with independent ones from a t distribution.
+particle_move <- function(process, now, cloud, independent, particles, threads) {
+  size <- process$size
+  chains <- ncol(now$points)
+  noise <- cloud$root %*% standard_normals(size, chains)
+  rarity <- function(points) {
+    if (independent) (5 + size) / 2 * log1p(colSums(forwardsolve(cloud$root, points - cloud$centre)^2) / 6) else 0
+  }
+  points <- if (independent) {
+    cloud$centre + noise * rep(sqrt(6 / stats::rchisq(chains, 5)), each = size)
+  } else {
+    now$points + noise * 2 / sqrt(size)
+  }
+  found <- run_filters(process, points, particles, threads, paths = 1)
+  gain <- found$total + rarity(points) - now$density - rarity(now$points)
+  moved <- which(log(stats::runif(chains)) < gain)
+  now$points[, moved] <- points[, moved]
+  now$seeds[, moved] <- found$seeds[, moved]
+  now$density[moved] <- found$total[moved]
+  now
+}
+
+by_chain <- function(iterations, chains) {
+  order <- order(rep(seq_len(chains), length(iterations)))
+  join <- function(name) do.call(cbind, lapply(iterations, function(x) rbind(x[[name]])))[, order, drop = FALSE]
+  list(points = join("points"), seeds = join("seeds"), density = drop(join("density")))
+}

@@ -1,0 +1,54 @@
+# A posterior is the list that the C core takes as a log density, with:
+#
+# * `size`: its number of coordinates, each about standard normal under the prior;
+# * `own`: a matrix of coordinates with a row for each location or agent, of which
+#   different rows interact only weakly. The other coordinates are shared;
+# * `cost`: roughly the nanoseconds of a gradient. Effort is planned from this and
+#   never from the clock, so that a seed fixes the result.
+
+# Up to this size, covariances are held whole.
+dense_size <- 300
+
+# The log density, and the gradient, at each column of `points`.
+posterior_density <- function(posterior, points, threads, gradient = FALSE) {
+  arguments <- c(posterior, list(points = points, gradient = gradient))
+  .Call(c_density, with_runner(arguments, threads, "Measuring the posterior"))
+}
+
+shared_coordinates <- function(posterior) setdiff(seq_len(posterior$size), c(posterior$own))
+
+# Draws from a posterior, given the modes that a search found, the best first.
+draw_posterior <- function(posterior, modes, algorithm, control, threads) {
+  normal <- laplace(posterior, modes[[1]], threads)
+  if (algorithm == "laplace") {
+    return(approximate(posterior, normal, control, threads))
+  }
+  noise <- standard_normals(posterior$size, control$chains)
+  run_sampler(posterior, normal, noise, control, threads, rivals = rival_modes(posterior, normal, modes, threads))
+}
+
+# Other modes that are nearly as high as the best, with a valley in between.
+rival_modes <- function(posterior, normal, modes, threads) {
+  kept <- matrix(normal$point)
+  for (mode in Filter(function(mode) mode$density > normal$density - 4, modes[-1])) {
+    midway <- posterior_density(posterior, (kept + mode$point) / 2, threads)$density
+    if (all(midway < mode$density - 2)) {
+      kept <- cbind(kept, mode$point)
+    }
+  }
+  kept
+}
+
+standard_normals <- function(size, count) matrix(stats::rnorm(size * count), size)
+
+# Which draw has the highest density. Of draws without one, the first few are tried.
+best_draw <- function(posterior, sample, threads) {
+  tried <- seq_len(min(ncol(sample$points), max(4, 1e8 / posterior$cost)))
+  which.max(sample$density %||% posterior_density(posterior, sample$points[, tried, drop = FALSE], threads)$density)
+}
+
+# `count` draws spread evenly over the chains, repeated if there are fewer.
+spread_draws <- function(fit, count) {
+  total <- nrow(fit$draws$parameters)
+  floor((seq_len(count) - 1) * total / count) + 1
+}

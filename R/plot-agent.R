@@ -1,0 +1,113 @@
+# Plots of a user's model: a panel for each variable, and a line for each element.
+
+# The variables to show: by default the states and what is observed.
+shown_variables <- function(x, variables) {
+  all <- names(x$steps)
+  usual <- intersect(all, c(names(x$model$program$states), x$model$observed))
+  if (is.null(variables)) utils::head(if (length(usual) > 0) usual else all, 12) else check_choices(variables, "variables", all)
+}
+
+# Up to 100 elements of each variable, evenly spread.
+agent_plot_table <- function(x, variables, intervals = NULL) {
+  kept <- intersect(variables, names(x$steps))
+  if (length(kept) == 0) {
+    return(NULL)
+  }
+  table <- agent_table(list(steps = x$steps[kept], origin = x$origin), intervals)
+  table$size <- stats::ave(table$index, table$variable, FUN = max)
+  table <- table[(table$index - 1) %% ceiling(table$size / 100) == 0, ]
+  table$variable <- factor(table$variable, variables)
+  table[table$size > 5, c("lower", "upper")] <- NA
+  table
+}
+
+agent_plot <- function(table, caption = NULL) {
+  many <- if (any(table$size > 5)) "A variable with over five elements has a thin line for each of up to 100."
+  new_plot(table, aes(.data$time, .data$estimate, group = .data$index)) +
+    ggplot2::facet_wrap("variable", scales = "free_y") +
+    time_axis(table$time) +
+    ggplot2::labs(x = "Step", y = NULL, caption = caption_text(c(caption, many)))
+}
+
+agent_lines <- function(table, colour) {
+  thin <- table$size > 5
+  list(
+    band_layer(table[!thin, ], fill = colour),
+    if (length(unique(table$time)) == 1) {
+      ggplot2::geom_pointrange(aes(ymin = .data$lower, ymax = .data$upper), table, colour = colour, na.rm = TRUE)
+    } else {
+      list(
+        ggplot2::geom_line(data = table[!thin, ], colour = colour, na.rm = TRUE),
+        ggplot2::geom_line(data = table[thin, ], colour = colour, linewidth = 0.2, alpha = 0.5, na.rm = TRUE)
+      )
+    }
+  )
+}
+
+few_dots <- function(table) if (any(table$size <= 5)) dot_layer(table[table$size <= 5, ])
+
+#' @rdname labm_plots
+#' @export
+autoplot.labm_agent_trace <- function(object, variables = NULL, ...) {
+  check_no_dots(...)
+  table <- agent_plot_table(check_agent_trace(object, "object"), shown_variables(object, variables))
+  agent_plot(table) + agent_lines(table, "black")
+}
+
+#' @rdname labm_plots
+#' @export
+autoplot.labm_agent_fit <- function(object, variables = NULL, level = 0.9, truth = object$trace, type = "steps", ...) {
+  check_no_dots(...)
+  if (check_choice(type, "type", c("steps", "start")) == "start") {
+    return(plot_start(object, level, truth))
+  }
+  variables <- shown_variables(object, variables)
+  shown <- object
+  shown$steps[names(object$predicted)] <- object$predicted
+  table <- agent_plot_table(shown, variables, fit_intervals(object, level))
+  table[table$variable %in% names(object$predicted), c("lower", "upper")] <- NA
+  dots <- if (is_agent_trace(truth)) agent_plot_table(truth, variables)
+  agent_plot(table, c(
+    "Lines: estimates.", if (object$method != "em") sprintf("Bands: %s%% intervals.", 100 * level),
+    if (any(dots$size <= 5)) "Dots: the data, or the truth."
+  )) + agent_lines(table, safe_colours[["blue"]]) + few_dots(dots)
+}
+
+plot_start <- function(fit, level, truth) {
+  table <- as.data.frame(fit, level = level)
+  table <- table[table$time == 0 & table$variable %in% names(coefficient_ids(fit$model)), ]
+  if (nrow(table) == 0) {
+    stop_argument("The start draws nothing, so `type = \"start\"` has nothing to show.")
+  }
+  table$truth <- mapply(function(name, i) c(truth$start[[name]], NA)[i], table$variable, table$index)
+  table$rank <- stats::ave(table$estimate, table$variable, FUN = function(x) rank(x, ties.method = "first"))
+  new_plot(table, aes(.data$rank, .data$estimate, ymin = .data$lower, ymax = .data$upper)) +
+    ggplot2::geom_linerange(colour = safe_colours[["blue"]], alpha = 0.6, na.rm = TRUE) +
+    ggplot2::geom_point(colour = safe_colours[["blue"]], size = 1) +
+    ggplot2::geom_point(aes(y = as.double(.data$truth)), shape = 4, na.rm = TRUE) +
+    ggplot2::facet_wrap("variable", scales = "free") +
+    ggplot2::scale_x_continuous(breaks = NULL) +
+    ggplot2::labs(x = "Elements, in order of their estimates", y = "Value at the start", caption = caption_text(c(
+      if (fit$method != "em") sprintf("Lines: %s%% intervals.", 100 * level),
+      if (!all(is.na(table$truth))) "Crosses: the truth."
+    )))
+}
+
+#' @rdname labm_plots
+#' @export
+autoplot.labm_agent_forecast <- function(object, variables = NULL, level = object$intervals$level, truth = NULL, ...) {
+  check_no_dots(...)
+  variables <- shown_variables(object, variables)
+  run_table <- function(run) agent_plot_table(run, variables, forecast_intervals(run, level))
+  table <- run_table(object)
+  seen <- object$recipe$origin$trace
+  past <- if (!is.null(truth)) check_agent_trace(truth, "truth") else seen
+  dots <- agent_plot_table(past, if (is.null(truth)) intersect(variables, object$model$observed) else variables)
+  scenario <- !is.null(object$baseline)
+  agent_plot(table, c(
+    if (scenario) "Orange: the scenario. Blue: the baseline.", sprintf("Bands: %s%% intervals.", 100 * level),
+    if (any(dots$size <= 5)) "Dots: the data."
+  )) +
+    (if (scenario) agent_lines(run_table(object$baseline), safe_colours[["blue"]])) +
+    agent_lines(table, safe_colours[[if (scenario) "orange" else "blue"]]) + few_dots(dots)
+}

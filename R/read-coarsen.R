@@ -1,0 +1,51 @@
+# From a panel to one of longer periods.
+
+pad_panel <- function(panel, size, deals) {
+  before <- panel$first %% size
+  after <- -(before + nrow(panel$price)) %% size
+  pad <- function(x, value) rbind(matrix(value, before, ncol(x)), x, matrix(value, after, ncol(x)))
+  panel[c("price", "deals", "first")] <- list(pad(panel$price, NA), pad(panel$deals, deals), panel$first - before)
+  panel
+}
+
+# A period with a missing part is missing, unless what is `partial` is kept. A location with
+# no sales at all gets the plain mean of its prices.
+coarsen <- function(panel, span, partial) {
+  if (span %% panel$span != 0) {
+    own <- c(period_spanning(panel$span), sprintf("periods of %d months", panel$span))[1]
+    stop_argument("`period` is \"%s\", but the data are by %s and cannot be split.", period_spanning(span), own)
+  }
+  size <- span %/% panel$span
+  panel <- pad_panel(panel, size, NA)
+  add_up <- function(x) {
+    x <- array(x, c(size, nrow(x) / size, ncol(x)))
+    replace(colSums(x, na.rm = partial), colSums(!is.na(x)) == 0, NA)
+  }
+  weights <- panel$deals
+  weights[, colSums(!is.na(weights)) == 0] <- 1
+  if (partial) weights[is.na(panel$price)] <- NA
+  total <- add_up(weights)
+  paid <- add_up(ifelse(weights > 0, weights * panel$price, 0))
+  panel[c("price", "deals", "first", "span")] <- list(
+    ifelse(total > 0, paid / total, NA_real_), add_up(panel$deals), panel$first %/% size, span
+  )
+  panel
+}
+
+trim_panel <- function(panel) {
+  period <- period_spanning(panel$span)
+  known <- !is.na(panel$deals) | !is.na(panel$price)
+  seen <- which(rowSums(known) > 0)
+  if (length(seen) == 0) {
+    stop_data("No %s of the data is complete.", period, remedy = "Choose a shorter `period`, or set `keep = \"incomplete\"`.")
+  }
+  rows <- min(seen):max(seen)
+  dropped <- panel_times(panel, seq_len(nrow(panel$price))[-rows])
+  panel[c("price", "deals")] <- lapply(panel[c("price", "deals")], take_rows, rows)
+  panel$first <- panel$first + rows[1] - 1L
+  panel$left_out <- rbind(panel$left_out, left_out("incomplete", length(dropped), period, list_text(dropped, quote = FALSE)))
+  if (!all(known[rows, ])) {
+    panel$notes <- c(panel$notes, sprintf("Incomplete, and so missing: %s.", count_text(sum(!known[rows, ]), paste0("location-", period))))
+  }
+  panel
+}

@@ -1,0 +1,95 @@
+# What columns, sheets and rows are usually called. Patterns are for header_key(). Within
+# a role the best come first, and a name that matches `unlikely_names` is passed over.
+
+place_words <- paste0(
+  "location|area|borough|neighbou?rhood|district|ward|region|city|town|county|suburb|municipality|authority|",
+  "commune|gemeente|gemeinde|kommune?|kunta|municipio|comune|barrio|quartier|bezirk|stadtteil|regio|regios|alue|wijk"
+)
+
+usual_names <- list(
+  time = c(
+    "^(date|time|period|t|step|datum|yearmonth|year month|yyyymm|time period|ref date|fecha|periode|perioden|tid)$",
+    "^(?=.*\\b(sales?|sold|transfer|transaction|mutation|deed|clos(e|ed|ing)|begin|start)\\b).*\\b(date|period|datum|fecha)\\b",
+    "\\b(date|period|datum|fecha)\\b", "^(month|quarter|qtr|year|yr)$", "\\b(month|quarter|year|yr|time)\\b",
+    "^(jahr|ann[e\u00e9]e|a\u00f1o|anno|jaar|\u00e5r|vuosi|monat|mois|mes|maand|quartal|k[vw]ar?ta+l|trimestre)$"
+  ),
+  location = c(
+    "^(location|area|borough|neighbou?rhood|district|ward)( ?name)?$",
+    "^(region|city|town|market|county|municipality|local authority|zone|place|suburb|geography|geo)( ?name)?$",
+    "^(name|post(al)? ?code|zip( ?code)?|tract|[lm]soa|x)$",
+    sprintf("^(?=.*\\b(name|nom|naam|nombre)\\b).*\\b(%s|[lm]soa)\\b", place_words),
+    sprintf("^(?!.*\\b(code|id)\\b).*\\b(%s)\\b", place_words), sprintf("\\b(%s|post(al)? ?code|zip)\\b", place_words)
+  ),
+  price = c(
+    "^((average|avg|mean) ?)?((house|home|sales?|sold|selling) ?)?prices?( paid)?$",
+    "^(?!.*\\b(per|median)\\b).*\\bprices?\\b", "^median (house |home |sales? |sold )?prices?( paid)?$",
+    "^(amount|value|obs value|p|preis|kaufpreis|prix|precio|prezzo|prijs|pris|hinta|valeur fonciere|sales? amount)$",
+    "\\bprices?\\b"
+  ),
+  deals = c(
+    "^((number|num|no|n|total) ?(of )?)?(deals|sales|transactions)( ?(count|volume))?$",
+    "^((number|no) of )?(houses|homes|units|properties|dwellings) ?sold$",
+    "\\b(deals|sales|transactions|sold)\\b",
+    "^(count|n|volume|number|d|(sale|transaction|deal) count|anzahl|verk\u00e4ufe|ventes|ventas|aantal|antal|kaupat)$"
+  ),
+  income = c(
+    "^((average|avg|mean) )?(household |annual )?incomes?$", "^median (household |annual )?incomes?$",
+    "\\b(mean|average|avg)\\b.*\\b(incomes?|salary|earnings)\\b", "\\b(incomes?|salary|earnings|wages?|pay|einkommen|revenu|renta|inkomen)\\b"
+  ),
+  homes = "^((number|no|total) (of )?)?(homes|dwellings|houses|housing units|(housing|dwelling) stock)$",
+  id = c(
+    "^(?=.*\\b(id|identifier|no|number|ref)\\b).*\\b(sale|transaction|mutation|deal|deed|transfer|document)\\b",
+    "^(id|serial number|unique id)$"
+  )
+)
+
+change_words <- "change|growth|ratio|rate|pct|percent|share|index|mom|yoy|drops?|flag|rank"
+
+unlikely_names <- c(
+  time = "\\b(lease|built|build|building|construct\\w*|commence\\w*|birth|renovat\\w*|remod\\w*|updated?|modified|id|duration)\\b",
+  location = "\\b(flag|size|floor|type|rank|sq|sqm|sqft|m2|ft|feet|met(re|er)s?|lot|land|living|gross|level|count|population)\\b",
+  price = sprintf("\\b(%s|list|listing|asking|rent|rental|assessed|type|date)\\b", change_words),
+  deals = sprintf("\\b(%s|price|value|date|id|amount|type|pending|above|year|yr|month|mo|category|condition)\\b", change_words),
+  income = sprintf("\\b(%s|error|margin|band)\\b", change_words), homes = "\\bsold\\b", id = "\\b(of|count)\\b"
+)
+
+# Other columns, which tell rows of one time and place apart.
+label_names <- c(
+  begin = "^(period |date )?(begin|start|from)( date)?$", end = "^(period |date )?(end|to|until)( date)?$",
+  duration = "\\bduration\\b", adjusted = "\\b(seasonal\\w*|adjusted|s adj)\\b",
+  level = "\\b(region|area|geo\\w*|borough) ?(type|level|flag)\\b|^level$",
+  kind = "\\b(type|kind|category|class|rooms|bedrooms|beds|tenure|dwelling|building|new|age|size|typ|art)\\b",
+  parent = "\\b(state|province|county|country|metro|region|department|departement)\\b", code = "\\b(code|id|fips|gss|cd)\\b",
+  other = "\\b(income|salary|dwellings|homes|houses|stock|population|inventory|listings?|rank|id|code|year|month|days|crimes?)\\b"
+)
+
+total_names <- paste0(
+  "^(grand |city ?)?(total\\w*|all|overall|any|sum|citywide|whole (city|country)|insgesamt|gesamt|tota+le?|ensemble|",
+  "tous|toutes|todos|alle|i alt|yhteens\u00e4)( (of )?(the )?\\w*(s|residential|property|city))*$|\\btotal$"
+)
+
+no_place <- c("", "na", "n/a", "#n/a", "nan", "null", "none", "unknown", "-", "--", "?", ".", "..", "missing")
+
+month_names <- list(
+  en = month.name, de = "januar februar m\u00e4rz april mai juni juli august september oktober november dezember",
+  fr = "janvier f\u00e9vrier mars avril mai juin juillet ao\u00fbt septembre octobre novembre d\u00e9cembre",
+  es = "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+  it = "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+  pt = "janeiro fevereiro mar\u00e7o abril maio junho julho agosto setembro outubro novembro dezembro",
+  nl = "januari februari maart april mei juni juli augustus september oktober november december",
+  sv = "januari februari mars april maj juni juli augusti september oktober november december",
+  no = "j\u00e4nner fevrier marts april mai juni juli aout september oktober november desember",
+  fi = "tammikuu helmikuu maaliskuu huhtikuu toukokuu kes\u00e4kuu hein\u00e4kuu elokuu syyskuu lokakuu marraskuu joulukuu",
+  pl = "stycze\u0144 luty marzec kwiecie\u0144 maj czerwiec lipiec sierpie\u0144 wrzesie\u0144 pa\u017adziernik listopad grudzie\u0144",
+  short = "jan feb mrt apr may jun jul aug sep okt nov dez", other = "jan feb mrz apr may jun jul aug sept oct nov dec"
+)
+
+# The words for a quarter, a half-year and a month, and those that add nothing.
+period_words <- c(
+  q = "q|qtr|quarter|quartal|k|kv|kw|kvartal|kvartalet|kwartaal|kwarta\u0142|t|tr|trim|trimestre|trimester|vj|nelj\u00e4nnes",
+  h = "h|hy|half|halfyear|hj|halbjahr|halfjaar|halv\u00e5r|s|sem|semestre|semester", m = "m|mm|month|monat|mois|mes"
+)
+filler_words <- "of|de|del|year|jahr|jj|fy|cy"
+
+# A letter or sign that marks a figure or a period as provisional, revised or estimated.
+provisional_mark <- "(?i)\\s*([*\u2020\u2021]+|[(\\[](p|r|e|b|u|v|prov\\w*\\.?|prel\\w*\\.?|rev\\w*\\.?|note \\d+)[])]|(?<=[0-9])\\s?[pr]|\\s[ebu]|\\sprovisional)$"

@@ -1,0 +1,102 @@
+# What a panel's places say of each other: totals, regions that hold others, and new names.
+
+review_places <- function(panel, rows, request) {
+  panel$locations <- rows$locations
+  labels <- rows$labels
+  if (is.null(request$locations)) {
+    total <- if (!"totals" %in% request$keep) find_totals(panel)
+    if (length(total) > 0) {
+      panel$left_out <- rbind(panel$left_out, left_out("totals", length(total), "location", list_text(panel$locations[total])))
+      panel[c("price", "deals")] <- lapply(panel[c("price", "deals")], function(x) x[, -total, drop = FALSE])
+      panel$locations <- panel$locations[-total]
+      labels <- lapply(labels, lapply, `[`, -total)
+    }
+    if (!rows$single && !"totals" %in% request$keep) warn_if_nested(panel, labels)
+  }
+  panel$notes <- c(panel$notes, renaming_text(panel))
+  panel
+}
+
+# Two small places can add up to a third by chance, so without a telling name the prices must
+# agree too, or the places be many, or the sales vary.
+is_sum_of <- function(panel, whole, parts) {
+  deals <- panel$deals[, parts, drop = FALSE]
+  total <- rowSums(deals, na.rm = TRUE)
+  times <- which(panel$deals[, whole] > 0 & total > 0)
+  near <- function(a, b, within) mostly(abs(a / b - 1)[times] < within & !is.na(a / b)[times], 0.9)
+  price <- rowSums(deals * panel$price[, parts, drop = FALSE], na.rm = TRUE) / total
+  length(parts) > 1 && near(total, panel$deals[, whole], if (length(parts) > 4) 0.02 else 1e-3) &&
+    (length(parts) > 4 && length(times) > 1 || length(unique(total[times])) > 5 || near(price, panel$price[, whole], 0.005) && near(total, panel$deals[, whole], 1e-9) && length(unique(price[times])) > 1)
+}
+
+find_totals <- function(panel) {
+  named <- which(grepl(total_names, header_key(panel$locations), perl = TRUE))
+  rest <- setdiff(seq_along(panel$locations), named)
+  largest <- rest[which.max(colSums(panel$deals[, rest, drop = FALSE], na.rm = TRUE))]
+  if (length(rest) > 0) c(named, largest[is_sum_of(panel, largest, setdiff(rest, largest))])
+}
+
+# From the smallest up, the places whose sales are the sum of some smaller ones.
+summed_places <- function(panel) {
+  size <- colMeans(panel$deals, na.rm = TRUE)
+  order <- order(size, na.last = NA)
+  leaves <- utils::head(order, max(2, length(order) - 60))
+  found <- integer()
+  for (place in setdiff(order, leaves)) {
+    times <- which(!is.na(rowSums(panel$deals[, c(place, leaves), drop = FALSE])))
+    parts <- leaves
+    if (length(times) > length(leaves) + 3 && length(leaves) <= 300) {
+      weights <- stats::lm.fit(panel$deals[times, leaves, drop = FALSE], panel$deals[times, place])$coefficients
+      parts <- leaves[which(weights > 0.5)]
+    }
+    # A few places of like size follow each other closely, so the sum must be all but exact.
+    gaps <- abs(rowSums(panel$deals[times, parts, drop = FALSE]) / panel$deals[times, place] - 1)
+    if (isTRUE(stats::median(gaps) < 1e-3) && is_sum_of(panel, place, parts)) found <- c(found, place) else leaves <- c(leaves, place)
+  }
+  found
+}
+
+# The codes of the United Kingdom's counties, regions and nations.
+larger_codes <- "^(E1[0-3]|[EWSN]92|K0[2-4])[0-9]{6}$"
+
+warn_if_nested <- function(panel, labels) {
+  keys <- name_key(panel$locations)
+  nested <- seq_along(keys) %in% summed_places(panel)
+  for (level in labels$level) {
+    nested <- nested | level != names(which.max(table(level)))
+  }
+  for (code in labels$code) {
+    nested <- nested | grepl(larger_codes, code) & !all(grepl(larger_codes, code))
+  }
+  for (parent in lapply(labels$parent, name_key)) {
+    holds <- vapply(match(keys, parent), function(i) !is.na(i), NA) & parent != keys
+    nested <- nested | holds & vapply(seq_along(keys), function(i) holds[i] && is_sum_of(panel, i, which(parent == keys[i])), NA)
+  }
+  if (any(nested)) {
+    names <- panel$locations[nested]
+    warn_labm(
+      "data", "Some locations seem to be larger regions that hold others, so sales would count twice: %s.", list_text(names, 30),
+      remedy = sprintf(
+        "Leave them out with `exclude = c(%s)`, or choose with `locations` or `filter`.",
+        if (length(names) <= 30) toString(quote_text(names)) else "..."
+      )
+    )
+  }
+}
+
+# A place that stops for good just as another starts. In single sales, a quiet spell is no end.
+renaming_text <- function(panel) {
+  active <- !is.na(panel$price) | panel$deals > 0 & !is.na(panel$deals)
+  count <- colSums(active)
+  first <- max.col(t(active), "first")
+  last <- max.col(t(active), "last")
+  steady <- count >= 2 & count >= 0.8 * (last - first + 1)
+  ends <- which(steady & last <= nrow(active) - 2)
+  notes <- unlist(lapply(utils::head(ends, 200), function(end) {
+    heirs <- which(steady & first == last[end] + 1)
+    if (length(heirs) > 0) sprintf("%s ends where %s begins", quote_text(panel$locations[end]), list_text(panel$locations[heirs], 2))
+  }))
+  if (length(notes) > 0) {
+    sprintf("%s. If a place was renamed, give it one name. One that has ended is not forecast.", list_text(notes, 4, quote = FALSE))
+  }
+}

@@ -1,0 +1,114 @@
+# From files to tables whose columns have roles. A wide table has a `value`, which is
+# found to be the price or the deals once all the tables are known.
+
+file_grids <- function(file, request, arg = "file") {
+  if (!utils::file_test("-f", file) || file.access(file, 4) != 0) {
+    stop_labm("file", "`%s` is %s, which is not a file that can be read.", arg, quote_text(file))
+  }
+  if (is_workbook(file)) {
+    return(workbook_grids(file, function(sheets) choose_sheets(sheets, request)))
+  }
+  list(c(read_text_grid(file, request$encoding), name = sub("\\..*$", "", basename(file))))
+}
+
+file_tables <- function(grids, request, several) {
+  if (is.null(names(grids)) && length(grids) > 1) {
+    grids <- choose_grids(grids, request)
+  }
+  unname(Map(function(grid, role) {
+    # Sheets that were picked by these two names have no such columns.
+    if (nzchar(role)) request[c("price", "deals")] <- list(NULL)
+    table <- grid_source(grid, request, several || length(grids) > 1)
+    c(table, list(name = grid$name, role = if (nzchar(role)) role, by_name = nzchar(role)))
+  }, grids, rlang::names2(grids)))
+}
+
+# Of sheets whose names say nothing: the one long table, or one or two wide ones.
+choose_grids <- function(grids, request) {
+  long <- vapply(grids, function(grid) find_header(grid, request)$score >= 3, NA)
+  wide <- !vapply(grids, function(grid) is.null(periods_across(grid)), NA)
+  filled <- vapply(grids, function(grid) length(grid$columns) > 1, NA)
+  named <- length(c(request$price, request$deals)) > 0
+  for (chosen in list(long & !wide, if (!named && !any(long)) wide, if (!named) filled)) {
+    if (sum(chosen) == 1 || sum(chosen) == 2 && identical(chosen, wide)) {
+      return(grids[chosen])
+    }
+  }
+  stop_sheets(vapply(grids, `[[`, "", "name"))
+}
+
+grid_source <- function(grid, request, several) {
+  across <- if (is.null(request$time) && is.null(request$price)) periods_across(grid)
+  if (!is.null(across)) {
+    return(across_table(grid, across, request))
+  }
+  table <- grid_table(grid, request)
+  if (runs_down(table, request) || is.null(grid$separator) && several && find_header(grid, request)$score < 3) {
+    return(down_table(grid))
+  }
+  table <- with_roles(table, request, several)
+  drop_notes(table, table$chosen$time[1], c(table$chosen$price, table$chosen$deals))
+}
+
+frame_source <- function(data, request) {
+  table <- frame_table(data, "`data`")
+  names <- table_grid(table_rows(table, seq_len(min(nrow(data), 20))))
+  wide <- is.null(request$time) && is.null(request$price) && identical(periods_across(names)$row, 1)
+  if (wide || runs_down(table, request)) {
+    grid <- table_grid(table)
+    return(if (wide) across_table(grid, periods_across(names), request) else down_table(grid))
+  }
+  with_roles(table, request, FALSE)
+}
+
+# One of several files may have deals and no prices.
+with_roles <- function(table, request, several) {
+  table$chosen <- choose_columns(table, request, optional = c("deals", if (several) "price"))
+  if (length(c(table$chosen$price, table$chosen$deals)) == 0) {
+    check_candidates(integer(), "price", NULL, table, FALSE)
+  }
+  table$notes <- c(table$chosen$note, table$notes)
+  table$chosen$note <- NULL
+  table
+}
+
+# By the name of its file or sheet or by its title, or else by size: prices are far larger.
+settle_values <- function(tables) {
+  wide <- which(vapply(tables, function(table) !is.null(table$chosen$value), NA))
+  sizes <- vapply(tables[wide], function(table) {
+    cells <- sample_cells(table$columns[[table$chosen$value]])
+    stats::median(suppressWarnings(as.numeric(gsub("[.,](?=[0-9]{3}\\b)", "", expand_suffix(bare_number(cells)), perl = TRUE))), na.rm = TRUE)
+  }, 0)
+  roles <- vapply(tables[wide], function(table) table$role %||% named_role(table), "")
+  small <- sizes < max(sizes, 0, na.rm = TRUE) / 5
+  clear <- sizes < max(sizes, 0, na.rm = TRUE) / 50
+  fixed <- vapply(tables[wide], function(table) isTRUE(table$by_name), NA)
+  guess <- !fixed & (is.na(roles) | any(clear, na.rm = TRUE) & length(unique(roles)) == 1)
+  roles[guess] <- ifelse(small %in% TRUE, "deals", "price")[guess]
+  if (identical(unique(roles), "deals") && length(wide) == length(tables) && isTRUE(min(sizes) > 2e4)) {
+    roles[] <- "price"
+  }
+  for (i in seq_along(wide)) {
+    table <- tables[[wide[i]]]
+    names(table$chosen)[names(table$chosen) == "value"] <- roles[i]
+    table$notes <- c(sprintf("Read %s as a wide table of %s.", table$source, c(price = "prices", deals = "sales")[[roles[i]]]), table$notes)
+    tables[[wide[i]]] <- table
+  }
+  if (!any(vapply(tables, function(table) length(table$chosen$price) > 0, NA))) {
+    stop_data("%s holds numbers of sales, and no prices.", tables[[1]]$source, remedy = "Give the file of prices too: `file = c(prices, sales)`.")
+  }
+  tables
+}
+
+named_role <- function(table) {
+  for (text in header_key(c(table$name, paste(table$title, collapse = " ")))) {
+    counts <- grepl("\\b(number of|count|volume)\\b", text)
+    if (grepl("\\b(prices?|zhvi|values?|preise?|prix|precios?)\\b", text) && !counts) {
+      return("price")
+    }
+    if (counts || grepl("\\b(sales|sold|transactions|deals)\\b", text)) {
+      return("deals")
+    }
+  }
+  NA_character_
+}

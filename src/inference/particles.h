@@ -1,0 +1,49 @@
+#ifndef LABM_PARTICLES_H
+#define LABM_PARTICLES_H
+
+#include <stdint.h>
+
+#include "support/tasks.h"
+
+/* The bootstrap particle filter (Gordon, Salmond and Smith 1993), with
+ * systematic resampling after every step. */
+
+/* Particles that are moved together. Step 0 starts them. */
+typedef struct {
+  size_t step;
+  size_t count;
+  const double *point;
+  const uint64_t *seed;
+  const double *const *from; /* each particle's parent */
+  double *to;                /* number, particle */
+  double *log_weight;
+} cohort;
+
+/* A model whose steps depend only on the point, the past and a seed. */
+typedef struct {
+  size_t width; /* the numbers in a particle */
+  size_t group; /* the most particles in a cohort */
+  size_t steps;
+  size_t size; /* of a point */
+  const void *model;
+  void *(*open)(const void *model);
+  void (*move)(void *memory, const cohort *c);
+} process;
+
+/* One filter for each point. A smoothed path is given by its seeds, from which
+ * the model can make it again. */
+typedef struct {
+  size_t filters;
+  size_t particles;
+  size_t paths;
+  const double *points; /* coordinate, filter */
+  uint64_t key;
+  double *loglik;    /* out: step, filter; -Inf once no particle is left */
+  double *effective; /* out: step, filter: the effective number of particles */
+  double *lost;      /* out, by filter: particles whose weight was NaN */
+  double *seeds;     /* out: step, path, filter */
+} filtering;
+
+void particles_run(const process *p, const filtering *f, runner *run);
+
+#endif

@@ -1,0 +1,139 @@
+#include <math.h>
+
+#include "program/operation.h"
+#include "support/rng.h"
+#include "support/vector.h"
+
+/* Each draw in the code has its own stream at each step, so changing or leaving
+ * out one draw moves no other. Parameters that are out of range give NaN. The
+ * densities are in R/agent-families.R. */
+
+static rng stream_of(const frame *f, size_t lane) {
+  return rng_stream(f->run->seed[lane], f->shape.detail);
+}
+
+static inline void draw_all(const frame *f,
+                            double (*draw)(rng *r, const double *parameter)) {
+  const size_t lanes = f->run->lanes;
+  for (size_t l = 0; l < f->run->members; l++) {
+    rng r = stream_of(f, l);
+    size_t at[2] = {0, 0};
+    for (size_t i = 0; i < f->shape.size; i++) {
+      double parameter[2] = {0, 0};
+      for (size_t k = 0; k < fewer(f->op->arguments, 2); k++) {
+        parameter[k] = f->in[k][at[k] * lanes + l];
+        at[k] = at[k] + 1 < f->shape.of[k] ? at[k] + 1 : 0;
+      }
+      f->out[i * lanes + l] = draw(&r, parameter);
+    }
+  }
+}
+
+#define DRAW(family, count)                                                    \
+  static void family##_forward(const frame *f) { draw_all(f, draw_##family); } \
+  static const operation family##_op = {#family, (count), fits_any,            \
+                                        family##_forward, .is_random = true}
+
+static bool is_positive(double x) { return x > 0 && isfinite(x); }
+
+static bool is_whole(double x) {
+  return x >= 0 && isfinite(x) && fabs(x - nearbyint(x)) <= 1e-9 * x;
+}
+
+/* A side stream keeps rejections from shifting the next element's draw. */
+static double side_gamma(rng *r, double shape) {
+  rng side = rng_stream(rng_bits(r), 0);
+  if (!is_positive(shape)) {
+    return shape == 0 ? 0 : NAN;
+  }
+  return shape < 1e15 ? rng_gamma(&side, shape)
+                      : shape + sqrt(shape) * rng_normal(&side);
+}
+
+static double draw_normal(rng *r, const double *none) {
+  (void)none;
+  return rng_normal(r);
+}
+DRAW(normal, 0);
+
+static double draw_uniform(rng *r, const double *none) {
+  (void)none;
+  return rng_uniform(r);
+}
+DRAW(uniform, 0);
+
+static double draw_gamma(rng *r, const double *shape) {
+  return side_gamma(r, *shape);
+}
+DRAW(gamma, 1);
+
+static double draw_student(rng *r, const double *df) {
+  const double half = *df > 1e15 ? 1e15 : *df / 2;
+  const double z = rng_normal(r);
+  return z * sqrt(half / side_gamma(r, half));
+}
+DRAW(student, 1);
+
+static double draw_beta(rng *r, const double *shape) {
+  const double first = side_gamma(r, shape[0]);
+  return first / (first + side_gamma(r, shape[1]));
+}
+DRAW(beta, 2);
+
+static double draw_poisson(rng *r, const double *mean) {
+  return *mean >= 0 && isfinite(*mean) ? rng_poisson(r, *mean) : NAN;
+}
+DRAW(poisson, 1);
+
+/* The parameters are the size and the mean. */
+static double draw_negative_binomial(rng *r, const double *parameter) {
+  const double size = parameter[0] > 1e15 ? 1e15 : parameter[0];
+  const double mean = parameter[1] * side_gamma(r, size) / size;
+  return draw_poisson(r, &mean);
+}
+DRAW(negative_binomial, 2);
+
+static double draw_binomial(rng *r, const double *parameter) {
+  const double n = parameter[0];
+  const double p = parameter[1];
+  return is_whole(n) && p >= 0 && p <= 1 ? rng_binomial(r, nearbyint(n), p)
+                                         : NAN;
+}
+DRAW(binomial, 2);
+
+/* One of the first n whole numbers. */
+static double draw_index(rng *r, const double *n) {
+  return smaller(floor(*n * rng_uniform(r)) + 1, *n);
+}
+DRAW(index, 1);
+
+/* A position, given the running totals of the weights. */
+static void category_forward(const frame *f) {
+  const size_t lanes = f->run->lanes;
+  const size_t last = f->shape.of[0] - 1;
+  for (size_t l = 0; l < f->run->members; l++) {
+    rng r = stream_of(f, l);
+    const double *const total = f->in[0] + l;
+    for (size_t i = 0; i < f->shape.size; i++) {
+      const double wanted = rng_uniform(&r) * total[last * lanes];
+      size_t low = 0;
+      for (size_t high = last; low < high;) {
+        const size_t middle = (low + high) / 2;
+        if (total[middle * lanes] < wanted) {
+          low = middle + 1;
+        } else {
+          high = middle;
+        }
+      }
+      f->out[i * lanes + l] = is_positive(wanted) ? (double)low + 1 : NAN;
+    }
+  }
+}
+
+static const operation category_op = {"category", 1, fits_any, category_forward,
+                                      .is_random = true};
+
+const operation *const draw_operations[] = {
+    &normal_op,  &uniform_op,  &gamma_op, &student_op,           &beta_op,
+    &poisson_op, &binomial_op, &index_op, &negative_binomial_op, &category_op,
+    NULL};

@@ -1,0 +1,101 @@
+#ifndef LABM_OPERATION_H
+#define LABM_OPERATION_H
+
+#include <stdint.h>
+
+#include "program/program.h"
+
+/* Several members run side by side, in lanes: element i of lane l is at
+ * i * lanes + l. The reverse pass has one lane. */
+enum { MAX_LANES = 64 };
+
+/* Elementwise operations work on stretches of at most this many numbers. */
+enum { STRETCH = 256 };
+
+/* What all the operations of a run share. */
+typedef struct {
+  size_t lanes;
+  size_t members; /* the first lanes, which are in use */
+  double time;
+  const double *data; /* this step's, or NULL */
+  size_t columns;
+  size_t inputs;
+  const double *input[MAX_LANES];
+  uint64_t seed[MAX_LANES];
+  size_t fault[MAX_LANES]; /* 0, or one more than the node that failed */
+  double *gradient;
+  bool careful; /* keeps NaN out of the slopes of values that were not used */
+} context;
+
+typedef struct {
+  size_t size;
+  size_t detail;
+  size_t of[MAX_ARGUMENTS]; /* the arguments' sizes */
+} extent;
+
+/* One node, ready to run. The reverse pass adds to each d_in that is not NULL,
+ * and may spoil d_out. */
+typedef struct {
+  double *out;
+  const double *in[MAX_ARGUMENTS];
+  double *d_out;
+  double *d_in[MAX_ARGUMENTS];
+  extent shape;
+  context *run;
+  const operation *op;
+  size_t id;
+  /* For elementwise operations: is every argument a whole single stretch? */
+  bool plain;
+} frame;
+
+/* A stretch of arguments a, b and c, the values y and their derivatives g. */
+typedef struct {
+  const double *in[MAX_ARGUMENTS];
+  const double *y;
+  const double *g;
+  size_t n;
+} stretch_of;
+
+typedef void (*kernel)(const stretch_of *s, double *restrict to);
+
+/* The values that a derivative is computed from. */
+enum { USES_A = 1, USES_B = 2, USES_C = 4, USES_Y = 8, USES_NONE = 16 };
+
+struct operation {
+  const char *name;
+  size_t arguments;
+  bool (*fits)(const extent *s);
+  void (*forward)(const frame *f);
+  void (*reverse)(const frame *f);
+  unsigned uses[MAX_ARGUMENTS]; /* 0 for an argument with no derivative */
+  enum { COMPUTED, CONSTANT, STATE } kind;
+  bool is_input;
+  bool is_random;
+  bool may_be_missing;
+  bool in_place; /* may write over its first argument */
+  /* Elementwise: `value` sets its stretch, and each slope adds to its own. */
+  kernel value;
+  kernel slope[MAX_ARGUMENTS];
+};
+
+/* Each file lists its operations, and ends the list with NULL. */
+extern const operation *const source_operations[];
+extern const operation *const elementwise_operations[];
+extern const operation *const array_operations[];
+extern const operation *const index_operations[];
+extern const operation *const draw_operations[];
+
+/* NULL if there is none of this name. */
+const operation *operation_named(const char *name);
+
+/* Shape rules. Under the first, arguments are recycled as in R. */
+bool fits_any(const extent *s);
+bool fits_first(const extent *s);
+
+static inline void frame_fail(const frame *f, size_t lane) {
+  if (f->run->fault[lane] == 0) {
+    f->run->fault[lane] = f->id + 1;
+  }
+}
+
+#endif

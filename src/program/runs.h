@@ -1,0 +1,37 @@
+#ifndef LABM_RUNS_H
+#define LABM_RUNS_H
+
+#include "inference/ensemble.h"
+#include "inference/particles.h"
+#include "program/program.h"
+
+/* Running a program forward, for many members. */
+
+typedef struct {
+  size_t node; /* one more than its id, or 0 if nothing failed */
+  size_t step;
+} fault;
+
+typedef struct {
+  const program *program;
+  size_t members;
+  const int *draw;      /* member: its column of the next two tables */
+  const double *inputs; /* input, draw */
+  const double *seeds; /* step, draw; NULL for seeds that follow from the key */
+  uint64_t key;
+  fault *faults; /* member: the first */
+} troupe;
+
+/* Writes every output of every member. `to` is output x member, and each entry
+ * is step x element, or with `only_last` has just the last step. */
+void troupe_record(const troupe *t, double *const *to, bool only_last,
+                   runner *run);
+
+/* Its cells are the outputs and its terms the program's terms. Without steps
+ * they are those of the start, and otherwise those of the step. */
+ensemble troupe_ensemble(const troupe *t, size_t threads);
+
+/* A particle's log weight is the sum of its terms, or NaN after a fault. */
+process program_process(const program *p);
+
+#endif

@@ -1,0 +1,222 @@
+#include <limits.h>
+#include <string.h>
+
+#include "program/gradient.h"
+#include "program/layout.h"
+#include "program/operation.h"
+#include "program/runs.h"
+#include "r/interface.h"
+#include "support/scratch.h"
+
+enum { MOST_NODES = 1000000, MOST_NUMBERS = 100000000, MOST_STEPS = 1000000 };
+
+static node_list arg_nodes(SEXP code, const char *name, size_t count) {
+  const size_t length = (size_t)Rf_xlength(arg_get(code, name));
+  return (node_list){length, arg_indices(code, name, length, count)};
+}
+
+/* Ids count from 0, and the constants' numbers follow each other. */
+static const node *arg_code(SEXP code, size_t count) {
+  SEXP names = arg_get(code, "op");
+  const int *const size = arg_indices(code, "size", count, MOST_NUMBERS + 1);
+  const int *const detail = arg_indices(code, "detail", count, INT_MAX);
+  const int *const argument =
+      arg_indices(code, "arguments", count * MAX_ARGUMENTS, count);
+  size_t left = (size_t)Rf_xlength(arg_get(code, "numbers"));
+  const double *numbers = arg_doubles(code, "numbers", left);
+  node *const nodes = scratch(count, 1, sizeof(node));
+  for (size_t id = 0; id < count; id++) {
+    node *const n = nodes + id;
+    n->op = operation_named(CHAR(STRING_ELT(names, (R_xlen_t)id)));
+    n->size = (size_t)size[id];
+    n->detail = (size_t)detail[id];
+    for (size_t k = 0; k < MAX_ARGUMENTS; k++) {
+      n->argument[k] = (size_t)argument[k * count + id];
+    }
+    if (n->op != NULL && n->op->kind == CONSTANT && n->size <= left) {
+      n->numbers = numbers;
+      numbers += n->size;
+      left -= n->size;
+    }
+  }
+  return nodes;
+}
+
+static const program *arg_program(SEXP args) {
+  SEXP code = arg_get(args, "program");
+  const size_t count = (size_t)Rf_xlength(arg_get(code, "op"));
+  arg_require(Rf_isString(arg_get(code, "op")) && count > 0 &&
+                  count <= MOST_NODES,
+              "op");
+  program *const p = scratch(1, 1, sizeof(program));
+  *p = (program){.count = count,
+                 .first_step = arg_count(code, "first_step", 0, count),
+                 .nodes = arg_code(code, count),
+                 .terms = arg_nodes(code, "terms", count),
+                 .outputs = arg_nodes(code, "outputs", count),
+                 .checked = arg_nodes(code, "checked", count),
+                 .allow_infinite = arg_flag(code, "allow_infinite"),
+                 .inputs = arg_count(code, "inputs", 0, INT_MAX),
+                 .steps = arg_count(args, "steps", 0, MOST_STEPS),
+                 .origin = arg_count(args, "origin", 0, INT_MAX)};
+  SEXP data = arg_get(args, "data");
+  if (Rf_xlength(data) > 0) {
+    arg_require(Rf_isMatrix(data), "data");
+    p->columns = (size_t)Rf_nrows(data);
+    p->data = arg_columns(args, "data", p->columns, &p->data_rows);
+  }
+  const size_t bad = program_check(p);
+  if (bad < count) {
+    Rf_error("Operation %d of the program breaks a rule.", (int)bad + 1);
+  }
+  return p;
+}
+
+/* Checks a program, and says how many numbers running it takes. */
+SEXP r_program_size(SEXP args) {
+  const layout *const l =
+      layout_new(arg_program(args), arg_flag(args, "gradient"));
+  const char *names[] = {"workspace", "tape", "carried", "lanes", ""};
+  SEXP result = Rf_mkNamed(REALSXP, names);
+  REAL(result)[0] = (double)l->workspace;
+  REAL(result)[1] = (double)l->tape;
+  REAL(result)[2] = (double)l->carried;
+  REAL(result)[3] = (double)l->lanes;
+  return result;
+}
+
+target arg_program_target(SEXP args) {
+  return program_target(arg_program(args));
+}
+
+process arg_program_process(SEXP args) {
+  return program_process(arg_program(args));
+}
+
+static troupe arg_troupe(SEXP args) {
+  const program *const p = arg_program(args);
+  const size_t draws = arg_count(args, "draws", 1, INT_MAX);
+  troupe t = {.program = p,
+              .members = (size_t)Rf_xlength(arg_get(args, "draw")),
+              .inputs = arg_doubles(args, "inputs", p->inputs * draws),
+              .key = arg_key(args)};
+  arg_require(t.members > 0, "draw");
+  t.draw = arg_indices(args, "draw", t.members, draws);
+  t.faults = scratch(t.members, 1, sizeof(fault));
+  if (!Rf_isNull(arg_get(args, "seeds"))) {
+    t.seeds = arg_bounded(args, "seeds", (p->steps + 1) * draws, 0, 0x1p52);
+  }
+  return t;
+}
+
+/* The earliest fault's node and step, and how many members had one. */
+static void result_fault(SEXP list, R_xlen_t at, const troupe *t) {
+  double *const found = result_matrix(list, at, 3, 1);
+  found[0] = found[1] = found[2] = 0;
+  for (size_t i = 0; i < t->members; i++) {
+    const fault f = t->faults[i];
+    if (f.node > 0 && (found[2]++ == 0 || (double)f.step < found[1])) {
+      found[0] = (double)f.node;
+      found[1] = (double)f.step;
+    }
+  }
+}
+
+SEXP r_program_ensemble(SEXP args) {
+  runner run = arg_runner(args);
+  const troupe t = arg_troupe(args);
+  const ensemble e = troupe_ensemble(&t, run.threads);
+  const char *names[] = {"summary", "fault", ""};
+  SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
+  SET_VECTOR_ELT(result, 0, result_ensemble(args, &e, &run));
+  result_fault(result, 1, &t);
+  UNPROTECT(1);
+  return result;
+}
+
+static size_t output_length(const program *p, size_t i, bool only_last) {
+  const size_t id = (size_t)p->outputs.id[i];
+  return p->nodes[id].size *
+         (program_in_step(p, id) && !only_last ? p->steps : 1);
+}
+
+/* A matrix for each output, with a column for each member. */
+SEXP r_program_run(SEXP args) {
+  runner run = arg_runner(args);
+  const troupe t = arg_troupe(args);
+  const bool only_last = arg_flag(args, "only_last");
+  const size_t count = t.program->outputs.count;
+  const char *names[] = {"values", "fault", ""};
+  SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
+  SET_VECTOR_ELT(result, 0, Rf_allocVector(VECSXP, (R_xlen_t)count));
+  double **const to = scratch(count, t.members, sizeof(double *));
+  for (size_t i = 0; i < count; i++) {
+    const size_t rows = output_length(t.program, i, only_last);
+    double *const table =
+        result_matrix(VECTOR_ELT(result, 0), (R_xlen_t)i, rows, t.members);
+    for (size_t member = 0; member < t.members; member++) {
+      to[member * count + i] = table + member * rows;
+    }
+    if (t.program->steps == 0) {
+      memset(table, 0, rows * t.members * sizeof(double));
+    }
+  }
+  troupe_record(&t, to, only_last, &run);
+  result_fault(result, 1, &t);
+  UNPROTECT(1);
+  return result;
+}
+
+/* Outputs come in order, so that none replaces the vector of another. */
+static bool is_after(const program *p, const int *slot, size_t i) {
+  const bool now = program_in_step(p, (size_t)p->outputs.id[i]);
+  const bool before = program_in_step(p, (size_t)p->outputs.id[i - 1]);
+  return now == before ? slot[i] > slot[i - 1] : now;
+}
+
+/* A copy of a blank trace, whose first two lists hold the start's and the
+ * step's variables. `slot` says which of them each output fills. */
+static SEXP allocate_trace(SEXP blank, const program *p, const int *slot,
+                           double **to) {
+  SEXP trace = PROTECT(Rf_shallow_duplicate(blank));
+  for (R_xlen_t block = 0; block < 2; block++) {
+    SET_VECTOR_ELT(trace, block,
+                   Rf_shallow_duplicate(VECTOR_ELT(blank, block)));
+  }
+  for (size_t i = 0; i < p->outputs.count; i++) {
+    SEXP list = VECTOR_ELT(trace, program_in_step(p, (size_t)p->outputs.id[i]));
+    const R_xlen_t length = (R_xlen_t)output_length(p, i, false);
+    arg_require(TYPEOF(list) == VECSXP && slot[i] < XLENGTH(list) &&
+                    (i == 0 || is_after(p, slot, i)) &&
+                    Rf_xlength(VECTOR_ELT(list, slot[i])) == length,
+                "blank");
+    SEXP values = PROTECT(Rf_allocVector(REALSXP, length));
+    SHALLOW_DUPLICATE_ATTRIB(values, VECTOR_ELT(list, slot[i]));
+    SET_VECTOR_ELT(list, slot[i], values);
+    to[i] = REAL(values);
+    UNPROTECT(1);
+  }
+  UNPROTECT(1);
+  return trace;
+}
+
+SEXP r_program_traces(SEXP args) {
+  runner run = arg_runner(args);
+  const troupe t = arg_troupe(args);
+  const size_t count = t.program->outputs.count;
+  const int *const slot = arg_indices(args, "slot", count, INT_MAX);
+  SEXP blank = arg_get(args, "blank");
+  arg_require(TYPEOF(blank) == VECSXP && XLENGTH(blank) >= 2, "blank");
+  const char *names[] = {"traces", "fault", ""};
+  SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
+  SET_VECTOR_ELT(result, 0, Rf_allocVector(VECSXP, (R_xlen_t)t.members));
+  double **const to = scratch(count, t.members, sizeof(double *));
+  for (size_t member = 0; member < t.members; member++) {
+    SET_VECTOR_ELT(VECTOR_ELT(result, 0), (R_xlen_t)member,
+                   allocate_trace(blank, t.program, slot, to + member * count));
+  }
+  troupe_record(&t, to, false, &run);
+  result_fault(result, 1, &t);
+  UNPROTECT(1);
+  return result;
+}

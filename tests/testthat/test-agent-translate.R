@@ -1,0 +1,183 @@
+observing <- function(code, ..., start = quote(x <- rnorm(3))) {
+  step <- as.call(c(as.name("{"), block_lines(substitute(code)), quote(seen <- rnorm(1))))
+  agent_model(..., start = start, step = step, observed = "seen")
+}
+
+test_that("random programs mean what they mean in plain R", {
+  for (seed in 1:25) {
+    expect_plain_meaning(random_model(seed, c(smooth_lines, rough_lines)), seed = seed)
+  }
+})
+
+test_that("every line of the random programs is tried, in one lane and in many", {
+  for (lines in split(c(smooth_lines, rough_lines), 1:6)) {
+    model <- random_model(1)
+    model <- update(model, step = as.call(append(as.list(model$step), lines, 2)))
+    expect_plain_meaning(model)
+    wide <- update(model, start = as.call(c(as.list(model$start), quote(ballast <- rnorm(9000)))))
+    expect_equal(program_size(wide$program, FALSE)$lanes, 1)
+    expect_plain_meaning(wide)
+  }
+})
+
+test_that("the gradients of random programs match finite differences", {
+  for (seed in 1:25) {
+    model <- random_model(seed)
+    trace <- simulate(model, steps = 4, seed = seed)
+    trace$steps$y[seed %% 4 + 1, 2] <- NA
+    expect_right_gradient(bayes_posterior(model, trace), seed)
+  }
+})
+
+test_that("helpers, lists, names and control flow keep R's meaning", {
+  strength <- 2
+  pull <- function(x, towards = mean(x), ...) {
+    if (length(x) == 1) {
+      return(x)
+    }
+    list(gap = strength * (towards - x), total = sum(x, ...))
+  }
+  model <- agent_model(
+    labels = c("a", "b", "c"), rule = "double", series = c(5, 7, 11), edges = data.frame(from = 1:3, to = c(2, 2, 1)),
+    start = {
+      x <- rnorm(3)
+      names(x) <- labels
+      old <- x * 0
+      count <- 0
+      flag <- c(TRUE, FALSE, TRUE)
+    },
+    step = {
+      found <- pull(x, 1, 2)
+      swap <- old
+      old <- x
+      x <- swap + found$gap / 10 + pull(x["b"]) + series[time]
+      for (k in 1:9) {
+        if (k %% 2 == 0) next
+        if (k > 5) break
+        count <- count + k * switch(rule,
+          single = 1,
+          double = x[["a"]]
+        )
+      }
+      flag <- xor(flag, unname(x) > found[["total"]])
+      table <- cbind(x, old, 1)
+      inflow <- add_at(numeric(3), edges$to, x[edges$from])
+      near <- outer(x, x, function(a, b) abs(a - b) < 1)
+      both <- count > 0 && time > 1
+      i <- sample.int(3, 2, replace = TRUE)
+      part <- unname(table[i, 1:2])
+      pair <- near[cbind(i, rev(i))]
+      seen <- rnorm(1)
+    },
+    observed = "seen"
+  )
+  expect_plain_meaning(model)
+  expect_plain_meaning(update(model, strength = 5, rule = "single"))
+  strength <- 100
+  expect_identical(simulate(model, steps = 3, seed = 1)$steps, simulate(update(model), steps = 3, seed = 1)$steps)
+})
+
+test_that("a user's function masks R's own", {
+  mean <- function(x) sum(x) * 10
+  expect_plain_meaning(agent_model(
+    start = x <- rnorm(3),
+    step = {
+      y <- mean(x)
+      seen <- rnorm(1)
+    }, observed = "seen"
+  ))
+})
+
+test_that("exp and log are accurate over their whole range", {
+  x <- c(0, 1, -1, 709.7, -745, 1e-320, 1e-310, 1 + 1e-12, seq(-720, 705, length.out = 500), 2^seq(-1000, 1000, 7.3))
+  model <- observing(
+    {
+      up <- exp(pmin(given, 709.7) * time)
+      down <- log((abs(given) + (given == 0)) * time)
+    },
+    given = x
+  )
+  steps <- simulate(model, steps = 1, seed = 1)$steps
+  relative <- function(a, b) max(abs(a - b) / pmax(abs(b), 1e-300))
+  expect_lt(relative(c(steps$up), exp(pmin(x, 709.7))), 7e-16)
+  expect_lt(relative(c(steps$down), log(abs(x) + (x == 0))), 7e-16)
+})
+
+test_that("what the language lacks is refused with its line, a reason and a remedy", {
+  refused <- function(code, pattern) {
+    error <- expect_labm_error(eval(call("observing", substitute(code))), pattern, "language")
+    expect_match(conditionMessage(error), "line 1 of `step`")
+  }
+  refused(if (x[1] > 0) x <- x + 1, "ifelse")
+  refused(while (sum(x) < 3) x <- x + 1, "constant range")
+  refused(y <- x[x > 0], "length of the result")
+  refused(x[x > 0] <- c(1, 2), "ifelse")
+  refused(y <- sort(x), "rowSums")
+  refused(y <- sapply(1:3, function(i) x[i]), "for` loop")
+  refused(y <- sapply(1:3, function(i) rnorm(1)), "for` loop")
+  refused(y <- rcauchy(1), "Draw with")
+  refused(y <- sample.int(5, 2), "replace = TRUE")
+  refused(y <- rnorm(rpois(1, 3)), "number of draws")
+  refused(y <- x[-sample.int(3, 1)], "leaves out")
+  refused(y <- length(get("x")), "by name")
+  refused(y <- rep(1, x[1]), "Lengths must be constant")
+  refused(y <- x[5], "past the end")
+  refused(y <- mean(x, trim = 0.1), "cannot take those arguments")
+  refused(y <- y + 1, "not found|no value yet")
+  refused(time <- 3, "number of the step")
+  refused(y <- matrix(x, 3) + matrix(x, 1), "non-conformable")
+  expect_labm_error(observing(x <- c(x, 1)), "keeps its length", "language")
+  expect_labm_error(observing(x$a <- x$a + 1, start = quote(x <- list(a = 1))), "not numeric", "language")
+})
+
+test_that("models past the limits are refused", {
+  expect_labm_error(observing(for (k in 1:1e7) x <- x + k), "20,000 operations", "limit")
+  expect_labm_error(observing(y <- rnorm(1e9)), "10,000,000", "limit")
+  expect_labm_error(observing(y <- rep(x, 1e9)), "10,000,000", "limit")
+  expect_labm_error(observing(y <- outer(rnorm(1e5), rnorm(1e5))), "10,000,000", "limit")
+  expect_labm_error(observing(y <- deeper(x), deeper = function(x) Recall(x)), "Recall", "language")
+  forever <- function(x) forever(x + 1)
+  expect_labm_error(observing(y <- forever(x), forever = forever), "nest", "limit")
+  expect_s3_class(eval(call("observing", Reduce(function(code, i) call("+", code, 1), 1:90, quote(x)))), "labm_agent_model")
+  deep <- Reduce(function(code, i) call("+", code, 1), 1:3000, quote(x))
+  expect_labm_error(agent_model(step = deep, observed = "x"), "nests", "limit")
+})
+
+test_that("an impossible value is reported with its variable and step", {
+  fault <- function(model, pattern) expect_labm_error(simulate(model, 70, 1, steps = 9), pattern, "model")
+  fault(observing(rate <- log(4.5 - time)), "`rate` becomes impossible at step 5")
+  fault(observing(n <- rpois(1, 2.5 - time)), "`n` becomes impossible at step 3: a parameter")
+  fault(observing(y <- x[time]), "`y` becomes impossible at step 4: an index")
+  fault(observing(x[3 - time] <- 1), "`x` becomes impossible at step 3: an index")
+  fault(observing(x <- x * 1e200), "`x` becomes impossible at step 2")
+  fault(observing(y <- x, start = quote(x <- rnorm(1, 0, -1))), "`x` becomes impossible at the start")
+  masked <- observing({
+    root <- sqrt(x)
+    y <- ifelse(x > 0, root, 0)
+  })
+  expect_true(all(simulate(masked, seed = 1)$steps$y >= 0))
+})
+
+test_that("a damaged program gives an error or a result, and never a crash", {
+  model <- random_model(3)
+  trace <- simulate(model, steps = 3, seed = 1)
+  posterior <- bayes_posterior(model, trace)
+  damage <- function(program) {
+    field <- sample(c("op", "size", "detail", "arguments", "numbers", "first_step", "terms", "steps"), 1)
+    x <- if (length(program[[field]]) > 0) program[[field]] else 0L
+    pool <- if (field == "op") c(x, "?") else c(x[sample.int(length(x), 3, TRUE)], -1L, 0L, 1L, 7L, NA, if (is.double(x)) 1e300)
+    program[[field]] <- replace(x, sample.int(max(1, length(x)), 1), sample(pool, 1))
+    program
+  }
+  outcomes <- with_seed(1, replicate(400, {
+    model$program <- damage(model$program)
+    posterior$program <- damage(posterior$program)
+    c(
+      tryCatch(is.list(simulate(model, 2, steps = 3)), error = function(e) FALSE),
+      tryCatch(is.list(posterior_density(posterior, matrix(0.1, posterior$size, 2), 1, TRUE)), error = function(e) FALSE)
+    )
+  }))
+  expect_true(all(rowMeans(outcomes) > 0.1 & rowMeans(outcomes) < 0.9))
+  model$program$arguments[] <- 10000L
+  expect_labm_error(simulate(model), "damaged")
+})
