@@ -50,7 +50,7 @@ whole_nodes <- function(model) {
   )
   spread_marks(program, rep(TRUE, length(program$op)), function(id, from) {
     switch(program$op[id],
-      constant = all(get_node(graph, id)$numbers %% 1 == 0, na.rm = TRUE),
+      constant = all(get_node(graph, id)$numbers == round(get_node(graph, id)$numbers), na.rm = TRUE),
       within = from[1],
       choose = all(from[2:3]),
       program$op[id] %in% giving || program$op[id] %in% keeping && all(from)

@@ -106,7 +106,7 @@ with_row_names <- function(table, names) {
 fit_intervals <- function(fit, level) {
   check_fit(fit, "x")
   check_level(level)
-  if (fit$method == "em" || level == fit$intervals$level) {
+  if (fit$method == "em" || abs(level - fit$intervals$level) < 1e-9) {
     return(fit$intervals)
   }
   engine(fit$model)$follow(fit, level, default_threads())$intervals
@@ -114,7 +114,7 @@ fit_intervals <- function(fit, level) {
 
 forecast_intervals <- function(forecast, level) {
   check_level(level)
-  if (level == forecast$intervals$level) {
+  if (abs(level - forecast$intervals$level) < 1e-9) {
     return(forecast$intervals)
   }
   run_forecast(forecast$recipe, level, default_threads())$intervals

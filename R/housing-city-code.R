@@ -14,9 +14,9 @@ city_priors <- data.frame(
     "price_drift", "price_noise", "deals_drift", "deals_noise", "deals_luck", "price_momentum", "ladder_momentum",
     "price_reversion", "heat", "deals_reversion", "price_aversion", "herding"
   ),
-  link = rep(c("positive", "identity", "fraction", "identity", "fraction", "identity"), c(5, 2, 1, 1, 1, 2)),
+  link = rep(c("positive", "identity", "fraction", "identity", "fraction", "identity"), c(5, 1, 2, 1, 1, 2)),
   centre = c(0.035, 0.4, 0.08, 0.8, 1.3, 0.1, 0.5, 0.03, 0.02, 0.17, 0.1, 0.2),
-  sd = c(0.6, 0.7, 0.6, 0.6, 0.7, 0.1, 0.3, 0.5, 0.03, 0.3, 0.1, 0.25),
+  sd = c(0.6, 0.7, 0.6, 0.6, 0.7, 0.1, 0.4, 0.5, 0.03, 0.3, 0.1, 0.25),
   needs_momentum = rep(c(FALSE, TRUE), c(5, 7))
 )
 
@@ -178,7 +178,8 @@ city_drift <- function(model) {
 }
 
 # M1 to M7, M10 and M11. The index carries the city's own price, so only the market's
-# push on one location against the others counts.
+# push on one location against the others counts. Bids count against those at the start:
+# otherwise lasting trends in prices would be read as evidence of how sharply buyers sort.
 city_market <- function(model, arriving) {
   supply <- quote({
     sellers <- inventory + alpha * (homes - inventory)
@@ -200,10 +201,14 @@ city_market <- function(model, arriving) {
       appeal <- attractiveness * income
     }), demand, supply, quote(ask <- last_price * (1 - delta * slack)), hard_match)
   }
-  list(start = quote(inventory <- first_inventory), step = join_code(choice, quote({
+  start <- quote({
+    inventory <- first_inventory
+    first_reach <- drop(mix %*% budgets) / rowSums(mix) * exp(-level)
+  })
+  list(start = start, step = join_code(choice, quote({
     total_weight <- rowSums(weight)
     bid <- drop(weight %*% budgets) / total_weight
-    push <- log(nu * bid * exp(-level) + (1 - nu) * (1 - delta * slack))
+    push <- log(nu * bid * exp(-level) / first_reach + (1 - nu) * (1 - delta * slack))
     heading <- heading + push - mean(push)
   })))
 }

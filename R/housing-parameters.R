@@ -2,7 +2,7 @@
 # src/housing/city.h: these, then a share per class and an attractiveness per location.
 scalar_parameters <- c(
   "alpha", "beta", "delta", "nu", "price_persistence", "price_transience",
-  "deals_persistence", "deals_transience", "bid_exponent", "arrivals",
+  "deals_persistence", "deals_transience", "bid_exponent", "ask_level", "ask_slope", "arrivals",
   "price_noise", "deals_noise", "deals_spread"
 )
 
@@ -36,7 +36,8 @@ parameter_vector <- function(model) {
 }
 
 error_parameters <- function(model) {
-  if (model$persistent_errors) rownames(error_priors) else c("price_noise", "deals_noise")
+  misfits <- c("ask_level", "ask_slope")
+  if (model$persistent_errors) setdiff(rownames(error_priors), misfits) else c("price_noise", "deals_noise", misfits)
 }
 
 # Positions of the learnt parameters. Attractiveness leads, so that all the
@@ -53,12 +54,12 @@ learnt_positions <- function(model, estimate) {
 error_priors <- data.frame(
   row.names = c(
     "price_noise", "deals_noise", "deals_spread", "price_persistence", "price_transience",
-    "deals_persistence", "deals_transience"
+    "deals_persistence", "deals_transience", "ask_level", "ask_slope"
   ),
-  typical = c(0.01, 0.3, 0.03, 0.5, 0.5, 0.99, 0.1),
-  sd = c(1.5, 1.5, 1.5, 1.5, 1.5, 0.3, 1.5),
-  lowest = c(2e-4, 0.01, 0, 0, 0, 0, -0.5),
-  span = c(1, 1, 1, 1, 1, 1, 1.5)
+  typical = c(0.01, 0.3, 0.03, 0.5, 0.5, 0.99, 0.1, 0, 0),
+  sd = c(1.5, 1.5, 1.5, 1.5, 1.5, 0.3, 1.5, 1, 1),
+  lowest = c(2e-4, 0.01, 0, 0, 0, 0, -0.5, 0, 0),
+  span = c(1, 1, 1, 1, 1, 1, 1.5, 1, 1)
 )
 
 # Each learnt parameter is normal on the scale of its link (src/housing/posterior.h).
@@ -74,7 +75,7 @@ parameter_priors <- function(model, position, sd) {
   fraction <- position < match("bid_exponent", scalar_parameters)
   centre <- numeric(length(position))
   centre[fraction] <- stats::qlogis(pmin(pmax(value[fraction], 1e-4), 1 - 1e-4))
-  positive <- !fraction & field != "bid_exponent"
+  positive <- !fraction & !field %in% c("bid_exponent", "ask_level", "ask_slope")
   centre[positive] <- log(pmax(value, 1e-4 * (field == "shares"))[positive])
   list(position = position - 1L, centre = centre, scale = prior$sd, lowest = prior$lowest, span = prior$span)
 }

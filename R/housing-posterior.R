@@ -10,7 +10,7 @@ core_posterior <- function(trace, model, estimate, prior) {
   c(problem, state, learnt, list(
     own = matrix(seq_len(city$locations * (per_location + "attractiveness" %in% estimate)), city$locations),
     size = per_location * city$locations + length(learnt$position),
-    cost = (60 + 20 * city$classes) * city$locations * city$times
+    cost = (30 + 10 * city$classes) * city$locations * city$times
   ))
 }
 
@@ -18,12 +18,9 @@ fit_bayes <- function(trace, model, estimate, prior, control, threads, start) {
   algorithm <- choose_algorithm(control$algorithm, dim(trace$price))
   count <- if (algorithm == "nuts") control$chains * control$draws else control$laplace_draws
   check_bayes_memory(trace, model, count, min(count, control$paths), threads)
-  posterior <- core_posterior(trace, model, estimate, prior)
-  spread <- c(0, rep(0.7, if (posterior$size <= 60) 3 else 0))
-  starts <- lapply(spread, function(sd) stats::rnorm(posterior$size, sd = sd))
-  modes <- find_modes(posterior, if (length(start) == posterior$size) list(start) else starts, threads)
-  check_likelihood(modes)
-  sample <- draw_posterior(posterior, modes[1], algorithm, control, threads)
+  found <- choose_start(trace, model, estimate, prior, start, threads)
+  posterior <- found$posterior
+  sample <- draw_posterior(posterior, found$modes[1], algorithm, control, threads)
   draws <- label_draws(posterior, sample, model, threads)
   fit <- list(
     model = fitted_model(model, draws$parameters, nrow(trace$price)), trace = trace,
@@ -34,6 +31,49 @@ fit_bayes <- function(trace, model, estimate, prior, control, threads, start) {
   paths <- follow_draws(fit, 0.9, threads)
   fit$trace <- fit$control <- NULL
   c(paths$mean, fit, paths[c("intervals", "elpd")])
+}
+
+housing_modes <- function(posterior, start, threads) {
+  spread <- c(0, rep(0.7, if (posterior$size <= 60) 2 else 0))
+  starts <- lapply(spread, function(sd) stats::rnorm(posterior$size, sd = sd))
+  modes <- find_modes(posterior, if (length(start) == posterior$size) list(start) else starts, threads)
+  check_likelihood(modes)
+  list(posterior = posterior, modes = modes)
+}
+
+# A small city's chains move between the even start and the one like the arrivals. In a
+# larger one those are two far modes, and the one with the greater evidence is taken.
+choose_start <- function(trace, model, estimate, prior, start, threads) {
+  rival <- rival_concentration(prior, model)
+  if (is.null(rival) || ncol(trace$price) <= 20) {
+    return(housing_modes(core_posterior(trace, model, estimate, prior), start, threads))
+  }
+  attr(prior, "open") <- FALSE
+  even <- housing_modes(core_posterior(trace, model, estimate, prior), start, threads)
+  prior$concentration <- rival
+  other <- core_posterior(trace, model, estimate, prior)
+  other <- housing_modes(other, same_incomes(even$modes[[1]]$point, even$posterior, other), threads)
+  if (mode_evidence(other) > mode_evidence(even)) other else even
+}
+
+# The point of another posterior at which the mean incomes are the same.
+same_incomes <- function(point, from, to) {
+  if (!is.null(from$knots)) {
+    scores <- seq(-from$reach, from$reach, length.out = from$knots)
+    own <- seq_len(from$city$locations)
+    logits <- stats::approx(scores, from$curve[seq_along(scores)], point[own], rule = 2)$y
+    point[own] <- stats::approx(to$curve[seq_along(scores)], scores, logits, rule = 2)$y
+  }
+  point
+}
+
+# Laplace's estimate, up to what the two starts share.
+mode_evidence <- function(found) {
+  mode <- found$modes[[1]]
+  shape <- found$posterior$concentration
+  volume <- sum(log(mode$blocks$width[shared_coordinates(found$posterior)])) +
+    sum(apply(mode$blocks$root, 1, function(root) determinant(as.matrix(root))$modulus))
+  mode$density + volume + if (is.null(found$posterior$knots)) sum(lgamma(rowSums(shape))) - sum(lgamma(shape)) else 0
 }
 
 check_likelihood <- function(modes) {

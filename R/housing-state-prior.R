@@ -4,21 +4,38 @@ core_state_prior <- function(prior, model, problem) {
   concentration <- signif(prior_concentration(prior, model), 9)
   incomes <- problem$city$incomes
   state <- c(list(concentration = concentration), prior_hints(prior, model, problem$unit[1]))
+  state$rival <- rival_concentration(prior, model)
   if (!only_mean_matters(incomes)) {
+    constant <- function(shape) lgamma(sum(shape)) - sum(lgamma(shape))
+    state$rival_odds <- if (!is.null(state[["rival"]])) constant(state[["rival"]]) - constant(concentration[1, ])
     return(state)
   }
   place <- (incomes[, 1] - min(incomes[, 1])) / diff(range(incomes[, 1]))
   kinds <- do.call(paste, as.data.frame(concentration))
   distinct <- which(!duplicated(kinds))
   scores <- seq(-4, 4, by = 0.25)
+  curves <- lapply(distinct, function(x) mean_quantile_curve(concentration[x, ], place))
+  state$rival_odds <- if (!is.null(state[["rival"]])) rival_odds_curve(curves[[1]], state[["rival"]], place, scores)
   c(state, list(
-    knots = length(scores), reach = max(scores),
-    curve_of = match(kinds, kinds[distinct]) - 1L,
-    curve = vapply(distinct, function(x) {
-      curve <- mean_quantile_curve(concentration[x, ], place)
-      c(curve(scores), curve(scores, deriv = 1))
-    }, c(scores, scores))
+    knots = length(scores), reach = max(scores), curve_of = match(kinds, kinds[distinct]) - 1L,
+    curve = vapply(curves, function(curve) c(curve(scores), curve(scores, deriv = 1)), c(scores, scores))
   ))
+}
+
+# Unless the user has said otherwise, residents may also start like the arrivals.
+rival_concentration <- function(prior, model) {
+  if (learns_start(prior) && is.null(prior$residents) && length(model$shares) > 1) {
+    signif(pmax(unname(model$shares), 0.1), 9)
+  }
+}
+
+# The log ratio of the two priors' probabilities of the cell about each score, and its slope.
+rival_odds_curve <- function(curve, rival, place, scores) {
+  edges <- c(scores - 0.125, max(scores) + 0.125)
+  mass <- diff(dirichlet_mean_cdf(curve(edges), rival, place))
+  known <- mass > 1e-7
+  odds <- stats::splinefun(scores[known], log(mass[known] / diff(stats::pnorm(edges))[known]), method = "natural")
+  c(odds(scores), odds(scores, deriv = 1))
 }
 
 # Whether the class x time incomes keep their proportions, and differ.

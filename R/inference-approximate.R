@@ -4,7 +4,7 @@
 
 # The nanoseconds of gradients that a check, and a refinement, may plan for.
 check_effort <- 1e9
-refine_effort <- 2e11
+refine_effort <- 6e10
 
 approximate <- function(posterior, normal, control, threads) {
   normal <- recentre(normal, posterior, threads)
@@ -19,33 +19,38 @@ approximate <- function(posterior, normal, control, threads) {
   if (check$trusted || depth < 4) {
     return(list(points = points, chains = 1, approximation = found))
   }
-  settings <- list(warmup = 100, draws = ceiling(control$laplace_draws / 4), acceptance = 0.8, max_depth = depth)
+  thin <- if (posterior$cost < 1e5) 4 else if (posterior$cost < 5e5) 2 else 1
+  settings <- list(warmup = 150, draws = thin * ceiling(control$laplace_draws / 4), acceptance = 0.8, max_depth = depth)
   sample <- run_sampler(posterior, normal, noise[, 1:4, drop = FALSE], settings, threads)
+  kept <- seq(thin, ncol(sample$points), by = thin)
+  sample[c("points", "density")] <- list(sample$points[, kept, drop = FALSE], sample$density[kept])
+  sample[c("divergent", "leapfrogs")] <- list(ceiling(sum(sample$divergent) / thin), sample$leapfrogs / thin)
   c(sample, list(approximation = utils::modifyList(found, list(refined = TRUE))))
 }
 
-# `coverage` is the share of the chains' draws in the approximation's 90% intervals,
-# and `misfit` the variance of the log importance weights for each coordinate.
+# `misfit` is the variance of the log importance weights, which is about the squared bias in
+# standard deviations, added up over all directions. In a large model that is never small,
+# so two chains start from opposite draws. `coverage` is the share of their draws in the
+# approximation's 90% intervals.
 check_approximation <- function(posterior, normal, points, noise, threads) {
   tried <- seq_len(min(ncol(noise) %/% 2, max(16, check_effort / 4 / posterior$cost)))
   weights <- posterior_density(posterior, points[, tried, drop = FALSE], threads)$density +
     colSums(noise[, tried, drop = FALSE]^2) / 2
-  misfit <- if (all(is.finite(weights))) stats::var(drop(weights)) / posterior$size else Inf
-  # Weights this even leave no room for a bias of one standard deviation in any direction.
-  if (misfit * posterior$size < 1) {
-    return(list(trusted = TRUE, coverage = NA_real_, misfit = misfit))
+  misfit <- if (all(is.finite(weights))) stats::var(drop(weights)) else Inf
+  cheap <- posterior$cost < 1e5 && posterior$size <= dense_size
+  if (cheap || misfit < 1 || misfit > posterior$size) {
+    return(list(trusted = misfit < if (cheap) 0.1 else 1, coverage = NA_real_, misfit = misfit))
   }
-  draws <- max(12, min(200, floor(check_effort / (posterior$cost * 2 * 15))))
+  draws <- max(10, min(200, floor(check_effort / (posterior$cost * 2 * 15))))
   settings <- list(warmup = min(draws, 30) - 4, draws = draws, acceptance = 0.7, max_depth = if (draws > 30) 4 else 3)
-  chains <- run_sampler(posterior, normal, noise[, 1:2, drop = FALSE], settings, threads)$points
+  chains <- run_sampler(posterior, normal, noise[, 1] %o% c(1, -1), settings, threads)$points
   scores <- (chains - normal$point) / sqrt(rowMeans((points - normal$point)^2))
-  inside <- rowMeans(abs(scores) < stats::qnorm(0.95))
-  pooled <- if (length(posterior$own) > 0) colMeans(matrix(inside[c(posterior$own)], nrow(posterior$own)))
-  # A chain's draw is worth about a third of an independent one.
-  error <- sqrt(0.09 * 3 / ncol(chains))
-  trusted <- misfit < 1 && all(pooled > 0.9 - max(0.05, 1.5 * error)) && mean(scores^2) > 0.6 &&
-    all(inside[shared_coordinates(posterior)] > 0.9 - 4.5 * error)
-  list(trusted = trusted, coverage = mean(inside), misfit = misfit)
+  pooled <- function(x) colMeans(matrix(rowMeans(x)[c(posterior$own)], nrow(posterior$own)))
+  # Eight of a chain's draws are worth about one independent draw.
+  error <- sqrt(8 / ncol(chains))
+  shifts <- c(rowMeans(scores)[setdiff(shared_coordinates(posterior), posterior$nuisance)], pooled(scores))
+  trusted <- all(abs(shifts) < 0.3 + 3.5 * error, pooled(abs(scores) < 1.645) > 0.85 - 0.15 * error, na.rm = TRUE)
+  list(trusted = trusted && mean(scores^2) > 0.6, coverage = mean(abs(scores) < 1.645), misfit = misfit)
 }
 
 # A skewed posterior's mean is not its mode, and over many locations the gaps add

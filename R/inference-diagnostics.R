@@ -41,17 +41,18 @@ split_chains <- function(x) {
 }
 
 normal_scores <- function(x) {
-  array(stats::qnorm((rank(x) - 3 / 8) / (length(x) + 1 / 4)), dim(x))
+  ranks <- if (anyDuplicated(c(x))) rank(x) else order(order(x))
+  array(stats::qnorm((ranks - 3 / 8) / (length(x) + 1 / 4)), dim(x))
 }
 
 scale_reduction <- function(x) {
-  within <- mean(apply(x, 2, stats::var))
+  within <- sum((x - rep(colMeans(x), each = nrow(x)))^2) / (length(x) - ncol(x))
   sqrt((nrow(x) - 1) / nrow(x) + stats::var(colMeans(x)) / within)
 }
 
 effective_size <- function(x) {
   n <- nrow(x)
-  padded <- rbind(sweep(x, 2, colMeans(x)), matrix(0, stats::nextn(2 * n) - n, ncol(x)))
+  padded <- rbind(x - rep(colMeans(x), each = n), matrix(0, stats::nextn(2 * n) - n, ncol(x)))
   power <- rowMeans(Mod(stats::mvfft(padded))^2)
   covariance <- Re(stats::fft(power, inverse = TRUE))[seq_len(n)] / nrow(padded) / n
   pooled <- covariance[1] + stats::var(colMeans(x))
@@ -74,10 +75,7 @@ convergence_problems <- function(fit) {
     if (!is.null(found$table)) chain_problems(found, nrow(fit$draws$parameters), isTRUE(found$refined)),
     if (is.null(found$table) && isFALSE(found$converged)) "the search for the posterior mode had not settled",
     if (isFALSE(found$trusted) && !found$refined) {
-      sprintf(
-        "the Laplace approximation fails its check (its 90%% intervals hold %.0f%% of the draws of short exact chains)",
-        100 * found$coverage
-      )
+      "the Laplace approximation fails its check, and the model is too large to refine it"
     },
     if (isTRUE(found$loglik_sd > 3) || isTRUE(found$distinct < 30)) {
       sprintf("%s particles are too few to follow the data", number_text(found$particles))

@@ -36,7 +36,7 @@ smooth_particles <- function(process, control, threads) {
   seeds <- found$seeds[, (filter - 1) * count + sample.int(count), drop = FALSE]
   list(
     points = matrix(0, 0, count), seeds = seeds, chains = 1, density = found$total[filter],
-    filtering = c(filter_report(found, particles), distinct = length(unique(seeds[2, ])))
+    filtering = c(filter_report(found, particles), distinct = if (stats::sd(found$total) %in% 0) Inf else length(unique(seeds[2, ])))
   )
 }
 

@@ -3,6 +3,7 @@
 # * `size`: its number of coordinates, each about standard normal under the prior;
 # * `own`: a matrix of coordinates with a row for each location or agent, of which
 #   different rows interact only weakly. The other coordinates are shared;
+# * `nuisance`: any shared coordinates that only describe the errors;
 # * `cost`: roughly the nanoseconds of a gradient. Effort is planned from this and
 #   never from the clock, so that a seed fixes the result.
 

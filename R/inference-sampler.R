@@ -2,7 +2,8 @@
 # column of `noise`. A small posterior's first metric is that approximation's
 # covariance. A large one is sampled in the approximation's whitened coordinates.
 run_sampler <- function(posterior, normal, noise, control, threads, rivals = matrix(normal$point)) {
-  dense <- posterior$size <= dense_size
+  # Past that size, a dense metric must cost less than the gradient.
+  dense <- posterior$size <= dense_size || posterior$size < min(sqrt(2 * posterior$cost), 800)
   centres <- rivals[, rep_len(seq_len(ncol(rivals)), ncol(noise)), drop = FALSE]
   settings <- if (dense) {
     list(covariance = tcrossprod(laplace_transform(normal, diag(1, posterior$size))))

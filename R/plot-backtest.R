@@ -3,11 +3,11 @@
 autoplot.labm_backtest <- function(object, type = "error", ...) {
   check_no_dots(...)
   scores <- object$scores
-  scores$variable <- in_order(field_titles[scores$variable])
+  scores$variable <- in_order(c(field_titles[1:2], income = "Income")[scores$variable])
   plot <- if (check_choice(type, "type", c("error", "coverage")) == "error") {
     plot_errors(scores)
   } else {
-    new_plot(scores[scores$scale == "level", ], aes(.data$step, 100 * .data$coverage)) +
+    new_plot(scores[!is.na(scores$coverage), ], aes(.data$step, 100 * .data$coverage)) +
       ggplot2::geom_hline(yintercept = 100 * object$level, linetype = "dashed") +
       ggplot2::geom_col(fill = safe_colours[["blue"]], width = 0.5, alpha = 0.8) +
       ggplot2::facet_wrap("variable") +
@@ -17,13 +17,16 @@ autoplot.labm_backtest <- function(object, type = "error", ...) {
 }
 
 plot_errors <- function(scores) {
-  methods <- c(error = "labm", no_change = "No change", seasonal_naive = "Seasonal naive")
-  if (identical(scores$no_change, scores$seasonal_naive)) {
-    methods <- methods[1:2]
-  }
+  methods <- c(
+    error = "labm", no_change = "No change", drift = "City-wide drift", pooled = "Pooled autoregression",
+    seasonal_naive = "Seasonal naive"
+  )
+  unused <- c(setdiff(names(methods), names(scores)), "seasonal_naive"[identical(scores$no_change, scores$seasonal_naive)])
+  methods <- methods[!names(methods) %in% unused]
   table <- stack_rows(lapply(names(methods), function(column) {
     data.frame(scores[c("variable", "scale", "step")], method = methods[[column]], error = scores[[column]])
   }))
+  table$method <- in_order(table$method)
   table$panel <- in_order(paste0(table$variable, ", ", table$scale))
   new_plot(table, aes(.data$step, .data$error, colour = .data$method, shape = .data$method)) +
     (if (max(table$step) > 1) ggplot2::geom_line()) +

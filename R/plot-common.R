@@ -2,28 +2,36 @@
 #'
 #' Every result has a `plot()` method and a `ggplot2::autoplot()` method, which
 #' are the same and return a ggplot. Colours are safe for colour-blind readers,
-#' and the truth is overlaid where it is known. A fit with more than five
-#' classes is drawn without bands; `as.data.frame()` has its intervals.
+#' and the truth or a survey is overlaid where there is one.
 #'
-#' | Result | `type`, default first |
+#' Up to a dozen locations get a panel each. Past that, the default is an overview of
+#' them all, and `locations` picks some for detail. More than five classes are drawn as
+#' stacked shares; `as.data.frame()` has their intervals.
+#'
+#' | Result | `type` |
 #' |---|---|
-#' | trace | `"price"`, `"deals"`, `"residents"`, `"buyers"`, `"inventory"` |
-#' | fit | `"residents"` and the other fields, `"income"`, `"history"` |
-#' | forecast | `"price"` and the other fields |
+#' | trace | `"price"`, `"deals"`, `"residents"`, `"buyers"`, `"inventory"`, `"map"` |
+#' | fit | `"overview"`, `"income"`, `"buyer_income"`, a trace's types, `"history"` |
+#' | forecast | `"price"`, the other fields, `"map"` |
+#' | fit of an [agent_model()] | `"steps"`, `"start"` |
 #' | [recovery_experiment()] | `"correlation"`, `"r_squared"`, `"median"` (the median trace in detail) |
 #' | [forecast_experiment()] | `"both"`, `"authors"`, `"realised"` |
 #' | [labm_identify()] | `"spectrum"`, `"directions"` |
 #' | [labm_backtest()] | `"error"`, `"coverage"` |
 #'
-#' `"income"` is each location's mean income at the first time, and `"history"` the
-#' EM's estimate of the initial residents over steps and epochs.
+#' `"overview"` ranks the incomes, and sets the first against the last. `"history"` is
+#' the EM's estimate of the initial residents over steps and epochs.
 #' [hyperparameter_experiment()], [labm_loglik()] and [labm_loss_surface()] have
 #' one plot each.
 #'
 #' @param x,object A result.
 #' @param type String: what to show.
-#' @param locations The locations to show, by name or number. By default all, or
-#'   the first 48 with a caption that says so.
+#' @param locations The locations to show, by name or number.
+#' @param map An sf object with the locations' shapes. The column that has their names is
+#'   found whatever its case, and a warning lists those that it lacks.
+#' @param show String: what a map shows at the last time. `"income"`, its `"change"` since
+#'   the first, the `"buyers"`' income, the `"forecast"` change in price, the income's
+#'   `"uncertainty"`, `"price"` or `"deals"`.
 #' @param variables Character vector: the variables of an [agent_model()] to show. By
 #'   default its states and what is observed.
 #' @param level Number under 1: the probability of the intervals.
@@ -68,7 +76,7 @@ safe_colours <- c(
 
 field_titles <- c(
   price = "Price", deals = "Deals", inventory = "Unsold homes", residents = "Residents",
-  buyers = "Buyers"
+  buyers = "Buyers", income = "Residents' income over the city's", buyer_income = "Buyers' income over the city's"
 )
 
 method_titles <- c(em = "The paper's EM", bayes = "Bayesian")
@@ -108,19 +116,39 @@ location_titles <- function(locations) {
   vapply(titles, function(title) paste(strwrap(title, 17), collapse = "\n"), "", USE.NAMES = FALSE)
 }
 
+wants_overview <- function(x, locations) is.null(locations) && ncol(x$price) > 12
+
+# Without `locations`, up to a dozen, from the dearest to the cheapest.
 shown_locations <- function(x, locations) {
   all <- colnames(x$price)
-  if (is.null(locations)) utils::head(all, 48) else all[pick_positions(locations, "locations", all)]
+  if (wants_overview(x, locations)) {
+    return(all[order(-colMeans(x$price, na.rm = TRUE))[round(seq(1, length(all), length.out = 12))]])
+  }
+  unique(all[pick_positions(locations %||% all, "locations", all)])
 }
 
-omitted_text <- function(x, shown) {
-  if (length(shown) == 48 && ncol(x$price) > 48) {
-    sprintf("48 of %s locations; choose others with `locations`.", number_text(ncol(x$price)))
+omitted_text <- function(x, locations) {
+  if (wants_overview(x, locations)) {
+    sprintf("12 of %s locations, from the dearest to the cheapest; choose others with `locations`.", number_text(ncol(x$price)))
   }
 }
 
+# Classes that are merely numbered are called by their place among the incomes, or by budget.
+class_titles <- function(model, classes) {
+  if (is.null(model) || !is_numbered(classes) || length(classes) != length(model$shares)) {
+    return(classes)
+  }
+  budgets <- c(schedule_rows(model, "incomes", Inf))
+  if (!is_suggested(model) || is.unsorted(budgets) || length(classes) == 1 || min(model$shares) < 0.01) {
+    return(make.unique(paste("Budget", short_numbers(signif(budgets, 3)))))
+  }
+  top <- round(100 * cumsum(model$shares))
+  titles <- sprintf("%d to %d%%", c(0, top[-length(top)]), top)
+  replace(titles, c(1, length(top)), sprintf(c("Poorest %d%%", "Richest %d%%"), c(top[1], 100 - top[length(top) - 1])))
+}
+
 # One field of some locations, ready to plot.
-plot_table <- function(x, field, shown, intervals = NULL) {
+plot_table <- function(x, field, shown, intervals = NULL, model = x$model) {
   if (is.null(x[[field]])) {
     return(NULL)
   }
@@ -133,6 +161,7 @@ plot_table <- function(x, field, shown, intervals = NULL) {
   table <- field_table(c(keep(x), list(period = x$period)), bounds, field)
   table$location <- factor(table$location, shown)
   table$class <- in_order(table$class)
+  levels(table$class) <- class_titles(model, levels(table$class))
   table
 }
 
@@ -174,12 +203,12 @@ series_plot <- function(table, field, caption = NULL) {
     (if (by_class) {
       list(
         aes(colour = .data$class, fill = .data$class),
-        discrete_colours(levels(table$class), "Income class")
+        discrete_colours(levels(table$class), "Class")
       )
     }) +
     ggplot2::labs(
       x = "Time", y = field_titles[[field]],
-      caption = if (length(caption) > 0) paste(caption, collapse = " ")
+      caption = caption_text(caption)
     ) +
     (if (many) {
       ggplot2::theme(
@@ -203,5 +232,5 @@ dot_layer <- function(data, ...) {
 }
 
 caption_text <- function(sentences) {
-  if (length(sentences) > 0) paste(strwrap(paste(sentences, collapse = " "), 105), collapse = "\n")
+  if (length(sentences) > 0) paste(strwrap(paste(sentences, collapse = " "), 95), collapse = "\n")
 }

@@ -1,33 +1,69 @@
 #' @rdname labm_plots
 #' @export
-autoplot.labm_fit <- function(object, type = "residents", locations = NULL, level = 0.9,
-                              truth = object$trace, ...) {
+autoplot.labm_fit <- function(object, type = NULL, locations = NULL, level = 0.9, truth = object$trace, ...,
+                              map = NULL, show = NULL) {
   check_no_dots(...)
-  type <- check_choice(type, "type", c(field_names, "income", "history"))
+  object <- with_incomes(check_fit(object, "object"))
+  usual <- if (wants_overview(object, locations)) "overview" else if (length(object$model$shares) > 5) "income" else "residents"
+  type <- check_choice(type %||% if (is.null(map)) usual else "map", "type", c(result_fields, "overview", "history", "map"))
+  check_no_map(type, map, show)
   check_level(level)
   shown <- shown_locations(object, locations)
+  all <- if (is.null(locations)) colnames(object$price) else shown
   truth <- comparable_truth(truth, object)
-  if (type == "income") {
-    return(plot_incomes(object, shown, truth, level))
+  if (type %in% c("income", "buyer_income") && length(all) > 12) {
+    return(plot_overview(object, all, level, type, panels = 1))
   }
-  if (type == "history") {
-    return(plot_history(object, shown, truth))
-  }
+  switch(type,
+    map = plot_map(object, map, show, level),
+    overview = plot_overview(object, all, level),
+    history = plot_history(object, shown, truth),
+    plot_estimates(object, type, shown, level, truth, omitted_text(object, locations))
+  )
+}
+
+plot_estimates <- function(fit, field, shown, level, truth, omitted) {
   # More than five overlapping bands could not be told apart.
-  intervals <- if (!isTRUE(dim(object[[type]])[3] > 5)) fit_intervals(object, level)
-  table <- plot_table(object, type, shown, intervals)
-  dots <- plot_table(truth, type, shown)
-  observed <- type %in% c("price", "deals")
-  colour <- if (type %in% field_names[1:3]) safe_colours[["blue"]]
-  series_plot(table, type, c(
+  if (isTRUE(dim(fit[[field]])[3] > 5)) {
+    return(plot_shares(fit, field, shown, omitted))
+  }
+  intervals <- fit_intervals(fit, level)
+  table <- plot_table(fit, field, shown, intervals)
+  dots <- plot_table(truth, field, shown, model = fit$model)
+  surveys <- if (field == "income") plot_table(surveyed_ratios(fit), field, shown)
+  observed <- field %in% c("price", "deals")
+  colour <- if (is.matrix(fit[[field]])) safe_colours[["blue"]]
+  money <- if (endsWith(field, "income")) income_money(fit)
+  series_plot(table, field, c(
     if (observed) "Lines: one-step predictions." else "Lines: estimates.",
     if (!is.null(intervals)) sprintf("Bands: %s%% intervals.", 100 * level),
     if (!is.null(dots)) if (observed) "Dots: the data." else "Dots: the truth.",
-    omitted_text(object, shown)
+    if (!is.null(surveys)) "Orange dots: surveys.",
+    if (!is.null(money)) sprintf("A ratio of 1 is %s in the money of %s.", number_text(signif(money$mean, 3)), money$time),
+    omitted
   )) +
     rlang::exec(band_layer, table, !!!c(fill = colour)) +
     rlang::exec(ggplot2::geom_line, na.rm = TRUE, !!!c(colour = colour)) +
-    dot_layer(dots)
+    dot_layer(dots) +
+    (if (!is.null(surveys)) ggplot2::geom_point(data = surveys, colour = safe_colours[["red"]], size = 1.8, na.rm = TRUE))
+}
+
+plot_shares <- function(x, field, shown, caption) {
+  x[[field]] <- 100 * x[[field]] / c(rowSums(x[[field]], dims = 2))
+  table <- plot_table(x, field, shown)
+  series_plot(table[is.finite(table$estimate), ], field, caption) +
+    ggplot2::geom_area(position = ggplot2::position_stack(reverse = TRUE), colour = NA, stat = "identity") +
+    ggplot2::guides(fill = ggplot2::guide_legend(reverse = TRUE), colour = "none") +
+    ggplot2::labs(y = paste(field_titles[[field]], "(%)")) +
+    ggplot2::theme(legend.position = "right")
+}
+
+# The surveys as ratios, each at the level that the fit gives it.
+surveyed_ratios <- function(fit) {
+  if (has_survey(fit$trace)) {
+    ratios <- exp(survey_tables(fit$trace)$values)
+    list(price = fit$price, income = ratios * exp(rowMeans(log(fit$income / ratios), na.rm = TRUE)), period = fit$period)
+  }
 }
 
 # The truth, without any classes that the model does not share.
@@ -46,30 +82,10 @@ comparable_truth <- function(truth, x) {
       truth[[field]] <- NULL
     }
   }
-  truth
-}
-
-plot_incomes <- function(fit, shown, truth, level) {
-  time <- rownames(fit$price)[1]
-  table <- tidy(fit, level)
-  table <- table[match(sprintf("mean_income[%s]", shown), table$term), ]
-  table$location <- factor(shown, shown[order(table$estimate)])
-  known <- time %in% rownames(truth$residents)
-  if (known) {
-    table$truth <- c(mean_income(
-      truth$residents[time, shown, , drop = FALSE], schedule_rows(fit$model, "incomes", 1)
-    ))
+  if (!is.null(truth$residents)) {
+    truth[c("income", "buyer_income")] <- income_ratios(truth, schedule_rows(x$model, "incomes", seq_len(nrow(truth$price))))
   }
-  blue <- safe_colours[["blue"]]
-  new_plot(table, aes(.data$estimate, .data$location)) +
-    ggplot2::geom_linerange(aes(xmin = .data$conf.low, xmax = .data$conf.high), colour = blue, na.rm = TRUE) +
-    ggplot2::geom_point(colour = blue, size = 2) +
-    (if (known) ggplot2::geom_point(aes(.data$truth), shape = 4, size = 2.5)) +
-    ggplot2::scale_x_continuous(labels = short_numbers) +
-    ggplot2::labs(x = paste("Mean income of residents at time", time), y = "Location", caption = paste(c(
-      "Dots: estimates.", if (fit$method == "bayes") sprintf("Lines: %s%% intervals.", 100 * level),
-      if (known) "Crosses: the truth.", omitted_text(fit, shown)
-    ), collapse = " "))
+  truth
 }
 
 plot_history <- function(fit, shown, truth) {

@@ -1,9 +1,18 @@
 #' @rdname labm_plots
 #' @export
-autoplot.labm_forecast <- function(object, type = "price", locations = NULL,
-                                   level = object$intervals$level, truth = NULL, ...) {
+autoplot.labm_forecast <- function(object, type = if (is.null(map)) "price" else "map", locations = NULL,
+                                   level = object$intervals$level, truth = NULL, ..., map = NULL, show = NULL) {
   check_no_dots(...)
-  type <- check_choice(type, "type", field_names)
+  type <- check_choice(type, "type", c(result_fields, "map"))
+  check_no_map(type, map, show)
+  object <- with_incomes(object)
+  object$baseline <- if (!is.null(object$baseline)) with_incomes(object$baseline)
+  if (type == "map") {
+    return(plot_map(object, map, show, level))
+  }
+  if (wants_overview(object, locations) && is.matrix(object[[type]]) && is.null(truth)) {
+    return(plot_forecast_overview(object, type, level))
+  }
   shown <- shown_locations(object, locations)
   runs <- if (is.null(object$baseline)) {
     list(Forecast = object)
@@ -11,17 +20,17 @@ autoplot.labm_forecast <- function(object, type = "price", locations = NULL,
     list(Baseline = object$baseline, Scenario = object)
   }
   table <- stack_rows(Map(function(run, name) {
-    data.frame(plot_table(run, type, shown, forecast_intervals(run, level)), run = name)
+    data.frame(plot_table(run, type, shown, forecast_intervals(run, level), object$model), run = name)
   }, runs, names(runs)))
   seen <- object$recipe$origin$trace
   recent <- utils::tail(seq_len(nrow(seen$price)), max(20, 3 * nrow(object$price)))
   past <- plot_table(slice_trace(seen, recent), type, shown)
-  dots <- plot_table(comparable_truth(truth, object), type, shown)
+  dots <- plot_table(comparable_truth(truth, object), type, shown, model = object$model)
   dots <- dots[dots$time %in% table$time, ]
   by_class <- nlevels(table$class) > 0
   plot <- series_plot(rbind(past, table[names(table) != "run"]), type, c(
     if (!is.null(past)) "Black: the data.", sprintf("Bands: %s%% intervals.", 100 * level),
-    if (NROW(dots) > 0) "Dots: what followed.", omitted_text(object, shown)
+    if (NROW(dots) > 0) "Dots: what followed.", omitted_text(object, locations)
   ))
   plot + (if (by_class) class_run_layers(table) else run_layers(table, past)) + dot_layer(dots)
 }
@@ -37,9 +46,9 @@ run_layers <- function(table, past) {
       list(
         ggplot2::geom_ribbon(
           utils::modifyList(by_run, aes(fill = .data$run)), table,
-          alpha = 0.2, colour = NA
+          alpha = 0.2, colour = NA, na.rm = TRUE
         ),
-        ggplot2::geom_line(by_run[c("colour", "group")], table)
+        ggplot2::geom_line(by_run[c("colour", "group")], table, na.rm = TRUE)
       )
     },
     discrete_colours(runs),

@@ -11,12 +11,37 @@ check_limit <- function(n, what, most = size_limits[[what]],
   }
 }
 
-read_system_number <- function(path, pattern) {
-  if (file.access(path, 4) != 0) {
-    return(NULL)
+system_lines <- function(path) {
+  if (file.access(path, 4) == 0) tryCatch(readLines(path, warn = FALSE), error = function(e) character()) else character()
+}
+
+# The first number on the first line that matches, or nothing.
+system_number <- function(path, pattern = "^[0-9]+$") {
+  line <- utils::head(grep(pattern, system_lines(path), value = TRUE), 1)
+  as.numeric(regmatches(line, regexpr("[0-9]+", line)))
+}
+
+# What ulimit leaves of the address space and of the data segment.
+process_room <- function(folder = "/proc/self") {
+  room <- function(limit, used) {
+    system_number(file.path(folder, "limits"), paste0("^Max ", limit, " +[0-9]")) -
+      1024 * system_number(file.path(folder, "status"), paste0("^", used, ":"))
   }
-  lines <- grep(pattern, readLines(path, warn = FALSE), value = TRUE)
-  as.numeric(gsub("[^0-9]", "", lines))
+  c(room("address space", "VmSize"), room("data size", "VmData"))
+}
+
+# What the process's control group and those above it leave, in either version of the
+# interface. Cached files give way when memory is needed.
+container_room <- function(root = "/sys/fs/cgroup", membership = "/proc/self/cgroup") {
+  own <- sub("^[^/]*", "", grep("^0::|memory[^:]*:", system_lines(membership), value = TRUE))
+  groups <- unique(c("", unlist(lapply(strsplit(own, "/"), Reduce, f = file.path, accumulate = TRUE))))
+  room <- function(folder, limit, usage) {
+    at <- function(name) file.path(folder, paste0("memory.", name))
+    system_number(at(limit)) - sum(system_number(at(usage))) + sum(system_number(at("stat"), "^(total_)?inactive_file "))
+  }
+  unlist(lapply(groups, function(group) {
+    c(room(paste0(root, group), "max", "current"), room(paste0(root, "/memory", group), "limit_in_bytes", "usage_in_bytes"))
+  }))
 }
 
 available_memory <- function() {
@@ -24,11 +49,8 @@ available_memory <- function() {
   if (!is.null(chosen)) {
     return(check_number(chosen, "options(labm.memory)", 0, 1e18))
   }
-  known <- c(
-    1024 * read_system_number("/proc/meminfo", "^MemAvailable"),
-    read_system_number("/sys/fs/cgroup/memory.max", "^[0-9]+$")
-  )
-  if (length(known) > 0) min(known) else 16e9
+  known <- c(1024 * system_number("/proc/meminfo", "^MemAvailable"), process_room(), container_room())
+  max(0, min(if (length(known) > 0) known else 16e9, 2^20 * mem.maxVSize()))
 }
 
 # `numbers` counts the doubles that the work holds at its peak.
@@ -38,6 +60,11 @@ check_memory <- function(numbers, what, remedy) {
     return(invisible())
   }
   available <- available_memory()
+  if (bytes > available) {
+    # What R has not yet collected counts as used.
+    gc()
+    available <- available_memory()
+  }
   if (bytes > available) {
     stop_labm(
       "limit", "%s would need about %s GB of memory, and %s GB is available.",

@@ -51,20 +51,24 @@
 
 \method{autoplot}{labm_fit}(
   object,
-  type = "residents",
+  type = NULL,
   locations = NULL,
   level = 0.9,
   truth = object$trace,
-  ...
+  ...,
+  map = NULL,
+  show = NULL
 )
 
 \method{autoplot}{labm_forecast}(
   object,
-  type = "price",
+  type = if (is.null(map)) "price" else "map",
   locations = NULL,
   level = object$intervals$level,
   truth = NULL,
-  ...
+  ...,
+  map = NULL,
+  show = NULL
 )
 
 \method{autoplot}{labm_loglik}(object, ...)
@@ -73,7 +77,14 @@
 
 \method{autoplot}{labm_identification}(object, type = "spectrum", ...)
 
-\method{autoplot}{labm_trace}(object, type = "price", locations = NULL, ...)
+\method{autoplot}{labm_trace}(
+  object,
+  type = if (is.null(map)) "price" else "map",
+  locations = NULL,
+  ...,
+  map = NULL,
+  show = NULL
+)
 }
 \arguments{
 \item{variables}{Character vector: the variables of an \code{\link[=agent_model]{agent_model()}} to show. By
@@ -91,8 +102,14 @@ default its states and what is observed.}
 
 \item{source, method}{Strings: whose median trace to show. By default the first.}
 
-\item{locations}{The locations to show, by name or number. By default all, or
-the first 48 with a caption that says so.}
+\item{locations}{The locations to show, by name or number.}
+
+\item{map}{An sf object with the locations' shapes. The column that has their names is
+found whatever its case, and a warning lists those that it lacks.}
+
+\item{show}{String: what a map shows at the last time. \code{"income"}, its \code{"change"} since
+the first, the \code{"buyers"}' income, the \code{"forecast"} change in price, the income's
+\code{"uncertainty"}, \code{"price"} or \code{"deals"}.}
 }
 \value{
 A ggplot object.
@@ -100,15 +117,17 @@ A ggplot object.
 \description{
 Every result has a \code{plot()} method and a \code{ggplot2::autoplot()} method, which
 are the same and return a ggplot. Colours are safe for colour-blind readers,
-and the truth is overlaid where it is known. A fit with more than five
-classes is drawn without bands; \code{as.data.frame()} has its intervals.
+and the truth or a survey is overlaid where there is one.
 }
 \details{
-\tabular{ll}{
-   Result \tab \code{type}, default first \cr
-   trace \tab \code{"price"}, \code{"deals"}, \code{"residents"}, \code{"buyers"}, \code{"inventory"} \cr
-   fit \tab \code{"residents"} and the other fields, \code{"income"}, \code{"history"} \cr
-   forecast \tab \code{"price"} and the other fields \cr
+Up to a dozen locations get a panel each. Past that, the default is an overview of
+them all, and \code{locations} picks some for detail. More than five classes are drawn as
+stacked shares; \code{as.data.frame()} has their intervals.\tabular{ll}{
+   Result \tab \code{type} \cr
+   trace \tab \code{"price"}, \code{"deals"}, \code{"residents"}, \code{"buyers"}, \code{"inventory"}, \code{"map"} \cr
+   fit \tab \code{"overview"}, \code{"income"}, \code{"buyer_income"}, a trace's types, \code{"history"} \cr
+   forecast \tab \code{"price"}, the other fields, \code{"map"} \cr
+   fit of an \code{\link[=agent_model]{agent_model()}} \tab \code{"steps"}, \code{"start"} \cr
    \code{\link[=recovery_experiment]{recovery_experiment()}} \tab \code{"correlation"}, \code{"r_squared"}, \code{"median"} (the median trace in detail) \cr
    \code{\link[=forecast_experiment]{forecast_experiment()}} \tab \code{"both"}, \code{"authors"}, \code{"realised"} \cr
    \code{\link[=labm_identify]{labm_identify()}} \tab \code{"spectrum"}, \code{"directions"} \cr
@@ -116,8 +135,8 @@ classes is drawn without bands; \code{as.data.frame()} has its intervals.
 }
 
 
-\code{"income"} is each location's mean income at the first time, and \code{"history"} the
-EM's estimate of the initial residents over steps and epochs.
+\code{"overview"} ranks the incomes, and sets the first against the last. \code{"history"} is
+the EM's estimate of the initial residents over steps and epochs.
 \code{\link[=hyperparameter_experiment]{hyperparameter_experiment()}}, \code{\link[=labm_loglik]{labm_loglik()}} and \code{\link[=labm_loss_surface]{labm_loss_surface()}} have
 one plot each.
 }

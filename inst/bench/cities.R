@@ -12,7 +12,7 @@ by_city <- function(cities, score, ...) {
 report("city-incomes", by_city(surveyed, score_incomes))
 forecasts <- by_city(cities, score_forecasts, peers = TRUE)
 report("city-forecasts", forecasts)
-methods <- c("labm", "drift", "pooled", "regression", "ets", "arima")
+methods <- c("labm", "pooled", "regression", "ets", "arima", "level", "level_drift")
 report("city-forecast-means", data.frame(
   stats::aggregate(forecasts[methods], forecasts["variable"], geometric_mean),
   coverage = c(tapply(forecasts$coverage, forecasts$variable, mean))

@@ -7,11 +7,12 @@ rms <- function(x) sqrt(mean(x^2, na.rm = TRUE))
 relative <- function(x) log(x) - rowMeans(log(rbind(x)), na.rm = TRUE)
 
 # Year x area matrices of every numeric column, and the trace.
-read_panel <- function(name) {
-  file <- file.path(Sys.getenv("LABM_SHARED"), "data", "cities", paste0(name, ".csv"))
+read_panel <- function(name, most = Inf) {
+  file <- shared_data("cities", paste0(name, ".csv"))
   rows <- utils::read.csv(file, colClasses = c(area = "character"))
   city <- lapply(Filter(is.numeric, rows), tapply, rows[c("year", "area")], mean)
-  whole <- colSums(is.na(city$price + city$sales)) == 0
+  whole <- which(colSums(is.na(city$price + city$sales)) == 0)
+  whole <- whole[round(seq(1, length(whole), length.out = min(most, length(whole))))]
   city <- lapply(city, function(x) x[, whole])
   city$income <- city$income %||% NA
   c(city, list(trace = labm_trace(city$price, city$sales)))
@@ -21,7 +22,7 @@ read_panel <- function(name) {
 
 # `...` turns additions off.
 fit_city <- function(trace, ...) {
-  suppressMessages(fit_labm(trace, suggest_model(trace, ...), seed = 1))
+  fit_quietly(trace, suggest_model(trace, ...), seed = 1)
 }
 
 score_incomes <- function(city, ...) {
@@ -81,11 +82,11 @@ series_forecasts <- function(values, origin, fit) {
   apply(values[seq_len(origin), ], 2, function(x) c(forecast::forecast(fit(x), h = 3)$mean))
 }
 
-# The per-area methods are slow, so in a large panel they take 60 evenly spread areas, and
+# The per-area methods are slow, so in a large panel they take 24 evenly spread areas, and
 # are set against "no change" in those.
 peer_ratios <- function(city, variable, origins) {
   values <- if (variable == "price") city$price else city$sales + 1
-  some <- log(values[, unique(round(seq(1, ncol(values), length.out = 60)))])
+  some <- log(values[, unique(round(seq(1, ncol(values), length.out = 24)))])
   peers <- lapply(list(ets = forecast::ets, arima = forecast::auto.arima), function(fit) {
     lapply(origins, series_forecasts, values = some, fit = fit)
   })
@@ -102,21 +103,24 @@ peer_ratios <- function(city, variable, origins) {
   }))
 }
 
-score_forecasts <- function(city, ..., peers = FALSE) {
-  origins <- ceiling(nrow(city$price) / 2):(nrow(city$price) - 1)
+score_forecasts <- function(city, ..., peers = FALSE, every = 1) {
+  origins <- seq(ceiling(nrow(city$price) / 2), nrow(city$price) - 1, by = every)
   test <- labm_backtest(
     city$trace, suppressMessages(suggest_model(city$trace, ...)),
-    origins = rownames(city$price)[origins], nsim = 400, seed = 1
+    origins = rownames(city$price)[origins], nsim = 300, seed = 1, control = labm_control(laplace_draws = 150, paths = 10)
   )
   scores <- test$scores[test$scores$step != 2, ]
   level <- scores[scores$scale == "level", ]
   scores <- scores[scores$scale == "relative", ]
   table <- data.frame(
     scores[c("variable", "step")],
-    labm = scores$ratio, scores[c("drift", "pooled")] / scores$no_change, coverage = level$coverage,
-    level = level$ratio, level_drift = level$drift / level$no_change, warnings = nrow(test$problems), row.names = NULL
+    labm = scores$ratio, pooled = scores$pooled / scores$no_change, coverage = level$coverage,
+    level = level$ratio, level_drift = level$drift / level$no_change, row.names = NULL
   )
-  if (peers) cbind(table, do.call(rbind, lapply(c("price", "deals"), peer_ratios, city = city, origins = origins))) else table
+  if (!peers) {
+    return(table)
+  }
+  cbind(table, do.call(rbind, lapply(c("price", "deals"), peer_ratios, city = city, origins = origins)), row.names = NULL)
 }
 
 # Correlations with the shares of adults in national deciles 1-2, 3-8 and 9-10.

@@ -12,8 +12,28 @@ race <- function(..., rounds = 7) {
   apply(matrix(times, length(runners), dimnames = list(names(runners)))[, -1, drop = FALSE], 1, stats::median)
 }
 
-figure <- function(measure, value, target = "") {
-  data.frame(measure = measure, value = unname(value), target = target)
+figure <- function(measure, value) data.frame(measure = measure, value = unname(value))
+
+shared_data <- function(...) file.path(Sys.getenv("LABM_SHARED"), "data", ...)
+
+# Fits without their messages, and without warnings that the benchmarks count themselves.
+fit_quietly <- function(...) suppressWarnings(suppressMessages(fit_labm(...)), classes = "labm_warning")
+
+# Calls `fun` in a process of its own, perhaps with another library's labm. Adds the peak
+# memory of that process (on Linux), which includes R and the data.
+in_process <- function(fun, ..., library = NULL) {
+  worker <- parallel::makeCluster(1)
+  on.exit(parallel::stopCluster(worker))
+  environment(fun) <- globalenv()
+  run <- function(fun, library, common, ...) {
+    .libPaths(c(library, .libPaths()))
+    source(common)
+    found <- fun(...)
+    status <- if (file.exists("/proc/self/status")) readLines("/proc/self/status")
+    data.frame(found, gigabytes = as.numeric(gsub("\\D", "", grep("^VmHWM", status, value = TRUE)))[1] * 1024 / 1e9)
+  }
+  environment(run) <- globalenv()
+  parallel::clusterCall(worker, run, fun, library, system.file("bench", "common.R", package = "labm"), ...)[[1]]
 }
 
 hardware <- function() {

@@ -49,3 +49,14 @@ regime_model <- function() {
     observed = "count"
   )
 }
+
+linear_model <- function() {
+  agent_model(
+    start = level <- rnorm(1, 0, 2),
+    step = {
+      level <- 0.8 * level + rnorm(1, 0, 0.5)
+      seen <- level + 0.7 * rnorm(1)
+    },
+    observed = "seen"
+  )
+}

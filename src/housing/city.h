@@ -30,6 +30,8 @@ enum {
   PAR_DEALS_PERSISTENCE,
   PAR_DEALS_TRANSIENCE,
   PAR_BID_EXPONENT,
+  PAR_ASK_LEVEL, /* the misfit of M5: see filter.h */
+  PAR_ASK_SLOPE,
   PAR_ARRIVALS, /* a factor on the city's arrivals */
   PAR_PRICE_NOISE,
   PAR_DEALS_NOISE,

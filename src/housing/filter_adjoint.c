@@ -1,176 +1,215 @@
 #include <math.h>
 
 #include "housing/filter.h"
-#include "support/vector.h"
 
-/* Derivatives with respect to one location's prediction. */
-typedef struct {
-  double mean_bid;
-  double tilt;
-  double price;
-  double price_variance;
-  double market_price;
-} slopes;
+/* The reverse of filter.c, function by function. d->predicted holds the
+ * derivatives with respect to the prediction. */
 
-/* One location within one step, with everything that its derivatives need. */
+/* One step, with everything that its derivatives need. */
 typedef struct {
   const market *m;
   const double *parameters;
-  const filter_state *from;
-  const trading *trading;
-  const prediction *p;
-  const filter_adjoint *d;
-  size_t x;
-} site;
+  filter_state from;
+  filter_state to;
+  trading trading;
+  prediction p;
+  filter_adjoint d;
+} pass;
 
-/* Updates *d_error and returns the derivative of the surprise. */
-static double carry_adjoint(const double *rule, double error, double surprise,
-                            double *d_rule, double *d_error) {
-  const double carried = carry_error(rule, error, surprise);
-  if (carried <= LEAST_ERROR || carried >= GREATEST_ERROR) {
-    *d_error = 0;
-  }
-  const double d_surprise = *d_error * (rule[0] - rule[1]);
-  d_rule[0] += *d_error * (error + surprise);
-  d_rule[1] -= *d_error * surprise;
-  *d_error *= rule[0];
-  return d_surprise;
+static double *sums_of(const pass *s, size_t parameter) {
+  return s->d.by_location + parameter * s->m->locations;
 }
 
-static void buyers_adjoint(const site *s, slopes *g) {
+WIDENED static void buyers_adjoint(const pass *s) {
   const size_t n = s->m->locations;
-  const size_t x = s->x;
-  const double deals = s->trading->deals[x];
-  double mean = 0;
-  for (size_t i = x; i < n * s->m->classes; i += n) {
-    mean += s->d->buyers[i] * s->trading->buyers[i];
+  const prediction p = s->p;
+  const prediction g = s->d.predicted;
+  const trading w = s->trading;
+  const double *const d_buyers = s->d.buyers;
+  double *const d_deals = s->d.deals;
+  double *const d_match = s->d.market.book.match;
+  double *const mean = g.tilt_scale;
+  vector_zero(mean, n);
+  for (size_t i = 0; i < n * s->m->classes; i += n) {
+    vector_add_products(mean, d_buyers + i, w.buyers + i, n);
   }
-  mean *= inverse_or_zero(deals);
-  s->d->deals[x] += mean;
+  VECTORISED
+  for (size_t x = 0; x < n; x++) {
+    mean[x] *= inverse_or_zero(w.deals[x]);
+    d_deals[x] += mean[x];
+    g.tilt[x] = g.mean_bid[x] = 0;
+  }
   for (size_t k = 0; k < s->m->classes; k++) {
-    const size_t i = k * n + x;
-    const double gap = s->m->income[k] - s->p->mean_bid;
-    const double linear = 1 + s->p->tilt * gap;
-    const double factor = tilt_factor(linear);
-    const double bend = linear >= TILT_KNEE
-                            ? 1
-                            : factor * factor * (1 / (TILT_KNEE * TILT_KNEE));
-    const double d_weight = (s->d->buyers[i] - mean) * deals * s->p->tilt_scale;
-    const double d_linear = d_weight * s->trading->book.match[i] * bend;
-    s->d->market.book.match[i] = d_weight * factor;
-    g->tilt += d_linear * gap;
-    g->mean_bid -= d_linear * s->p->tilt;
+    const double income = s->m->income[k];
+    VECTORISED
+    for (size_t x = 0; x < n; x++) {
+      const double gap = income - p.mean_bid[x];
+      const double linear = 1 + p.tilt[x] * gap;
+      const double bend = tilt_bend(linear);
+      const double d_weight =
+          (d_buyers[k * n + x] - mean[x]) * w.deals[x] * p.tilt_scale[x];
+      const double d_linear = d_weight * w.book.match[k * n + x] * bend * bend;
+      d_match[k * n + x] = d_weight * tilt_factor(linear, bend);
+      g.tilt[x] += d_linear * gap;
+      g.mean_bid[x] -= d_linear * p.tilt[x];
+    }
   }
 }
 
-static void seen_price_adjoint(const site *s, double seen, slopes *g) {
-  const size_t x = s->x;
-  const prediction *const p = s->p;
-  const filter_state *const d_state = &s->d->state;
-  double *const d_parameters = s->d->market.parameters;
-  const double deals = s->trading->deals[x];
-  const bool counts = deals > 0 && !isnan(seen);
-  const double error = counts ? seen - p->price : 0;
-  const double per_price = counts ? 1 / p->market_price : 0;
-  const double d_surprise = carry_adjoint(
-      s->parameters + PAR_PRICE_PERSISTENCE, s->from->price_error[x],
-      error * per_price, d_parameters + PAR_PRICE_PERSISTENCE,
-      d_state->price_error + x);
-  const double d_doubt = isnan(seen) ? d_state->price_doubt[x] : 0;
-  g->price = isnan(seen) ? d_state->market.price[x] : 0;
-  g->price_variance = deals > 0 ? d_doubt : 0;
-  d_state->price_doubt[x] = deals > 0 ? 0 : d_doubt;
-  if (counts) {
-    const double count = larger(deals, 1);
-    const double d_ratio = g->tilt / (count * p->price_variance);
-    const student_slopes fit = student_density_slopes(error, p->price_variance);
-    g->price += fit.mean - d_surprise * per_price - d_ratio * s->m->nu;
-    g->market_price = -d_surprise * error * per_price * per_price;
-    g->price_variance += fit.variance - d_ratio * p->tilt * count;
-    d_parameters[PAR_NU] += d_ratio * error;
-    s->d->deals[x] -= deals > 1 ? d_ratio * p->tilt * p->price_variance : 0;
+/* 1 unless the next error has been held in its range. */
+static inline double is_free(double next_error) {
+  return indicator(next_error > LEAST_ERROR) *
+         indicator(next_error < GREATEST_ERROR);
+}
+
+WIDENED static void seen_prices_adjoint(const pass *s) {
+  const size_t n = s->m->locations;
+  const prediction p = s->p;
+  const prediction g = s->d.predicted;
+  const filter_state d = s->d.state;
+  const double *const error = s->from.price_error;
+  const double *const next_error = s->to.price_error;
+  const double *const deals = s->trading.deals;
+  const double nu = s->m->nu;
+  const double persistence = s->parameters[PAR_PRICE_PERSISTENCE];
+  const double transience = s->parameters[PAR_PRICE_TRANSIENCE];
+  double *const d_persistence = sums_of(s, PAR_PRICE_PERSISTENCE);
+  double *const d_transience = sums_of(s, PAR_PRICE_TRANSIENCE);
+  double *const d_nu = sums_of(s, PAR_NU);
+  double *const d_deals = s->d.deals;
+  VECTORISED
+  for (size_t x = 0; x < n; x++) {
+    const double counts = p.price_counts[x];
+    const double miss = p.price_miss[x];
+    const double variance = p.price_variance[x] + TINY;
+    const double per_variance = counts / variance;
+    const double per_price = counts / (p.market_price[x] + TINY);
+    const double surprise = miss * per_price;
+    const double d_next = is_free(next_error[x]) * d.price_error[x];
+    const double d_surprise = d_next * (persistence - transience);
+    const double d_doubt = (1 - p.price_seen[x]) * d.price_doubt[x];
+    const double d_ratio = g.tilt[x] * p.per_deal[x] * per_variance;
+    const double pull = 5 * miss / (4 * variance + miss * miss);
+    d_persistence[x] += d_next * (error[x] + surprise);
+    d_transience[x] -= d_next * surprise;
+    d.price_error[x] = d_next * persistence;
+    d.price_doubt[x] = (1 - p.trades[x]) * d_doubt;
+    g.price[x] = (1 - p.price_seen[x]) * d.market.price[x] + pull -
+                 d_surprise * per_price - d_ratio * nu;
+    g.market_price[x] = -d_surprise * surprise * per_price;
+    g.price_variance[x] =
+        p.trades[x] * d_doubt +
+        ((pull * miss - 1) / 2 - g.tilt[x] * p.tilt[x]) * per_variance;
+    d_nu[x] += d_ratio * miss;
+    d_deals[x] -=
+        indicator(deals[x] > 1) * g.tilt[x] * p.tilt[x] * p.per_deal[x];
   }
 }
 
-static void predicted_price_adjoint(const site *s, slopes *g) {
-  const size_t x = s->x;
-  const market *const m = s->m;
-  const prediction *const p = s->p;
-  const filter_state *const d_state = &s->d->state;
-  double *const d_parameters = s->d->market.parameters;
-  const double deals = s->trading->deals[x];
-  const double last = s->from->market.price[x];
+WIDENED static void predicted_prices_adjoint(const pass *s) {
+  const size_t n = s->m->locations;
+  const prediction p = s->p;
+  const prediction g = s->d.predicted;
+  const filter_state d = s->d.state;
+  const filter_state was = s->from;
+  const trading w = s->trading;
+  const market_book d_book = s->d.market.book;
+  const double nu = s->m->nu;
   const double noise = s->parameters[PAR_PRICE_NOISE];
-  const double per_deal = 1 / larger(deals, 1);
-  const double d_bid_variance = g->price_variance * m->nu * m->nu * per_deal;
-
-  d_state->price_doubt[x] += g->price_variance;
-  d_state->market.price[x] = 2 * g->price_variance * noise * noise * last;
-  d_parameters[PAR_PRICE_NOISE] += 2 * g->price_variance * noise * last * last;
-  s->d->deals[x] -= deals > 1 ? d_bid_variance * p->bid_variance * per_deal : 0;
-  if (deals > 0) {
-    g->market_price += g->price * (1 + s->from->price_error[x]);
-    d_state->price_error[x] += g->price * p->market_price;
-  } else {
-    d_state->market.price[x] += g->price;
+  const double level = s->parameters[PAR_ASK_LEVEL];
+  const double slope = s->parameters[PAR_ASK_SLOPE];
+  double *const d_noise = sums_of(s, PAR_PRICE_NOISE);
+  double *const d_level = sums_of(s, PAR_ASK_LEVEL);
+  double *const d_slope = sums_of(s, PAR_ASK_SLOPE);
+  double *const d_nu = sums_of(s, PAR_NU);
+  double *const d_deals = s->d.deals;
+  VECTORISED
+  for (size_t x = 0; x < n; x++) {
+    const double last = was.market.price[x];
+    const double d_variance = g.price_variance[x];
+    const double d_traded = p.trades[x] * g.price[x];
+    const double d_market =
+        g.market_price[x] + d_traded * (1 + was.price_error[x]);
+    g.bid_variance[x] = d_variance * nu * nu * p.per_deal[x];
+    d.price_doubt[x] += d_variance;
+    d.price_error[x] += d_traded * p.market_price[x];
+    d.market.price[x] = 2 * d_variance * noise * noise * last +
+                        (g.price[x] - d_traded) +
+                        d_market * ask_misfit(level, slope, w.book.slack[x]);
+    d_noise[x] += 2 * d_variance * noise * last * last;
+    d_deals[x] -= indicator(w.deals[x] > 1) * g.bid_variance[x] *
+                  p.bid_variance[x] * p.per_deal[x];
+    d_nu[x] += 2 * d_variance * nu * p.bid_variance[x] * p.per_deal[x] +
+               d_market * (p.mean_bid[x] - w.book.ask_price[x]); /* M11 */
+    d_level[x] += d_market * last;
+    d_slope[x] += d_market * last * (w.book.slack[x] - USUAL_SLACK);
+    d_book.slack[x] = d_market * last * slope;
+    d_book.ask_price[x] = d_market * (1 - nu);
+    g.mean_bid[x] += d_market * nu;
   }
-  d_parameters[PAR_NU] += /* M11 */
-      2 * g->price_variance * m->nu * p->bid_variance * per_deal +
-      g->market_price * (p->mean_bid - s->trading->book.ask_price[x]);
-  s->d->market.book.ask_price[x] = g->market_price * (1 - m->nu);
-  g->mean_bid += g->market_price * m->nu;
-  for (size_t k = 0; k < m->classes; k++) { /* M10 */
-    const double gap = m->income[k] - p->mean_bid;
-    s->d->market.book.match[k * m->locations + x] +=
-        g->mean_bid * m->income[k] + d_bid_variance * gap * gap;
+  for (size_t k = 0; k < s->m->classes; k++) {
+    const double income = s->m->income[k];
+    VECTORISED
+    for (size_t x = 0; x < n; x++) { /* M10 */
+      const double gap = income - p.mean_bid[x];
+      d_book.match[k * n + x] +=
+          g.mean_bid[x] * income + g.bid_variance[x] * gap * gap;
+    }
   }
 }
 
-static void deals_adjoint(const site *s, double seen) {
-  const size_t x = s->x;
-  const prediction *const p = s->p;
-  double *const d_parameters = s->d->market.parameters;
-  double *const d_error = s->d->state.deals_error + x;
-  const double cleared = s->trading->book.deals[x];
-  const double per_deal = 1 / (cleared + 1);
-  const double surprise = isnan(seen) ? 0 : (seen - p->deals) * per_deal;
-  const double d_surprise = carry_adjoint(
-      s->parameters + PAR_DEALS_PERSISTENCE, s->from->deals_error[x], surprise,
-      d_parameters + PAR_DEALS_PERSISTENCE, d_error);
-  double d_expected = 0;
-  if (isnan(seen)) {
-    d_expected = p->deals < s->m->homes[x] ? s->d->deals[x] : 0;
-  } else {
-    const double noise = s->parameters[PAR_DEALS_NOISE];
-    const double spread = s->parameters[PAR_DEALS_SPREAD];
-    const double d_variance = p->deals_slopes.variance;
-    d_expected = p->deals_slopes.mean +
-                 d_variance * (noise * noise + 2 * spread * spread * p->deals) -
-                 d_surprise * per_deal;
-    d_parameters[PAR_DEALS_NOISE] += 2 * d_variance * noise * p->deals;
-    d_parameters[PAR_DEALS_SPREAD] +=
-        2 * d_variance * spread * p->deals * p->deals;
+WIDENED static void deals_adjoint(const pass *s) {
+  const size_t n = s->m->locations;
+  const prediction p = s->p;
+  const double *const cleared = s->trading.book.deals;
+  const double *const error = s->from.deals_error;
+  const double *const next_error = s->to.deals_error;
+  const double *const homes = s->m->homes;
+  const double *const d_deals = s->d.deals;
+  const double noise = s->parameters[PAR_DEALS_NOISE];
+  const double spread = s->parameters[PAR_DEALS_SPREAD];
+  const double persistence = s->parameters[PAR_DEALS_PERSISTENCE];
+  const double transience = s->parameters[PAR_DEALS_TRANSIENCE];
+  double *const d_noise = sums_of(s, PAR_DEALS_NOISE);
+  double *const d_spread = sums_of(s, PAR_DEALS_SPREAD);
+  double *const d_persistence = sums_of(s, PAR_DEALS_PERSISTENCE);
+  double *const d_transience = sums_of(s, PAR_DEALS_TRANSIENCE);
+  double *const d_error = s->d.state.deals_error;
+  double *const d_cleared = s->d.market.book.deals;
+  VECTORISED
+  for (size_t x = 0; x < n; x++) {
+    const double seen = p.deals_seen[x];
+    const double expected = p.deals[x];
+    const double per_deal = 1 / (cleared[x] + 1);
+    const double surprise = p.deals_miss[x] * per_deal;
+    const double d_next = is_free(next_error[x]) * d_error[x];
+    const double d_miss = d_next * (persistence - transience) * per_deal;
+    const double d_variance = seen * p.deals_by_variance[x];
+    const double d_expected =
+        seen * (p.deals_by_mean[x] - d_miss) +
+        d_variance * (noise * noise + 2 * spread * spread * expected) +
+        (1 - seen) * indicator(expected < homes[x]) * d_deals[x];
+    d_persistence[x] += d_next * (error[x] + surprise);
+    d_transience[x] -= d_next * surprise;
+    d_noise[x] += 2 * d_variance * noise * expected;
+    d_spread[x] += 2 * d_variance * spread * expected * expected;
+    d_cleared[x] = d_expected * (1 + error[x]) - d_miss * surprise;
+    d_error[x] = d_next * persistence + d_expected * cleared[x];
   }
-  s->d->market.book.deals[x] = d_expected * (1 + s->from->deals_error[x]) -
-                               d_surprise * surprise * per_deal;
-  *d_error += d_expected * cleared;
 }
 
 void filter_advance_adjoint(const market *m, const double *parameters,
-                            sighting seen, const filter_state *from,
-                            const filter_step *step, const filter_adjoint *d) {
+                            const filter_state *from, const filter_step *step,
+                            const filter_state *to, const filter_adjoint *d) {
   const trading *const w = &step->trading;
+  const pass s = {m, parameters, *from, *to, *w, step->predicted, *d};
   market_adjoint_clear(m, &d->market);
   market_settle_adjoint(m, &w->book, w->deals, &from->market, &d->market,
                         &d->state.market, d->deals, d->buyers);
-  for (size_t x = 0; x < m->locations; x++) {
-    const site s = {m, parameters, from, w, step->predicted + x, d, x};
-    slopes g = {0, 0, 0, 0, 0};
-    buyers_adjoint(&s, &g);
-    seen_price_adjoint(&s, seen.price[x], &g);
-    predicted_price_adjoint(&s, &g);
-    deals_adjoint(&s, seen.deals[x]);
-  }
+  buyers_adjoint(&s);
+  seen_prices_adjoint(&s);
+  predicted_prices_adjoint(&s);
+  deals_adjoint(&s);
   market_match_adjoint(m, &w->book, &d->market);
   market_clear_adjoint(m, &from->market, &w->book, &d->market,
                        &d->state.market);

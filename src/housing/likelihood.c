@@ -26,10 +26,12 @@ likelihood *likelihood_new(const city *c, const observations *data,
   }
   f->adjoint = (filter_adjoint){{market_book_new(c),
                                  scratch_doubles(city_parameters(c), 1),
-                                 want_beta, false},
+                                 want_beta, false, true},
                                 filter_state_new(c),
                                 scratch_doubles(c->locations, 1),
-                                scratch_doubles(c->locations, c->classes)};
+                                scratch_doubles(c->locations, c->classes),
+                                prediction_new(c),
+                                scratch_doubles(c->locations, PAR_SHARES)};
   return f;
 }
 
@@ -63,10 +65,15 @@ void likelihood_gradient(likelihood *f, const double *parameters) {
   }
   vector_zero(d->state.market.residents, city_cells(c));
   vector_zero(d->market.parameters, city_parameters(c));
+  vector_zero(d->by_location, c->locations * PAR_SHARES);
   for (size_t t = c->times - 1; t > 0; t--) {
     const market m = market_at(c, parameters, t);
     d->market.want_price = f->after_gap[t];
-    filter_advance_adjoint(&m, parameters, sighting_at(c, &f->data, t),
-                           f->state + t - 1, f->step + t, d);
+    filter_advance_adjoint(&m, parameters, f->state + t - 1, f->step + t,
+                           f->state + t, d);
+  }
+  for (size_t i = 0; i < PAR_SHARES; i++) {
+    d->market.parameters[i] +=
+        vector_sum(d->by_location + i * c->locations, c->locations);
   }
 }

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "support/maths.h"
 #include "support/scratch.h"
 #include "support/vector.h"
 
@@ -40,11 +41,11 @@ market_book market_book_new(const city *c) {
   book.appeal = vector_take(&block, c->locations);
   book.pull = vector_take(&block, c->locations);
   book.seekers = vector_take(&block, c->locations);
-  book.slack = vector_take(&block, c->locations);
   book.spare = vector_take(&block, c->locations);
   /* market_adjoint_clear() relies on the rest being adjacent. */
   book.demand = vector_take(&block, city_cells(c));
   book.match = vector_take(&block, city_cells(c));
+  book.slack = vector_take(&block, c->locations);
   book.sellers = vector_take(&block, c->locations);
   book.ask_price = vector_take(&block, c->locations);
   book.deals = block;
@@ -58,28 +59,16 @@ void market_start(const city *c, const double *residents, const double *price,
   vector_copy(state->inventory, c->inventory, c->locations);
 }
 
-void market_total_bids(const market *m, const double *weight, double *total) {
+WIDENED void market_total_bids(const market *m, const double *weight,
+                               double *total) {
   vector_zero(total, m->locations);
   for (size_t k = 0; k < m->classes; k++) {
     vector_add(total, m->income[k], weight + k * m->locations, m->locations);
   }
 }
 
-/* max(0, x) ^ exponent, and 0 at 0 even when the exponent is 0. */
-static void positive_powers(const double *x, size_t n, double exponent,
-                            double *power) {
-  if (exponent == 0.5) {
-    for (size_t i = 0; i < n; i++) {
-      power[i] = x[i] > 0 ? sqrt(x[i]) : 0;
-    }
-    return;
-  }
-  for (size_t i = 0; i < n; i++) {
-    power[i] = x[i] > 0 ? pow(x[i], exponent) : 0;
-  }
-}
-
-void market_afford(const market *m, const double *price, double *afford) {
+WIDENED void market_afford(const market *m, const double *price,
+                           double *afford) {
   const size_t n = m->locations;
   for (size_t k = 0; k < m->classes; k++) {
     const double income = m->income[k];
@@ -88,11 +77,11 @@ void market_afford(const market *m, const double *price, double *afford) {
       afford[k * n + x] = income - price[x];
     }
   }
-  positive_powers(afford, n * m->classes, 1 - m->beta, afford); /* M2 */
+  vector_power(afford, afford, 1 - m->beta, n * m->classes); /* M2 */
 }
 
-static void place_buyers(const market *m, const market_state *state,
-                         const market_book *book) {
+WIDENED static void place_buyers(const market *m, const market_state *state,
+                                 const market_book *book) {
   const size_t n = m->locations;
   const size_t span = m->span;
   double *restrict const seekers = book->seekers;
@@ -102,7 +91,7 @@ static void place_buyers(const market *m, const market_state *state,
     book->appeal[x] *= m->attractiveness[x] / m->homes[x]; /* M1 */
     seekers[x] = 0;
   }
-  positive_powers(book->appeal, n, m->beta, book->pull);
+  vector_power(book->pull, book->appeal, m->beta, n);
   const double *restrict const pull = book->pull;
   for (size_t k = 0; k < m->classes; k++) {
     const double *restrict const afford = book->afford + k * n;
@@ -111,7 +100,8 @@ static void place_buyers(const market *m, const market_state *state,
     for (size_t first = 0; first < n; first += span) {
       const double rate =
           arrivals *
-          inverse_or_zero(vector_dot(afford + first, pull + first, span));
+          inverse_or_zero(vector_inner(afford + first, pull + first, span));
+      VECTORISED
       for (size_t x = first; x < first + span; x++) {
         demand[x] = rate * afford[x] * pull[x]; /* M2, M3 */
         seekers[x] += demand[x];
@@ -120,57 +110,89 @@ static void place_buyers(const market *m, const market_state *state,
   }
 }
 
-void market_clear(const market *m, const market_state *state,
-                  const market_book *book) {
+WIDENED void market_clear(const market *m, const market_state *state,
+                          const market_book *book) {
   const size_t n = m->locations;
   const double alpha = m->alpha;
   const double delta = m->delta;
   double *restrict const sellers = book->sellers;
   double *restrict const slack = book->slack;
   place_buyers(m, state, book);
+  const market_book b = *book;
+  const market_state now = *state;
+  const double *const homes = m->homes;
   VECTORISED
   for (size_t x = 0; x < n; x++) {
-    const double unsold = state->inventory[x];
-    sellers[x] = unsold + alpha * (m->homes[x] - unsold);   /* M4 */
-    book->deals[x] = smaller(book->seekers[x], sellers[x]); /* M6 */
+    const double unsold = now.inventory[x];
+    sellers[x] = unsold + alpha * (homes[x] - unsold); /* M4 */
+    b.deals[x] = smaller(b.seekers[x], sellers[x]);    /* M6 */
+    b.spare[x] = -2 * b.seekers[x] * inverse_or_zero(sellers[x]);
   }
-  for (size_t x = 0; x < n; x++) {
-    slack[x] = sellers[x] > 0 ? exp(-2 * book->seekers[x] / sellers[x]) : 0;
-  }
+  vector_exp(slack, b.spare, n);
   VECTORISED
   for (size_t x = 0; x < n; x++) {
-    slack[x] = 2 * slack[x] / (1 + slack[x]); /* 1 - tanh */
-    book->ask_price[x] = state->price[x] * (1 - delta * slack[x]); /* M5 */
+    slack[x] =
+        kept_if(sellers[x] > 0, 2 * slack[x] / (1 + slack[x])); /* 1 - tanh */
+    b.ask_price[x] = now.price[x] * (1 - delta * slack[x]);     /* M5 */
+  }
+}
+
+enum { BATCH = 256 };
+
+/* Where there is no demand the margin is taken as 1. */
+WIDENED void market_margins(const market *m, const market_book *book) {
+  const size_t n = m->locations;
+  const market_book b = *book;
+  for (size_t k = 0; k < m->classes; k++) {
+    const double income = m->income[k];
+    VECTORISED
+    for (size_t x = 0; x < n; x++) {
+      const bool wanted = b.demand[k * n + x] > 0;
+      b.log_margin[k * n + x] =
+          kept_if(wanted, income - b.ask_price[x]) + (1 - indicator(wanted));
+    }
+  }
+  for (size_t first = 0; first < n * m->classes; first += BATCH) {
+    const size_t count = fewer(BATCH, n * m->classes - first);
+    double margin[BATCH];
+    vector_copy(margin, b.log_margin + first, count);
+    vector_log(b.log_margin + first, margin, count);
   }
 }
 
 /* M7 before it is normalised. The paper's exponent needs no logarithm. */
-static void weigh_bids(const market *m, const market_book *book) {
+WIDENED static void weigh_bids(const market *m, const market_book *book) {
   const size_t n = m->locations;
+  const market_book b = *book;
   const double exponent = m->bid_exponent;
-  for (size_t k = 0; k < m->classes; k++) {
-    const double income = m->income[k];
-    const double *restrict const ask = book->ask_price;
-    const double *restrict const demand = book->demand + k * n;
-    double *restrict const weight = book->match + k * n;
-    double *restrict const log_margin = book->log_margin + k * n;
-    if (exponent == 1) {
+  if (exponent == 1) {
+    for (size_t k = 0; k < m->classes; k++) {
+      const double income = m->income[k];
       VECTORISED
       for (size_t x = 0; x < n; x++) {
-        weight[x] = demand[x] * fabs(income - ask[x]);
+        b.match[k * n + x] =
+            b.demand[k * n + x] * fabs(income - b.ask_price[x]);
       }
-      continue;
     }
-    for (size_t x = 0; x < n; x++) {
-      log_margin[x] = demand[x] > 0 ? log(income - ask[x]) : 0;
+    return;
+  }
+  market_margins(m, book);
+  for (size_t first = 0; first < n * m->classes; first += BATCH) {
+    const size_t count = fewer(BATCH, n * m->classes - first);
+    double log_weight[BATCH];
+    VECTORISED
+    for (size_t i = 0; i < count; i++) {
+      log_weight[i] = exponent * b.log_margin[first + i];
     }
-    for (size_t x = 0; x < n; x++) {
-      weight[x] = demand[x] > 0 ? demand[x] * exp(exponent * log_margin[x]) : 0;
+    vector_exp(b.match + first, log_weight, count);
+    VECTORISED
+    for (size_t i = first; i < first + count; i++) {
+      b.match[i] *= b.demand[i];
     }
   }
 }
 
-void market_match(const market *m, const market_book *book) {
+WIDENED void market_match(const market *m, const market_book *book) {
   const size_t n = m->locations;
   double *restrict const scale = book->spare;
   weigh_bids(m, book);
@@ -178,6 +200,7 @@ void market_match(const market *m, const market_book *book) {
   for (size_t k = 1; k < m->classes; k++) {
     vector_add(scale, 1, book->match + k * n, n);
   }
+  VECTORISED
   for (size_t x = 0; x < n; x++) {
     scale[x] = inverse_or_zero(scale[x]);
   }
@@ -190,9 +213,9 @@ void market_match(const market *m, const market_book *book) {
   }
 }
 
-void market_settle(const market *m, const market_book *book,
-                   const double *deals, const double *buyers,
-                   const market_state *from, const market_state *to) {
+WIDENED void market_settle(const market *m, const market_book *book,
+                           const double *deals, const double *buyers,
+                           const market_state *from, const market_state *to) {
   const size_t n = m->locations;
   double *restrict const stay = book->spare;
   VECTORISED

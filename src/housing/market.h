@@ -58,6 +58,8 @@ void market_afford(const market *m, const double *price, double *afford);
 /* M1 to M6, given book->afford. */
 void market_clear(const market *m, const market_state *state,
                   const market_book *book);
+/* Sets book->log_margin, given the demand and the ask. */
+void market_margins(const market *m, const market_book *book);
 /* M7. */
 void market_match(const market *m, const market_book *book);
 /* M9, M12 and M13. `from` and `to` may be the same state. */
@@ -88,8 +90,9 @@ static inline double market_price(const market *m, double mean_bid,
 typedef struct {
   market_book book;   /* `demand` is with respect to log(N^B) */
   double *parameters; /* a share of zero is left with a derivative of zero */
-  bool want_beta;     /* these two cost logarithms and divisions */
+  bool want_beta;     /* these three cost logarithms and divisions */
   bool want_price;
+  bool want_exponent;
 } market_adjoint;
 
 void market_adjoint_clear(const market *m, const market_adjoint *d);

@@ -47,8 +47,8 @@ static double shift_price(double price, double by) {
 }
 
 /* Systematic rounding: unbiased, and the whole counts add up to `count`. */
-static void round_buyers(const market *m, double count, double total, rng *r,
-                         double *buyers) {
+WIDENED static void round_buyers(const market *m, double count, double total,
+                                 rng *r, double *buyers) {
   const double scale = count * inverse_or_zero(total);
   const double offset = rng_uniform(r);
   double running = 0;
@@ -63,27 +63,28 @@ static void round_buyers(const market *m, double count, double total, rng *r,
 
 /* Matheron's rule: draw buyers and a price from the model, then regress the
  * buyers on how far that price is from the one seen. */
-static void draw_buyers(const market *m, const filter_step *step, size_t x,
-                        double seen_price, member *path) {
+WIDENED static void draw_buyers(const market *m, const filter_step *step,
+                                size_t x, member *path) {
   const size_t n = m->locations;
-  const prediction *const p = step->predicted + x;
+  const prediction *const p = &step->predicted;
   const double *const match = step->trading.book.match + x;
   double *const buyers = path->field[FIELD_BUYERS] + x;
   const double deals = step->trading.deals[x];
   const double count = deals > 0 ? larger(1, rint(deals)) : 0;
   rng_multinomial(&path->rng, count, match, m->classes, n, buyers);
-  if (!isnan(p->price_loglik) && p->bid_variance > 0) {
+  if (p->price_counts[x] > 0 &&
+      p->bid_variance[x] > 1e-20 * p->mean_bid[x] * p->mean_bid[x]) {
     const double bid = market_total_bid(m, buyers, 0) / count;
-    const double noise =
-        p->price_variance - m->nu * m->nu * p->bid_variance / larger(deals, 1);
-    const double miss = seen_price - p->price - m->nu * (bid - p->mean_bid) -
+    const double noise = p->price_variance[x] -
+                         m->nu * m->nu * p->bid_variance[x] * p->per_deal[x];
+    const double miss = p->price_miss[x] - m->nu * (bid - p->mean_bid[x]) -
                         sqrt(larger(0, noise)) * rng_normal(&path->rng);
-    const double slope = m->nu * miss / p->price_variance;
+    const double slope = m->nu * miss / p->price_variance[x];
     double total = 0;
     for (size_t k = 0; k < m->classes; k++) {
       buyers[k * n] =
           larger(0, buyers[k * n] +
-                        slope * match[k * n] * (m->income[k] - p->mean_bid));
+                        slope * match[k * n] * (m->income[k] - p->mean_bid[x]));
       total += buyers[k * n];
     }
     round_buyers(m, count, total, &path->rng, buyers);
@@ -95,23 +96,58 @@ static void draw_buyers(const market *m, const filter_step *step, size_t x,
   }
 }
 
-static double zero_if_nan(double x) { return isnan(x) ? 0 : x; }
+/* Where asks stray from M5, some homes go for less than the last price. Deals
+ * far beyond all the demand that M2 allows are then those of the richest class
+ * that it just shuts out, if the price seen is within six errors of that
+ * class's reach. */
+static void credit_shut_out(const market *m, const double *parameters,
+                            const filter_step *step, size_t x, member *path) {
+  const prediction *const p = &step->predicted;
+  const double seekers = step->trading.book.seekers[x];
+  const double deals = step->trading.deals[x];
+  if (parameters[PAR_ASK_LEVEL] == 0 ||
+      deals < 1.5 * seekers + 4 * sqrt(seekers) + 2) {
+    return;
+  }
+  size_t shut = m->classes;
+  for (size_t k = 0; k < m->classes; k++) {
+    if (step->trading.book.demand[k * m->locations + x] == 0 &&
+        m->shares[k] > 0 &&
+        (shut == m->classes || m->income[k] > m->income[shut])) {
+      shut = k;
+    }
+  }
+  if (shut < m->classes &&
+      p->price[x] + p->price_miss[x] <
+          m->income[shut] + 6 * sqrt(p->price_variance[x])) {
+    double *const buyers = path->field[FIELD_BUYERS] + x;
+    for (size_t k = 0; k < m->classes; k++) {
+      buyers[k * m->locations] *= seekers / deals;
+    }
+    buyers[shut * m->locations] += deals - seekers;
+    if (deals == rint(deals)) {
+      round_buyers(m, deals, deals, &path->rng, buyers);
+    }
+  }
+}
 
-void member_follow(const market *m, const double *parameters, sighting seen,
-                   const filter_step *step, member *path) {
+WIDENED void member_follow(const market *m, const double *parameters,
+                           sighting seen, const filter_step *step,
+                           member *path) {
+  const prediction *const p = &step->predicted;
   market_afford(m, path->state.market.price, step->trading.book.afford);
   filter_advance(m, parameters, seen, &path->state, step, &path->state);
   for (size_t x = 0; x < m->locations; x++) {
-    const prediction *const p = step->predicted + x;
-    draw_buyers(m, step, x, seen.price[x], path);
-    path->centre[FIELD_PRICE][x] = p->price;
-    path->centre[FIELD_DEALS][x] = p->deals;
+    draw_buyers(m, step, x, path);
+    credit_shut_out(m, parameters, step, x, path);
+    path->centre[FIELD_PRICE][x] = p->price[x];
+    path->centre[FIELD_DEALS][x] = p->deals[x];
     path->field[FIELD_PRICE][x] =
-        shift_price(p->price, draw_error(&path->rng, p->price_variance));
+        shift_price(p->price[x], draw_error(&path->rng, p->price_variance[x]));
     path->field[FIELD_DEALS][x] =
-        larger(0, p->deals + draw_error(&path->rng, p->deals_variance));
-    path->loglik[x] =
-        zero_if_nan(p->price_loglik) + zero_if_nan(p->deals_loglik);
+        larger(0, p->deals[x] + draw_error(&path->rng, p->deals_variance[x]));
+    path->loglik[x] = p->price_counts[x] * p->price_loglik[x] +
+                      p->deals_seen[x] * p->deals_loglik[x];
   }
   const market_state drawn = {path->field[FIELD_RESIDENTS], NULL,
                               path->field[FIELD_INVENTORY]};
@@ -135,8 +171,11 @@ static void perturb_deals(const market *m, const double *parameters,
     const double expected = w->book.deals[x] * (1 + *error);
     w->deals[x] = larger(
         0, expected + draw_error(&path->rng,
-                                 deals_excess_variance(parameters, expected)));
-    *error = carry_error(parameters + PAR_DEALS_PERSISTENCE, *error,
+                                 deals_excess_variance(
+                                     parameters[PAR_DEALS_NOISE],
+                                     parameters[PAR_DEALS_SPREAD], expected)));
+    *error = carry_error(parameters[PAR_DEALS_PERSISTENCE],
+                         parameters[PAR_DEALS_TRANSIENCE], *error,
                          (w->deals[x] - expected) / (w->book.deals[x] + 1));
   }
 }
@@ -150,12 +189,17 @@ static void perturb_prices(const market *m, const double *parameters,
     const double shift = draw_error(&path->rng, noise * noise);
     double surprise = 0;
     if (w->deals[x] > 0) {
-      const double expected = market_price(
-          m, market_total_bid(m, w->book.match, x), w->book.ask_price[x]);
-      *price = shift_price(*price, expected * *error + shift);
+      const double misfit =
+          last[x] * ask_misfit(parameters[PAR_ASK_LEVEL],
+                               parameters[PAR_ASK_SLOPE], w->book.slack[x]);
+      const double expected =
+          misfit + market_price(m, market_total_bid(m, w->book.match, x),
+                                w->book.ask_price[x]);
+      *price = shift_price(*price, misfit + expected * *error + shift);
       surprise = *price / expected - 1 - *error;
     }
-    *error = carry_error(parameters + PAR_PRICE_PERSISTENCE, *error, surprise);
+    *error = carry_error(parameters[PAR_PRICE_PERSISTENCE],
+                         parameters[PAR_PRICE_TRANSIENCE], *error, surprise);
   }
 }
 

@@ -8,8 +8,8 @@
 /* A point has the state's coordinates and then one for each learnt parameter,
  * which is lowest + span * link(centre + scale * coordinate) with a standard
  * normal prior on the coordinate. The link is logistic for fractions, the
- * identity for the bid exponent and exp() for the rest; shares are then
- * normalised. */
+ * identity for the bid exponent and the ask's misfit, and exp() for the rest.
+ * Shares are then normalised, and posterior.c ties some others together. */
 typedef struct {
   const city *city;
   observations data;

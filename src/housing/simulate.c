@@ -18,8 +18,8 @@ void trading_open(const market *m, const market_state *state,
   market_match(m, &w->book);
 }
 
-void trading_close(const market *m, const market_state *state, const trading *w,
-                   rng *r) {
+WIDENED void trading_close(const market *m, const market_state *state,
+                           const trading *w, rng *r) {
   const size_t n = m->locations;
   for (size_t x = 0; x < n; x++) {
     const double whole = rint(larger(0, w->deals[x]));

@@ -4,7 +4,7 @@
 
 #include "support/vector.h"
 
-enum { MIX_PROPOSALS = 24 };
+enum { MIX_PROPOSALS = 16 };
 
 void state_prior_prepare(state_prior *p) {
   const double *const income = p->city->incomes;
@@ -20,9 +20,8 @@ size_t state_prior_size(const state_prior *p) {
 }
 
 /* A cubic Hermite spline, straight beyond its ends. */
-static double follow_curve(const state_prior *p, size_t x, double score,
-                           double *slope) {
-  const double *const value = p->curve + 2 * p->knots * (size_t)p->curve_of[x];
+static double follow_spline(const state_prior *p, const double *value,
+                            double score, double *slope) {
   const double *const tangent = value + p->knots;
   const size_t last = p->knots - 1;
   if (!(fabs(score) < p->reach)) {
@@ -39,6 +38,51 @@ static double follow_curve(const state_prior *p, size_t x, double score,
   const double cube = tangent[i] + tangent[i + 1] - 2 * secant;
   *slope = tangent[i] + t * (2 * square + 3 * t * cube);
   return value[i] + width * t * (tangent[i] + t * (square + t * cube));
+}
+
+static double follow_curve(const state_prior *p, size_t x, double score,
+                           double *slope) {
+  return follow_spline(p, p->curve + 2 * p->knots * (size_t)p->curve_of[x],
+                       score, slope);
+}
+
+/* The log odds of the rival city. Adds `weight` times their gradient, if
+ * wanted. */
+static double rival_odds(const state_prior *p, const double *point,
+                         const double *residents, double weight,
+                         double *gradient) {
+  const city *const c = p->city;
+  double odds = 0;
+  for (size_t x = 0; x < c->locations; x++) {
+    if (p->knots > 0) {
+      double slope = 0;
+      odds += follow_spline(p, p->rival_odds, point[x], &slope);
+      if (gradient != NULL) {
+        gradient[x] += weight * slope;
+      }
+      continue;
+    }
+    double total = 0;
+    odds += *p->rival_odds;
+    for (size_t k = 0, i = x; k < c->classes; k++, i += c->locations) {
+      odds +=
+          (p->rival[k] - p->concentration[i]) * log(residents[i] / c->homes[x]);
+      total += p->rival[k] - p->concentration[i];
+    }
+    for (size_t k = 0, i = x; gradient != NULL && k + 1 < c->classes;
+         k++, i += c->locations) {
+      gradient[i] += weight * (p->rival[k] - p->concentration[i] -
+                               total * residents[i] / c->homes[x]);
+    }
+  }
+  return odds;
+}
+
+static double rival_chance(const state_prior *p, const double *point,
+                           const double *residents) {
+  return p->rival != NULL
+             ? 1 / (1 + exp(-rival_odds(p, point, residents, 0, NULL)))
+             : 0;
 }
 
 static double place_by_score(const state_prior *p, size_t x, double score,
@@ -71,7 +115,7 @@ static double place_by_ratios(const state_prior *p, size_t x,
   return density - weight * log(total);
 }
 
-static double mean_income(const city *c, const double *residents, size_t x) {
+double state_mean_income(const city *c, const double *residents, size_t x) {
   double total = 0;
   for (size_t k = 0; k < c->classes; k++) {
     total += residents[k * c->locations + x] * c->incomes[k];
@@ -89,9 +133,14 @@ double state_prior_place(const state_prior *p, const double *point,
                             : place_by_ratios(p, x, point, residents);
     if (!isnan(p->hint[x])) {
       const double miss =
-          (log(mean_income(c, residents, x)) - p->hint[x]) / p->hint_sd[x];
+          (log(state_mean_income(c, residents, x)) - p->hint[x]) /
+          p->hint_sd[x];
       density -= miss * miss / 2;
     }
+  }
+  if (p->rival != NULL) {
+    const double odds = rival_odds(p, point, residents, 0, NULL);
+    density += larger(odds, 0) + log1p(exp(-fabs(odds)));
   }
   return density;
 }
@@ -116,7 +165,7 @@ void state_prior_gradient(const state_prior *p, const double *point,
   const city *const c = p->city;
   for (size_t x = 0; x < c->locations; x++) {
     if (!isnan(p->hint[x])) {
-      const double mean = mean_income(c, residents, x);
+      const double mean = state_mean_income(c, residents, x);
       const double d_total =
           (p->hint[x] - log(mean)) /
           (p->hint_sd[x] * p->hint_sd[x] * mean * c->homes[x]);
@@ -136,16 +185,27 @@ void state_prior_gradient(const state_prior *p, const double *point,
                       residents[rich] * residents[poor] / c->homes[x] -
                   point[x];
   }
+  if (p->rival != NULL) {
+    rival_odds(p, point, residents, rival_chance(p, point, residents),
+               gradient);
+  }
 }
 
-/* The score at which the rising curve has this value, by bisection. */
-static double invert_curve(const state_prior *p, size_t x, double value) {
-  double score = 0;
-  double slope = 0;
-  double step = 64;
-  for (int i = 0; i < 44; i++) {
-    step /= 2;
-    score += follow_curve(p, x, score, &slope) < value ? step : -step;
+/* The score at which the rising curve has this value: Newton's method from a
+ * score nearby, which bisects whenever it would leave what is known. */
+static double invert_curve(const state_prior *p, size_t x, double value,
+                           double score) {
+  double ends[2] = {-64, 64};
+  for (int i = 0; i < 60; i++) {
+    double slope = 0;
+    const double gap = follow_curve(p, x, score, &slope) - value;
+    if (fabs(gap) < 1e-11) {
+      break;
+    }
+    ends[gap > 0] = score;
+    score -= gap / slope;
+    score =
+        score > ends[0] && score < ends[1] ? score : (ends[0] + ends[1]) / 2;
   }
   return score;
 }
@@ -162,7 +222,7 @@ double state_prior_rescale(const state_prior *p, double factor, double *point) {
     if (!(now > 0 && now < 1)) {
       return -INFINITY;
     }
-    point[x] = invert_curve(p, x, log(now / (1 - now)));
+    point[x] = invert_curve(p, x, log(now / (1 - now)), point[x]);
     follow_curve(p, x, point[x], &new_slope);
     log_jacobian += log(factor * was * (1 - was) * old_slope /
                         (now * (1 - now) * new_slope));
@@ -174,15 +234,16 @@ double state_prior_rescale(const state_prior *p, double factor, double *point) {
  * then gives the upper group the share w that restores the mean. As w is beta
  * under the prior, its density times dw/dmean is the proposal's weight, whose
  * logarithm is returned. */
-static double propose_mix(const state_prior *p, size_t x, double mean, rng *r,
-                          double *share) {
+static double propose_mix(const state_prior *p, size_t x, double mean,
+                          bool rival, rng *r, double *share) {
   const city *const c = p->city;
   double mass[2] = {0, 0};
   double income[2] = {0, 0};
   double shape[2] = {0, 0};
   for (size_t k = 0; k < c->classes; k++) {
     const size_t side = c->incomes[k] > mean;
-    const double concentration = p->concentration[k * c->locations + x];
+    const double concentration =
+        rival ? p->rival[k] : p->concentration[k * c->locations + x];
     share[k] = rng_gamma(r, concentration);
     mass[side] += share[k];
     income[side] += share[k] * c->incomes[k];
@@ -202,18 +263,19 @@ static double propose_mix(const state_prior *p, size_t x, double mean, rng *r,
          log(below + above);
 }
 
-void state_prior_mix(const state_prior *p, rng *r, double *spare,
-                     double *residents) {
+void state_prior_mix(const state_prior *p, const double *point, rng *r,
+                     double *spare, double *residents) {
   const city *const c = p->city;
   if (p->knots == 0 || c->classes < 3) {
     return;
   }
+  const bool rival = rng_uniform(r) < rival_chance(p, point, residents);
   for (size_t x = 0; x < c->locations; x++) {
-    const double mean = mean_income(c, residents, x);
+    const double mean = state_mean_income(c, residents, x);
     double held = -INFINITY;
     /* Independence Metropolis-Hastings. */
     for (int i = 0; i < MIX_PROPOSALS; i++) {
-      const double weight = propose_mix(p, x, mean, r, spare);
+      const double weight = propose_mix(p, x, mean, rival, r, spare);
       if (weight > held || rng_uniform(r) < exp(weight - held)) {
         held = weight;
         for (size_t k = 0; k < c->classes; k++) {

@@ -6,8 +6,8 @@
 #include "support/scratch.h"
 #include "support/vector.h"
 
-/* A cache line of cells is gathered from the members at once. */
-enum { GATHER = 8 };
+/* A few cache lines of cells are gathered from the members at once. */
+enum { GATHER = 32 };
 
 typedef struct {
   const ensemble *e;
@@ -46,13 +46,16 @@ static void summarise_cells(const ensemble_job *job, size_t first,
     const double *const value = e->value + id * e->cells + first;
     for (size_t j = 0; j < count; j++) {
       sample[j * e->members + id] = value[j];
-      total[j] += first + j < e->centred
-                      ? e->centre[id * e->centred + first + j]
-                      : value[j];
+    }
+    for (size_t j = 0; j < count && first + j < e->centred; j++) {
+      total[j] += e->centre[id * e->centred + first + j];
     }
   }
   for (size_t j = 0; j < count; j++) {
     const size_t at = place_of(job, first + j);
+    if (first + j >= e->centred) {
+      total[j] = vector_sum(sample + j * e->members, e->members);
+    }
     job->out->mean[at] = total[j] / (double)e->members;
     job->out->lower[at] = job->out->upper[at] = NAN;
     if (!isnan(total[j])) {

@@ -5,7 +5,7 @@
 #include "support/scratch.h"
 #include "support/vector.h"
 
-enum { SLIDES = 3, LEAST_DEPTH = 3 };
+enum { SLIDES = 2, LEAST_DEPTH = 3 };
 
 /* Dual averaging of the log step size (Hoffman and Gelman 2014, section 3.2).
  */
@@ -25,6 +25,7 @@ typedef struct {
   /* Sums of squared moves, by coordinate: the transitions' had they stopped at
    * each depth, and then the slides'. */
   double *jumps;
+  double saturated; /* transitions that reached the present depth */
 } chain;
 
 typedef struct {
@@ -58,14 +59,38 @@ static double slowest_move(const sampler *s, const chain *c, size_t depth) {
   return slowest;
 }
 
-/* The least depth that moves the chain nearly as far as the greatest does. */
-static size_t choose_depth(const sampler *s, const chain *c) {
-  const double wanted = 0.75 * slowest_move(s, c, s->max_depth);
-  size_t depth = fewer(LEAST_DEPTH, s->max_depth);
-  while (depth < s->max_depth && slowest_move(s, c, depth) < wanted) {
+/* The least depth that moves the chain nearly as far as the present one does,
+ * or if even that leaves some coordinate creeping, a greater one. */
+static size_t choose_depth(const sampler *s, const chain *c,
+                           double transitions) {
+  const size_t present = c->nuts->max_depth;
+  const double reached = slowest_move(s, c, present);
+  if (reached < 0.3 * transitions && c->saturated > transitions / 5) {
+    return fewer(present + 2, s->max_depth);
+  }
+  size_t depth = fewer(LEAST_DEPTH, present);
+  while (depth < present &&
+         slowest_move(s, c, depth) < smaller(0.8 * reached, transitions)) {
     depth++;
   }
   return depth;
+}
+
+/* Each fifth of the warm-up may deepen the trajectories, and the last two
+ * together may shorten them. */
+static void adapt_depth(const sampler *s, chain *c, size_t done) {
+  nuts *const n = c->nuts;
+  const size_t fifth = s->warmup / 5;
+  c->saturated += n->leapfrogs + 1 >= (double)(1U << n->max_depth) ? 1 : 0;
+  if (done == s->warmup) {
+    n->max_depth = choose_depth(s, c, (double)(done - 3 * fifth));
+    n->jumps = NULL;
+  } else if (done % fifth == 0 && done <= 3 * fifth) {
+    const size_t depth = choose_depth(s, c, (double)fifth);
+    n->max_depth = depth > n->max_depth ? depth : n->max_depth;
+    c->saturated = 0;
+    vector_zero(c->jumps, n->size * (s->max_depth + 1));
+  }
 }
 
 /* A warm-up too short to learn a metric tunes only the step size. */
@@ -82,12 +107,8 @@ static void warm_up(const sampler *s, chain *c) {
     n->step_size = exp(c->tuner.average);
     restart_tuning(c);
   }
-  if (s->adapt_depth && done == s->warmup * 3 / 10) {
-    n->jumps = c->jumps;
-  }
-  if (n->jumps != NULL && done == s->warmup * 4 / 5) {
-    n->max_depth = choose_depth(s, c);
-    n->jumps = NULL;
+  if (n->jumps != NULL) {
+    adapt_depth(s, c, done);
   }
   if (done == s->warmup) {
     n->step_size = exp(c->tuner.average);
@@ -97,6 +118,7 @@ static void warm_up(const sampler *s, chain *c) {
 /* NUTS creeps along a curved ridge, and Metropolis moves slide along it. */
 static void slide(const sampler *s, chain *c) {
   nuts *const n = c->nuts;
+  bool moved = false;
   for (int i = 0; i < SLIDES; i++) {
     const double amount = c->slide_size * rng_normal(&n->rng);
     vector_copy(c->proposal, n->now.point, n->size);
@@ -112,21 +134,29 @@ static void slide(const sampler *s, chain *c) {
       nuts_note_jump(n, s->max_depth, c->proposal);
       vector_copy(n->now.point, c->proposal, n->size);
       n->now.density = density;
+      moved = true;
     }
     if (c->iteration < s->warmup) {
       c->slide_size *=
           exp(((accepted ? 1 : 0) - 0.4) / sqrt(10 + (double)c->iteration));
     }
   }
-  nuts_refresh(n, &n->now);
+  if (moved) {
+    nuts_refresh(n, &n->now);
+  }
 }
 
 static void start_chain(const sampler *s, size_t id, chain *c) {
   nuts *const n = c->nuts;
   n->rng = rng_stream(s->key, id);
   n->step_size = smaller(0.3, 1.5 / pow((double)n->size, 0.25));
-  n->max_depth = s->max_depth;
-  n->jumps = NULL;
+  const bool adapting = s->adapt_depth && s->warmup >= 40;
+  /* Slides make the long moves, where there are any. */
+  n->max_depth = adapting
+                     ? fewer(n->target->slide != NULL ? 4 : 6, s->max_depth)
+                     : s->max_depth;
+  n->jumps = adapting ? c->jumps : NULL;
+  c->saturated = 0;
   vector_copy(n->now.point, s->start + id * n->size, n->size);
   vector_zero(c->jumps, n->size * (s->max_depth + 1));
   metric_reset(&n->metric, s->covariance);

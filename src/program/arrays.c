@@ -152,15 +152,7 @@ static bool product_fits(const extent *s) {
          s->of[1] / (s->size / s->detail) == s->of[0] / s->detail;
 }
 
-static void add_products(double *restrict to, const double *a, const double *b,
-                         size_t n) {
-  VECTORISED
-  for (size_t i = 0; i < n; i++) {
-    to[i] += a[i] * b[i];
-  }
-}
-
-static void product_forward(const frame *f) {
+WIDENED static void product_forward(const frame *f) {
   const size_t lanes = f->run->lanes;
   const size_t column = f->shape.detail * lanes;
   const double *const a_end = f->in[0] + f->shape.of[0] * lanes;
@@ -174,7 +166,7 @@ static void product_forward(const frame *f) {
         continue;
       }
       for (size_t i = 0; i < column; i += lanes) {
-        add_products(to + i, a + i, b, lanes);
+        vector_add_products(to + i, a + i, b, lanes);
       }
     }
   }
@@ -192,7 +184,7 @@ static void careful_product(const double *g, size_t rows, const double *a,
   }
 }
 
-static void product_reverse(const frame *f) {
+WIDENED static void product_reverse(const frame *f) {
   const size_t rows = f->shape.detail;
   size_t at = 0;
   for (size_t j = 0; j < f->shape.size; j += rows) {

@@ -126,7 +126,7 @@ DEFINE(within, 3, .slope = {copy_by_a}, .uses = {USES_NONE});
 VALUE(abs, fabs(A))
 UNARY(abs, G * copysign(1, A), USES_A);
 
-VALUE(sqrt, sqrt(A))
+KERNEL(sqrt_value) { vector_sqrt(to, s->in[0], s->n); }
 UNARY(sqrt, G / (2 * Y), USES_Y);
 
 KERNEL(exp_value) { vector_exp(to, s->in[0], s->n); }

@@ -20,7 +20,7 @@ const double *arg_parameters(SEXP args, const city *c) {
   const double *const x =
       arg_bounded(args, "parameters", city_parameters(c), -100, 1e100);
   for (size_t i = 0; i < city_parameters(c); i++) {
-    arg_require(i == PAR_BID_EXPONENT || i == PAR_DEALS_TRANSIENCE || x[i] >= 0,
+    arg_require((i >= PAR_DEALS_TRANSIENCE && i < PAR_ARRIVALS) || x[i] >= 0,
                 "parameters");
   }
   arg_require(x[PAR_ARRIVALS] <= 1e6, "parameters");

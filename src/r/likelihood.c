@@ -11,14 +11,14 @@ static void report_steps(const likelihood *f, SEXP result) {
   double *const variance = result_matrix(result, 2, 2 * n, steps);
   for (size_t t = 0; t < steps; t++) {
     for (size_t x = 0; x < n; x++) {
-      const prediction *const p = f->step[t + 1].predicted + x;
+      const prediction *const p = &f->step[t + 1].predicted;
       const size_t price = 2 * n * t + x;
-      terms[price] = p->price_loglik;
-      mean[price] = p->price;
-      variance[price] = p->price_variance;
-      terms[price + n] = p->deals_loglik;
-      mean[price + n] = p->deals;
-      variance[price + n] = p->deals_variance;
+      terms[price] = p->price_counts[x] > 0 ? p->price_loglik[x] : NA_REAL;
+      mean[price] = p->price[x];
+      variance[price] = p->price_variance[x];
+      terms[price + n] = p->deals_seen[x] > 0 ? p->deals_loglik[x] : NA_REAL;
+      mean[price + n] = p->deals[x];
+      variance[price + n] = p->deals_variance[x];
     }
   }
 }

@@ -20,6 +20,11 @@ static state_prior arg_state_prior(SEXP args, const city *c) {
     p.curve = arg_columns(args, "curve", 2 * p.knots, &curves);
     p.curve_of = arg_indices(args, "curve_of", c->locations, curves);
   }
+  if (!Rf_isNull(arg_get(args, "rival"))) {
+    p.rival = arg_bounded(args, "rival", c->classes, 0.01, 1e15);
+    p.rival_odds =
+        arg_doubles(args, "rival_odds", p.knots > 0 ? 2 * p.knots : 1);
+  }
   state_prior_prepare(&p);
   return p;
 }
@@ -63,7 +68,8 @@ static bool expand_point(void *data, size_t i, size_t worker, bool fresh) {
   (void)fresh;
   posterior_place(p, b->points + i * posterior_size(p),
                   b->parameters + i * city_parameters(p->city), residents);
-  state_prior_mix(&p->state, &r, b->spare[worker], residents);
+  state_prior_mix(&p->state, b->points + i * posterior_size(p), &r,
+                  b->spare[worker], residents);
   return true;
 }
 

@@ -4,6 +4,10 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
 #include "support/vector.h"
 
 /* MinGW does not align the stack for AVX. The wide versions leave out fused
@@ -133,9 +137,51 @@ void vector_log(double *restrict y, const double *restrict x, size_t n) {
   }
 }
 
+/* Because sqrt() may set errno, compilers leave it scalar. */
+void vector_sqrt(double *restrict y, const double *restrict x, size_t n) {
+  size_t i = 0;
+#ifdef __SSE2__
+  for (; i + 2 <= n; i += 2) {
+    _mm_storeu_pd(y + i, _mm_sqrt_pd(_mm_loadu_pd(x + i)));
+  }
+#endif
+  for (; i < n; i++) {
+    y[i] = sqrt(x[i]);
+  }
+}
+
+enum { BATCH = 64 };
+
+WIDENED void vector_power(double *y, const double *x, double exponent,
+                          size_t n) {
+  for (size_t first = 0; first < n; first += BATCH) {
+    const size_t count = fewer(BATCH, n - first);
+    double base[BATCH];
+    double power[BATCH];
+    VECTORISED
+    for (size_t i = 0; i < count; i++) {
+      base[i] = positive_part(x[first + i]) + indicator(!(x[first + i] > 0));
+    }
+    if (exponent == 0.5) {
+      vector_sqrt(power, base, count);
+    } else {
+      vector_log(power, base, count);
+      VECTORISED
+      for (size_t i = 0; i < count; i++) {
+        base[i] = exponent * power[i];
+      }
+      vector_exp(power, base, count);
+    }
+    VECTORISED
+    for (size_t i = 0; i < count; i++) {
+      y[first + i] = kept_if(x[first + i] > 0, power[i]);
+    }
+  }
+}
+
 /* Stirling's series is used at x + SHIFT, and the recurrence leads back. Past
  * HUGE_ARGUMENT the shift changes nothing, and its product would overflow. */
-enum { BATCH = 64, SHIFT = 10 };
+enum { SHIFT = 10 };
 static const double HUGE_ARGUMENT = 1e25;
 
 /* x (x + 1) ... (x + 9), from the products of its pairs of ends. */

@@ -55,8 +55,28 @@ static double value_at(double *values, size_t n, double position) {
   return values[rank] + (position - (double)rank) * (next - values[rank]);
 }
 
+/* The values beyond a guess nearly always hold the quantile, and are far fewer.
+ * The guesses are the third least and the third greatest of the first few
+ * values. */
 void central_interval(double *values, size_t n, double tail, double *lower,
                       double *upper) {
-  *lower = value_at(values, n, tail * (double)(n - 1));
-  *upper = value_at(values, n, (1 - tail) * (double)(n - 1));
+  enum { FEW = 16 };
+  const double position = tail * (double)(n - 1);
+  size_t low = 0;
+  size_t high = n;
+  if (n >= 8 * FEW && tail < 0.1) {
+    select_rank(values, FEW, 2);
+    select_rank(values + 3, FEW - 3, FEW - 6);
+    const double guess[2] = {values[2], values[FEW - 3]};
+    low = partition(values, n, guess[0], 1);
+    high = low + partition(values + low, n - low, guess[1], 0);
+  }
+  const size_t needed = (size_t)position + 3;
+  if (low < needed || n - high < needed) {
+    low = n;
+    high = 0;
+  }
+  *lower = value_at(values, low, position);
+  *upper = value_at(values + high, n - high,
+                    (1 - tail) * (double)(n - 1) - (double)high);
 }

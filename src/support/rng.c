@@ -119,7 +119,7 @@ static inline void compare_digit(trials *t) {
   t->digits <<= 1;
 }
 
-static double binomial_by_digits(uint64_t bits, unsigned n, double p) {
+WIDENED static double binomial_by_digits(uint64_t bits, unsigned n, double p) {
   const uint64_t threshold = (uint64_t)(int64_t)(p * 0x1p63) << 1;
   unsigned count = 0;
   for (;; n -= 64, bits = scramble(bits - GOLDEN)) {

@@ -1,5 +1,7 @@
 #include "support/tasks.h"
 
+#include <stdio.h>
+#include <string.h>
 #include <time.h>
 
 #ifdef _OPENMP
@@ -28,7 +30,25 @@ static double seconds(void) {
 #endif
 }
 
-void tasks_init(void) { loading_process = process_id(); }
+/* Linux flags a process that was forked and has not since run another program.
+ */
+static bool was_forked(void) {
+  enum { FORKED_WITHOUT_EXEC = 0x40 };
+  char line[512] = "";
+  unsigned long flags = 0;
+  FILE *const file = fopen("/proc/self/stat", "r");
+  if (file == NULL) {
+    return false;
+  }
+  const char *const rest =
+      fgets(line, sizeof line, file) != NULL ? strrchr(line, ')') : NULL;
+  fclose(file);
+  return rest != NULL &&
+         sscanf(rest, ") %*c %*d %*d %*d %*d %*d %lu", &flags) == 1 &&
+         (flags & FORKED_WITHOUT_EXEC) != 0;
+}
+
+void tasks_init(void) { loading_process = was_forked() ? -1 : process_id(); }
 
 size_t tasks_usable_threads(size_t wanted) {
 #ifdef _OPENMP

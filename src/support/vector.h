@@ -1,7 +1,9 @@
 #ifndef LABM_VECTOR_H
 #define LABM_VECTOR_H
 
+#include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <string.h>
 
 /* Marks a loop whose iterations are independent, or that only adds bits to
@@ -15,6 +17,19 @@
 #define VECTORISED_OR(flags)
 #endif
 
+/* Marks a function that is also compiled for AVX2, where the loader can choose
+ * between the two. There is no fused multiply-add, so the results are the same.
+ */
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) &&          \
+    !defined(__clang__) && !defined(__SANITIZE_ADDRESS__)
+#define WIDENED __attribute__((target_clones("avx2", "default")))
+#else
+#define WIDENED
+#endif
+
+/* Added to a divisor that may be 0 where the result is not used. */
+#define TINY 1e-290
+
 /* Unlike fmin() and fmax(), these compile to one instruction. */
 static inline double smaller(double a, double b) { return a < b ? a : b; }
 static inline double larger(double a, double b) { return a > b ? a : b; }
@@ -25,9 +40,25 @@ static inline size_t divide_up(size_t n, size_t by) {
   return (n + by - 1) / by;
 }
 
+/* x, or 0. Compilers turn a plain choice back into a branch, which stops a loop
+ * from being vectorised. */
+static inline double kept_if(bool holds, double x) {
+  uint64_t bits;
+  memcpy(&bits, &x, sizeof bits);
+  bits &= holds ? UINT64_MAX : 0;
+  memcpy(&x, &bits, sizeof x);
+  return x;
+}
+
+static inline double indicator(bool holds) { return kept_if(holds, 1); }
+
+/* 0 for NaN too. */
+static inline double positive_part(double x) { return kept_if(x > 0, x); }
+
 /* 1 / x, or 0 for a sum of weights that is empty or about to underflow. */
 static inline double inverse_or_zero(double x) {
-  return x > 1e-300 ? 1 / x : 0;
+  const double usable = indicator(x > 1e-300);
+  return usable / (x + (1 - usable));
 }
 
 static inline void vector_copy(double *to, const double *from, size_t n) {
@@ -89,6 +120,15 @@ static inline void vector_add(double *restrict y, double factor,
   VECTORISED
   for (size_t i = 0; i < n; i++) {
     y[i] += factor * x[i];
+  }
+}
+
+/* y += a * b */
+static inline void vector_add_products(double *restrict y, const double *a,
+                                       const double *b, size_t n) {
+  VECTORISED
+  for (size_t i = 0; i < n; i++) {
+    y[i] += a[i] * b[i];
   }
 }
 

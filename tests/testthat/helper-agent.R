@@ -85,17 +85,6 @@ expect_right_gradient <- function(posterior, seed = 1) {
 # The log-likelihood of a model with nothing hidden.
 plain_loglik <- function(model, trace) as.numeric(logLik(fit_labm(trace, model, seed = 1)))
 
-linear_model <- function() {
-  agent_model(
-    start = level <- rnorm(1, 0, 2),
-    step = {
-      level <- 0.8 * level + rnorm(1, 0, 0.5)
-      seen <- level + 0.7 * rnorm(1)
-    },
-    observed = "seen"
-  )
-}
-
 boarding_school <- c(1, 6, 26, 73, 222, 293, 258, 236, 191, 124, 69, 26, 11, 4)
 
 source(system.file("bench", "exact.R", package = "labm"), local = TRUE)

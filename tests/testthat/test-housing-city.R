@@ -143,7 +143,7 @@ test_that("the mechanism responds to scenarios", {
   expect_gt(gain(run(attractiveness = city_fit$model$attractiveness * c(1.3, rep(1, ncol(sales$price) - 1))), "deals")[1], 1.15)
   richest <- which.max(city_fit$income[10, ])
   expect_gt(gain(run(sorting = 2), "buyer_income")[richest], 1.1)
-  expect_lt(gain(run(nu = 0.05), "price")[richest], 1)
+  expect_gt(gain(run(nu = 0.05, sorting = 2), "price")[richest], 1.01)
   expect_lt(max(gain(run(alpha = 0.001, inventory = 0), "deals")), 0.2)
   expect_equal(unname(run(price_index = rep(1e6, 3))$price[1, 1] / 1e6), sales$price[[nrow(sales$price), 1]] / tail(city_fit$model$price_index, 1)[[1]], tolerance = 0.1)
   expect_labm_error(run(momentum = FALSE), "cannot change `momentum`")

@@ -1,0 +1,75 @@
+# The report's HTML. Text is escaped as it enters a tag, and only what `html()` marks is not.
+
+html <- function(...) structure(paste0(..., collapse = "\n"), class = "labm_html")
+
+escape_html <- function(text) {
+  if (inherits(text, "labm_html")) {
+    return(unclass(text))
+  }
+  entities <- c("&" = "&amp;", "<" = "&lt;", ">" = "&gt;", "\"" = "&quot;", "'" = "&#39;")
+  Reduce(function(text, sign) gsub(sign, entities[[sign]], text, fixed = TRUE), names(entities), enc2utf8(as.character(text)))
+}
+
+tag <- function(name, ..., class = NULL) {
+  content <- unlist(lapply(list(...), escape_html))
+  if (length(content) > 0) {
+    html("<", name, if (!is.null(class)) sprintf(" class=\"%s\"", class), ">", paste(content, collapse = " "), "</", name, ">")
+  }
+}
+
+html_list <- function(items) if (length(items) > 0) tag("ul", html("<li>", escape_html(items), "</li>"))
+
+html_table <- function(table) {
+  cells <- do.call(paste0, unname(lapply(table, function(x) paste0("<td>", escape_html(ifelse(is.na(x), "", x)), "</td>"))))
+  header <- html("<th scope=\"col\">", escape_html(names(table)), "</th>")
+  tag("div", tag("table", tag("thead", tag("tr", header)), tag("tbody", html("<tr>", cells, "</tr>"))), class = "scroll")
+}
+
+base64 <- function(bytes) {
+  padding <- -length(bytes) %% 3
+  triples <- colSums(matrix(c(as.integer(bytes), integer(padding)), 3) * c(65536, 256, 1))
+  digits <- c(LETTERS, letters, 0:9, "+", "/")[rep(triples, each = 4) %/% c(262144, 4096, 64, 1) %% 64 + 1]
+  paste(replace(digits, length(digits) + 1 - seq_len(padding), "="), collapse = "")
+}
+
+plot_source <- function(plot, width, height) {
+  file <- tempfile(fileext = ".png")
+  on.exit(unlink(file))
+  ggplot2::ggsave(file, plot, width = width, height = height, dpi = 150, bg = "white")
+  paste0("data:image/png;base64,", base64(readBin(file, "raw", file.size(file))))
+}
+
+# A phone gets its own drawing, in which any panels stand one above the other. The plot's
+# caption becomes text, without its advice on arguments.
+html_figure <- function(plot, description, height = 5, panels = 1) {
+  caption <- gsub("[;.]? ?`locations`[^.]*", "", gsub("\n", " ", plot$labels$caption))
+  plot <- plot + ggplot2::labs(caption = NULL)
+  narrow <- if (panels > 1) plot + ggplot2::facet_wrap("panel", scales = "free", ncol = 1) else plot
+  picture <- html(sprintf(
+    "<picture><source media=\"(max-width: 600px)\" srcset=\"%s\"><img alt=\"%s\" src=\"%s\"></picture>",
+    plot_source(narrow, 4.6, 0.9 * height * panels), escape_html(description), plot_source(plot, 8.5, height)
+  ))
+  tag("figure", picture, tag("figcaption", description, caption))
+}
+
+report_style <- c(
+  "body { font: 17px/1.55 system-ui, sans-serif; color: #1c1c1c; max-width: 60rem; margin: 0 auto; padding: 1rem; }",
+  "h1, p, li { overflow-wrap: anywhere; } h1 { font-size: 1.7rem; line-height: 1.2; }",
+  "h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd; } figure { margin: 1.2rem 0; } img { width: 100%; }",
+  "figcaption, footer { color: #555; font-size: 0.85rem; } footer { margin: 2rem 0; }",
+  ".brief { background: #eef5fa; padding: 0.2rem 1rem; border-radius: 6px; } ul { padding-left: 1.2rem; }",
+  ".scroll { overflow: auto; max-height: 80vh; } table { border-collapse: collapse; font-size: 0.85rem; width: 100%; }",
+  "th, td { padding: 0.25rem 0.4rem; text-align: right; border-bottom: 1px solid #e5e5e5; } td { white-space: nowrap; }",
+  "th { position: sticky; top: 0; background: #fff; vertical-align: bottom; } tr > :first-child { text-align: left; }",
+  "@media print { .scroll { max-height: none; } }"
+)
+
+html_page <- function(title, sections) {
+  c(
+    "<!DOCTYPE html>", "<html lang=\"en\">", "<head>", "<meta charset=\"utf-8\">",
+    "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">", tag("title", title),
+    tag("style", html(report_style)), "</head>", "<body>", tag("main", tag("h1", title), html(unlist(sections))),
+    tag("footer", sprintf("Made with labm %s, after Monti and others (2023).", utils::packageVersion("labm"))),
+    "</body>", "</html>"
+  )
+}

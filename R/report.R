@@ -1,0 +1,92 @@
+#' Write a report on a city
+#'
+#' Makes one HTML file that needs no network, and nothing beyond labm's own imports. In
+#' plain words it says what was read and left out; who lives and buys where, and how that
+#' changed; the forecast; how such forecasts did in a backtest; and how far to trust it. It
+#' ends with a table of all locations.
+#'
+#' The forecast is for three years, or three steps, and the backtest has up to six origins.
+#' The file appears only once it is complete, so a failure leaves any earlier one as it was.
+#'
+#' @param x A housing fit, a [trace][labm_trace], or the paths of data files. Files are read
+#'   as [read_labm_trace()] would by default; for any other way, pass the trace.
+#' @param file String: the path of the HTML file.
+#' @param map An sf object with the locations' shapes, or `NULL`.
+#' @inheritParams simulate.labm_model
+#'
+#' @return `file`, invisibly.
+#' @examples
+#' \donttest{
+#' sales <- read_labm_trace(system.file("extdata", "sales.csv", package = "labm"), period = "year")
+#' file <- labm_report(sales, tempfile(fileext = ".html"), seed = 1)
+#' unlink(file)
+#' }
+#' @export
+labm_report <- function(x, file, map = NULL, seed = NULL) {
+  check_report_file(if (!missing(file)) file, x)
+  if (inherits(x, "labm_agent_fit") || !is.character(x) && !inherits(x, c("labm_fit", "labm_trace"))) {
+    stop_argument("`x` must be a housing fit, a trace or the path of a data file, not %s.", describe(x))
+  }
+  progress <- progress_reporter("Writing the report")
+  progress(0)
+  found <- with_seed(seed, study_city(x, map, progress))
+  write_whole(html_page(found$title, report_sections(found, map)), file)
+  invisible(file)
+}
+
+check_report_file <- function(file, x) {
+  check_string(file, "file")
+  if (!dir.exists(dirname(file)) || dir.exists(file) || file.access(dirname(file), 2) != 0) {
+    stop_labm("file", "`file` %s cannot be written.", quote_text(file), remedy = "Give a file's name in a folder that exists.")
+  }
+  if (is.character(x) && normalizePath(file, mustWork = FALSE) %in% normalizePath(x, mustWork = FALSE)) {
+    stop_argument("`file` is the data file itself.", remedy = "Give the report another name, ending in .html.")
+  }
+}
+
+# Runs `code`, and gives its value with the text of its messages and warnings.
+overhear <- function(code) {
+  said <- list(messages = character(), warnings = character())
+  value <- withCallingHandlers(
+    code,
+    labm_message = function(m) {
+      said$messages <<- c(said$messages, strsplit(cli::ansi_strip(conditionMessage(m)), "\n")[[1]])
+      invokeRestart("muffleMessage")
+    },
+    labm_warning = function(w) said$warnings <<- c(said$warnings, plain_message(w))
+  )
+  c(list(value = value), said)
+}
+
+# All that the report tells.
+study_city <- function(x, map, progress) {
+  read <- overhear(if (is.character(x)) read_labm_trace(x) else if (inherits(x, "labm_fit")) check_fit(x, "x")$trace else x)
+  trace <- check_trace(read$value, "x")
+  if (!is.null(map)) overhear(map_locations(map, colnames(trace$price)))
+  progress(0.1)
+  fit <- with_incomes(if (inherits(x, "labm_fit")) x else overhear(fit_labm(trace))$value)
+  progress(0.3)
+  season <- periods_per_year[[trace$period %||% "year"]]
+  forecast <- predict(fit, 3 * season, nsim = 600)
+  progress(0.4)
+  test <- report_backtest(fit, season)
+  progress(0.8)
+  list(
+    title = if (is.character(x)) sprintf("Who lives and buys where: %s", basename(x[1])) else "Who lives and buys where",
+    trace = trace, fit = fit, forecast = forecast, test = test, read = read, season = season, incomes = income_table(fit, 0.9)
+  )
+}
+
+# NULL if the data are too short.
+report_backtest <- function(fit, season) {
+  rows <- nrow(fit$price)
+  first <- max(3, ceiling(rows / 2))
+  if (first > rows - season) {
+    return(NULL)
+  }
+  count <- if (length(fit$price) > 5000) 4 else 6
+  origins <- rownames(fit$price)[unique(round(seq(first, rows - season, length.out = count)))]
+  settings <- fit[c("method", "estimate", "prior", "control")]
+  settings$control$paths <- min(settings$control$paths, 20)
+  do.call(labm_backtest, c(list(fit$trace, fit$given_model, 3 * season, origins, nsim = 300), settings))
+}

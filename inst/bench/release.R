@@ -1,0 +1,15 @@
+# Default fits beside those of the last release, which is installed in LABM_RELEASED.
+source(system.file("bench", "common.R", package = "labm"))
+
+time_fits <- function() {
+  london <- suppressMessages(read_labm_trace(shared_data("cities", "london.csv")))
+  small <- vapply(simulate(labm_model(), 12, seed = 1), function(trace) seconds(fit_quietly(trace, seed = 1)), 0)
+  large <- noisy_city(1000, 60)
+  data.frame(
+    fit = c("London", "The paper's size, median of 12", "1,000 locations, 60 steps"),
+    seconds = c(seconds(fit_quietly(london, seed = 1)), stats::median(small), seconds(fit_quietly(large, seed = 1)))
+  )
+}
+now <- in_process(time_fits)
+before <- in_process(time_fits, library = Sys.getenv("LABM_RELEASED"))
+report("release", data.frame(now[1:2], seconds_in_0.1.0 = before$seconds, times_faster = before$seconds / now$seconds))
