@@ -1,20 +1,23 @@
 #' Forecast, or run a scenario
 #'
-#' Runs an ensemble of the learnable model on from the end of the data. For a
-#' Bayesian fit, each member has its own draw of the state and the parameters,
-#' and its own future buyers and errors. An EM fit has only the buyers' chance.
+#' Runs an ensemble on from the end of the data. Each member has its own draw of the state
+#' and the parameters, and its own future chance. An EM fit has only the chance.
 #'
-#' Incomes, arrivals and the price index continue as the model gives them, and
+#' A housing model's incomes, arrivals and price index continue as the model gives them, and
 #' then hold their last values. A model from [suggest_model()] instead projects
-#' the city's price level and arrivals, with their uncertainty.
+#' the city's price level and arrivals, with their uncertainty. In a real
+#' city, a location whose data ended half a year or more ago, and two steps, is not forecast.
 #'
 #' @section Scenarios:
 #' Pass a changed model, such as `update(fit$model, arrivals = 800)`. The past
 #' stays as it was fitted, and the changes start with the first step of the
 #' forecast. What you leave unchanged keeps its posterior uncertainty. A series
 #' with `horizon` values is taken to be for the future alone. The baseline runs
-#' on the same random numbers. The locations, the number of classes and the
-#' homes cannot change.
+#' on the same random numbers. A change that could have no effect is an error, and so
+#' is one to the locations, the number of classes, the homes or the kind of model.
+#'
+#' For an [agent_model()], change constants, fix parameters or give a new `step`. The states
+#' go on from where the data left them.
 #'
 #' @param object A fit from [fit_labm()].
 #' @param horizon Integer: the number of steps.
@@ -27,7 +30,8 @@
 #'   [trace][labm_trace], as means over the ensemble, with `horizon` rows that
 #'   are all in the future. `intervals` holds the `level` and the same fields'
 #'   `lower` and `upper` bounds. A scenario has the unchanged forecast in
-#'   `baseline`.
+#'   `baseline`. A housing forecast also has `income` and `buyer_income`. For an
+#'   [agent_model()], `start` holds the values at the end of the data.
 #' @examples
 #' fit <- fit_labm(simulate(labm_model(), seed = 1), seed = 1)
 #' predict(fit, horizon = 3, seed = 1)

@@ -1,8 +1,10 @@
 #' What is known before the data
 #'
 #' Prices and deals show only each location's mean income, so the prior decides
-#' how that mean splits into classes. By default each location's initial mix is
-#' Dirichlet(0.5). No default uses the first price as a hint of income.
+#' how that mean splits into classes. In the paper's model the data choose, by default,
+#' between an even start, Dirichlet(0.5), and one like the arrivals. The first price is never
+#' a hint of income there. In the model of a real city the residents start as the first prices
+#' imply. Any `concentration` that you give replaces both defaults.
 #'
 #' A learnt parameter has a normal prior centred on the model's value: on the
 #' logit scale for `alpha`, `beta`, `delta` and `nu`, and on the log scale for
@@ -11,7 +13,10 @@
 #' buyers, and it keeps misfit in the prices from being read as a matching rule.
 #' Prices that do follow M7 overrule it.
 #'
-#' The errors' parameters have priors of their own, normal on a log or logit
+#' The model of a real city has priors of its own, which [as_agent_model()] prints. It keeps a
+#' learnt `alpha`, `beta`, `delta` or `nu` under five times the model's value.
+#'
+#' In the paper's model, the errors' parameters have priors of their own, normal on a log or logit
 #' scale with a standard deviation of 1.5, except for 0.3 for `deals_persistence`:
 #'
 #' | Parameter | Centre | Range |

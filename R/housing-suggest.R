@@ -1,6 +1,6 @@
 #' Suggest a model for a trace
 #'
-#' Builds a model in the data's own units, and says what it assumed. Every
+#' Builds the model of a real city in the data's own units, and says what it assumed. Every
 #' assumption is relative, so a change of currency changes no result.
 #'
 #' * `price_index` is the city's price level, from location and time effects on

@@ -1,21 +1,19 @@
-#' labm: learn the hidden state of an agent-based housing market
+#' labm: learn the hidden state of agent-based models from data
 #'
-#' From prices and numbers of sales per location, labm infers who lives and buys
-#' where, says how sure it is, and forecasts. Get a trace from
-#' [read_labm_trace()] or [simulate()][simulate.labm_model], fit it with
-#' [fit_labm()] and forecast with [predict()][predict.labm_fit].
+#' For a city, labm infers who lives and buys where from prices and numbers of sales, says
+#' how sure it is, and forecasts. Start with [read_labm_trace()] and [fit_labm()], or with
+#' [labm_report()]. For a simulator of your own, start with [agent_model()].
 #'
 #' @section Limits:
-#' A city may have up to 50,000 locations, 50 classes and 5,000 periods, and a
-#' table up to 50 million rows. Work past these limits, or that would not fit in
-#' memory, is refused before it starts. [labm_identify()] takes up to 1,500
-#' unknowns and the sampler up to 3,000.
+#' A city may have up to 50,000 locations, 50 classes and 5,000 periods, a table 50 million
+#' rows, and a model of your own 100,000 steps. Work past these limits, or that would not
+#' fit in memory, is refused before it starts. [labm_identify()] takes up to 1,500 unknowns.
 #'
 #' @section Options:
 #' * `labm.threads`: the default number of threads, 2 if unset. No result
 #'   depends on it. A forked child, as in `parallel::mclapply()`, uses one.
-#' * `labm.memory`: the bytes that one call may use. If unset, the memory that
-#'   Linux reports as available, or 16 GB on other systems.
+#' * `labm.memory`: the bytes that one call may use. If unset, what Linux reports
+#'   as available under any `ulimit` or container, or 16 GB on other systems.
 #' * `labm.progress`: `FALSE` hides the progress bars of long runs.
 #'
 #' @section Many traces at once:
@@ -25,13 +23,15 @@
 #' @section Conditions:
 #' Every error has the class `labm_error` and one of `labm_error_argument`,
 #' `labm_error_data` (a table's contents), `labm_error_file`,
-#' `labm_error_model` (the model cannot explain the data) and
-#' `labm_error_limit`. Warnings have the class `labm_warning` and messages
+#' `labm_error_model` (the model cannot explain the data, or meets an impossible value),
+#' `labm_error_language` (code that cannot be translated) and `labm_error_limit`.
+#' Warnings have the class `labm_warning` and messages
 #' `labm_message`.
 #'
 #' @references
-#' Monti, C., Pangallo, M., De Francisci Morales, G. and Bonchi, F. *On learning
-#' agent-based models from data.*
+#' Monti, C., Pangallo, M., De Francisci Morales, G. and Bonchi, F. (2023). On learning
+#' agent-based models from data. *Scientific Reports*, 13, 9268.
+#' \doi{10.1038/s41598-023-35536-3}
 #' @useDynLib labm, .registration = TRUE, .fixes = "c_"
 #' @importFrom rlang .data %||%
 #' @importFrom stats coef confint fitted logLik nobs predict residuals simulate update window

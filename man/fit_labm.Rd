@@ -97,8 +97,9 @@ fit <- update(fit, trace = trace, seed = 1)
 labm_score(fit, trace)
 }
 \references{
-Monti, C., Pangallo, M., De Francisci Morales, G. and Bonchi, F. \emph{On learning
-agent-based models from data.}
+Monti, C., Pangallo, M., De Francisci Morales, G. and Bonchi, F. (2023). On learning
+agent-based models from data. \emph{Scientific Reports}, 13, 9268.
+\doi{10.1038/s41598-023-35536-3}
 }
 \seealso{
 \link{labm_fit} for the methods, \link[=predict.labm_fit]{predict()},

@@ -4,19 +4,17 @@
 \name{labm-package}
 \alias{labm}
 \alias{labm-package}
-\title{labm: learn the hidden state of an agent-based housing market}
+\title{labm: learn the hidden state of agent-based models from data}
 \description{
-From prices and numbers of sales per location, labm infers who lives and buys
-where, says how sure it is, and forecasts. Get a trace from
-\code{\link[=read_labm_trace]{read_labm_trace()}} or \link[=simulate.labm_model]{simulate()}, fit it with
-\code{\link[=fit_labm]{fit_labm()}} and forecast with \link[=predict.labm_fit]{predict()}.
+For a city, labm infers who lives and buys where from prices and numbers of sales, says
+how sure it is, and forecasts. Start with \code{\link[=read_labm_trace]{read_labm_trace()}} and \code{\link[=fit_labm]{fit_labm()}}, or with
+\code{\link[=labm_report]{labm_report()}}. For a simulator of your own, start with \code{\link[=agent_model]{agent_model()}}.
 }
 \section{Limits}{
 
-A city may have up to 50,000 locations, 50 classes and 5,000 periods, and a
-table up to 50 million rows. Work past these limits, or that would not fit in
-memory, is refused before it starts. \code{\link[=labm_identify]{labm_identify()}} takes up to 1,500
-unknowns and the sampler up to 3,000.
+A city may have up to 50,000 locations, 50 classes and 5,000 periods, a table 50 million
+rows, and a model of your own 100,000 steps. Work past these limits, or that would not
+fit in memory, is refused before it starts. \code{\link[=labm_identify]{labm_identify()}} takes up to 1,500 unknowns.
 }
 
 \section{Options}{
@@ -24,8 +22,8 @@ unknowns and the sampler up to 3,000.
 \itemize{
 \item \code{labm.threads}: the default number of threads, 2 if unset. No result
 depends on it. A forked child, as in \code{parallel::mclapply()}, uses one.
-\item \code{labm.memory}: the bytes that one call may use. If unset, the memory that
-Linux reports as available, or 16 GB on other systems.
+\item \code{labm.memory}: the bytes that one call may use. If unset, what Linux reports
+as available under any \code{ulimit} or container, or 16 GB on other systems.
 \item \code{labm.progress}: \code{FALSE} hides the progress bars of long runs.
 }
 }
@@ -40,14 +38,16 @@ your \code{future::plan()}, if you have set one, with the same results.
 
 Every error has the class \code{labm_error} and one of \code{labm_error_argument},
 \code{labm_error_data} (a table's contents), \code{labm_error_file},
-\code{labm_error_model} (the model cannot explain the data) and
-\code{labm_error_limit}. Warnings have the class \code{labm_warning} and messages
+\code{labm_error_model} (the model cannot explain the data, or meets an impossible value),
+\code{labm_error_language} (code that cannot be translated) and \code{labm_error_limit}.
+Warnings have the class \code{labm_warning} and messages
 \code{labm_message}.
 }
 
 \references{
-Monti, C., Pangallo, M., De Francisci Morales, G. and Bonchi, F. \emph{On learning
-agent-based models from data.}
+Monti, C., Pangallo, M., De Francisci Morales, G. and Bonchi, F. (2023). On learning
+agent-based models from data. \emph{Scientific Reports}, 13, 9268.
+\doi{10.1038/s41598-023-35536-3}
 }
 \author{
 \strong{Maintainer}: Labm maintainers \email{maintainers@users.noreply.labm.example}

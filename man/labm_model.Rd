@@ -153,8 +153,9 @@ update(city, arrivals = 200)
 auction_model(markup = 0.05)
 }
 \references{
-Monti, C., Pangallo, M., De Francisci Morales, G. and Bonchi, F. \emph{On learning
-agent-based models from data.}
+Monti, C., Pangallo, M., De Francisci Morales, G. and Bonchi, F. (2023). On learning
+agent-based models from data. \emph{Scientific Reports}, 13, 9268.
+\doi{10.1038/s41598-023-35536-3}
 }
 \seealso{
 \link[=simulate.labm_model]{simulate()}, \code{\link[=suggest_model]{suggest_model()}}

@@ -39,8 +39,10 @@ A list of class \code{labm_prior}, for \code{\link[=fit_labm]{fit_labm()}}.
 }
 \description{
 Prices and deals show only each location's mean income, so the prior decides
-how that mean splits into classes. By default each location's initial mix is
-Dirichlet(0.5). No default uses the first price as a hint of income.
+how that mean splits into classes. In the paper's model the data choose, by default,
+between an even start, Dirichlet(0.5), and one like the arrivals. The first price is never
+a hint of income there. In the model of a real city the residents start as the first prices
+imply. Any \code{concentration} that you give replaces both defaults.
 }
 \details{
 A learnt parameter has a normal prior centred on the model's value: on the
@@ -50,7 +52,10 @@ every buyer has the same chance. That is the truth whenever sellers outnumber
 buyers, and it keeps misfit in the prices from being read as a matching rule.
 Prices that do follow M7 overrule it.
 
-The errors' parameters have priors of their own, normal on a log or logit
+The model of a real city has priors of its own, which \code{\link[=as_agent_model]{as_agent_model()}} prints. It keeps a
+learnt \code{alpha}, \code{beta}, \code{delta} or \code{nu} under five times the model's value.
+
+In the paper's model, the errors' parameters have priors of their own, normal on a log or logit
 scale with a standard deviation of 1.5, except for 0.3 for \code{deals_persistence}:\tabular{lll}{
    Parameter \tab Centre \tab Range \cr
    \code{price_noise} \tab 0.01 \tab above 0.0002 \cr

@@ -38,17 +38,18 @@ A list of class \code{labm_forecast}. It has the fields of a
 \link[=labm_trace]{trace}, as means over the ensemble, with \code{horizon} rows that
 are all in the future. \code{intervals} holds the \code{level} and the same fields'
 \code{lower} and \code{upper} bounds. A scenario has the unchanged forecast in
-\code{baseline}.
+\code{baseline}. A housing forecast also has \code{income} and \code{buyer_income}. For an
+\code{\link[=agent_model]{agent_model()}}, \code{start} holds the values at the end of the data.
 }
 \description{
-Runs an ensemble of the learnable model on from the end of the data. For a
-Bayesian fit, each member has its own draw of the state and the parameters,
-and its own future buyers and errors. An EM fit has only the buyers' chance.
+Runs an ensemble on from the end of the data. Each member has its own draw of the state
+and the parameters, and its own future chance. An EM fit has only the chance.
 }
 \details{
-Incomes, arrivals and the price index continue as the model gives them, and
+A housing model's incomes, arrivals and price index continue as the model gives them, and
 then hold their last values. A model from \code{\link[=suggest_model]{suggest_model()}} instead projects
-the city's price level and arrivals, with their uncertainty.
+the city's price level and arrivals, with their uncertainty. In a real
+city, a location whose data ended half a year or more ago, and two steps, is not forecast.
 }
 \section{Scenarios}{
 
@@ -56,8 +57,11 @@ Pass a changed model, such as \code{update(fit$model, arrivals = 800)}. The past
 stays as it was fitted, and the changes start with the first step of the
 forecast. What you leave unchanged keeps its posterior uncertainty. A series
 with \code{horizon} values is taken to be for the future alone. The baseline runs
-on the same random numbers. The locations, the number of classes and the
-homes cannot change.
+on the same random numbers. A change that could have no effect is an error, and so
+is one to the locations, the number of classes, the homes or the kind of model.
+
+For an \code{\link[=agent_model]{agent_model()}}, change constants, fix parameters or give a new \code{step}. The states
+go on from where the data left them.
 }
 
 \examples{

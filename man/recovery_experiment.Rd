@@ -49,8 +49,9 @@ result
 plot(result)
 }
 \references{
-Monti, C., Pangallo, M., De Francisci Morales, G. and Bonchi, F. \emph{On learning
-agent-based models from data.}
+Monti, C., Pangallo, M., De Francisci Morales, G. and Bonchi, F. (2023). On learning
+agent-based models from data. \emph{Scientific Reports}, 13, 9268.
+\doi{10.1038/s41598-023-35536-3}
 }
 \seealso{
 \link{labm_plots}, \code{vignette("recovery")}

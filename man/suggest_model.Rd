@@ -19,7 +19,7 @@ dwelling counts in \code{homes}. The other suggestions adapt to them.}
 A \code{\link[=labm_model]{labm_model()}}.
 }
 \description{
-Builds a model in the data's own units, and says what it assumed. Every
+Builds the model of a real city in the data's own units, and says what it assumed. Every
 assumption is relative, so a change of currency changes no result.
 }
 \details{

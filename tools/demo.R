@@ -20,4 +20,10 @@ dir.create(folder, recursive = TRUE, showWarnings = FALSE)
 for (name in names(plots)) {
   ggplot2::ggsave(file.path(folder, paste0(name, ".png")), plots[[name]], width = 8, height = 5, dpi = 100)
 }
-cat("\nThe plots are in", normalizePath(folder), "\n")
+
+cat("\nA real market: Texas, from the Real Estate Center at Texas A&M University.\n")
+texas <- as_labm_trace(transform(ggplot2::txhousing, price = volume / sales), period = "year")
+real <- fit_labm(texas, seed = 1)
+print(summary(real))
+labm_report(real, file.path(folder, "texas.html"), seed = 1)
+cat("\nThe plots and the report, texas.html, are in", normalizePath(folder), "\n")
