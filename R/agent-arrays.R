@@ -13,7 +13,9 @@ rearrange <- function(graph, f, arguments, moved = seq_along(arguments)) {
   sources <- arguments[moved]
   lapply(sources, node_of, graph = graph)
   ends <- cumsum(vapply(sources, size_of, 0))
-  arguments[moved] <- Map(function(x, end) reshape_as(end - size_of(x) + seq_len(size_of(x)), shape_of(x)), sources, ends)
+  arguments[moved] <- Map(function(x, end) {
+    reshape_as(end - size_of(x) + seq_len(size_of(x)), shape_of(x))
+  }, sources, ends)
   numbers <- eval(plain_call(f, arguments))
   if (!is.numeric(numbers) || anyNA(numbers)) {
     refuse("it reaches past the end of an array, which would give NA", remedy = "Make the array full-sized first.")

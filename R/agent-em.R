@@ -104,7 +104,9 @@ em_run <- function(core, points, chosen, threads) {
 em_expect <- function(em, points, time, control, threads) {
   restarts <- ncol(points)
   past <- if (time == 1) em$first else utils::modifyList(em$state, list(steps = time - 1))
-  inputs <- do.call(rbind, c(list(points[seq_len(em$free), , drop = FALSE]), em_run(past, points, seq_len(restarts), threads)))
+  inputs <- do.call(
+    rbind, c(list(points[seq_len(em$free), , drop = FALSE]), em_run(past, points, seq_len(restarts), threads))
+  )
   count <- if (nrow(em$held) > 0) control$candidates else 1
   restart <- rep(seq_len(restarts), each = count)
   step <- em$sample

@@ -6,7 +6,9 @@ site_roles <- function(model, method, counts) {
   function(sites) {
     role <- switch(method,
       particle = ifelse(particle_parameters(model, sites), "point", "draw"),
-      em = ifelse(sites$in_step, "held", ifelse(sites$kind != "choice" | sites$id %in% lasting_nodes(model), "point", "draw")),
+      em = ifelse(
+        sites$in_step, "held", ifelse(sites$kind != "choice" | sites$id %in% lasting_nodes(model), "point", "draw")
+      ),
       bayes = ifelse(sites$kind == "count" & counts == "mean", "mean", "point")
     )
     unplaced <- which(role == "point" & sites$kind == "choice")[1]
@@ -155,7 +157,9 @@ follow_agents <- function(fit, level, threads) {
   )
   steps <- ncol(variant$data) - 1
   summaries <- summarise_blocks(model, outputs, level, threads, function(outputs, stepping) {
-    fit_troupe(fit, variant_core(variant, outputs = outputs, checked = checked_ids(model), steps = steps * stepping), chosen)
+    fit_troupe(
+      fit, variant_core(variant, outputs = outputs, checked = checked_ids(model), steps = steps * stepping), chosen
+    )
   })
   predicted <- stats::setNames(summaries$steps$mean[sprintf(".%s", names(replicas))], names(replicas))
   c(shape_summaries(summaries, model, steps, level), list(predicted = shape_block(predicted, model, "steps", steps)))
@@ -165,7 +169,9 @@ follow_agents <- function(fit, level, threads) {
 summarise_blocks <- function(model, outputs, level, threads, troupe) {
   fixed <- fixed_variables(model)
   fixed <- fixed[variable_ids(model, "start")[names(fixed)] == outputs$start[names(fixed)]]
-  start <- summarise_troupe(troupe(outputs$start[!names(outputs$start) %in% names(fixed)], FALSE), model, level, threads)
+  start <- summarise_troupe(
+    troupe(outputs$start[!names(outputs$start) %in% names(fixed)], FALSE), model, level, threads
+  )
   list(
     start = lapply(start[c("mean", "lower", "upper")], c, fixed),
     steps = summarise_troupe(troupe(outputs$steps, TRUE), model, level, threads)
@@ -193,7 +199,9 @@ stop_unexplained <- function(variant, points, threads) {
   }, terms, stepping)
   stop_labm(
     "model", "The model cannot explain the data%s.",
-    if (is.finite(min(first))) sprintf(": `%s` at step %d is impossible", names(terms)[which.min(first)], min(first)) else "",
+    if (is.finite(min(first))) sprintf(
+      ": `%s` at step %d is impossible", names(terms)[which.min(first)], min(first)
+    ) else "",
     remedy = "Widen the priors, or observe the variable with more noise, as in rpois(1, x + 0.1)."
   )
 }

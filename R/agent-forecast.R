@@ -107,14 +107,19 @@ agent_scenario <- function(model, fit, horizon) {
   fixed <- merge_names(lapply(new_lines("start"), code_names))$assigned
   same_step <- identical(model$step, fit$model$step)
   scenario <- future(model)
-  idle <- if (identical(scenario, future(fit$model))) c(changed, fixed) else intersect(fixed, names(fit$model$program$states))
+  idle <- if (identical(scenario, future(fit$model))) {
+    c(changed, fixed)
+  } else {
+    intersect(fixed, names(fit$model$program$states))
+  }
   for (name in if (length(changed) > 0 && length(idle) == 0) intersect(changed, names(before))) {
     without <- tryCatch(future(new_agent_model(unclass(model), before[name], emptyenv())), labm_error = identity)
     idle <- c(idle, if (identical(without, scenario)) name)
   }
   if (length(idle) > 0) {
     stop_argument(
-      "The change to `%s` in `model` would have no effect, since it bears only on the start, which has passed.", idle[1],
+      "The change to `%s` in `model` would have no effect, since it bears only on the start, which has passed.",
+      idle[1],
       remedy = "Change something that the step reads, or fit the changed model."
     )
   }

@@ -60,7 +60,9 @@ summarise_troupe <- function(troupe, model, level, threads, label = "Following t
     "This ensemble", "Lower `nsim`, or `paths` in labm_control()."
   )
   summary <- run_core(c_program_ensemble, c(troupe, tail = (1 - level) / 2), model, threads, label)
-  columns <- stats::setNames(Map(function(end, size) end - size + seq_len(size), cumsum(sizes), sizes), names(which(wanted)))
+  columns <- stats::setNames(
+    Map(function(end, size) end - size + seq_len(size), cumsum(sizes), sizes), names(which(wanted))
+  )
   parts <- lapply(summary[c("mean", "lower", "upper")], function(cells) {
     lapply(columns, function(at) cells[, at, drop = FALSE])
   })
@@ -81,7 +83,9 @@ stop_at_fault <- function(model, core, fault) {
   stop_labm(
     "model", "%s becomes impossible %s: %s.%s",
     if (isTRUE(nzchar(line$variable))) sprintf("`%s`", line$variable) else "A value",
-    if (fault[2] == 0 || identical(line$block, "start")) "at the start" else sprintf("at step %d", core$origin + fault[2]), reason,
+    if (fault[2] == 0 || identical(line$block, "start")) "at the start" else sprintf("at step %d", core$origin +
+      fault[2]),
+    reason,
     if (is.null(line)) "" else paste("\nSee", line_text(line)),
     remedy = "Keep values in range with pmax(), pmin() or ifelse(), and give a series a value for every step."
   )

@@ -16,7 +16,9 @@ smooth_replacements <- c(
 gradient_blocks <- function(variant) {
   program <- variant_program(variant, variant$terms)
   ops <- program$op
-  hidden <- spread_marks(program, ops %in% names(families), function(id, from) ops[id] %in% names(families) || any(from))
+  hidden <- spread_marks(
+    program, ops %in% names(families), function(id, from) ops[id] %in% names(families) || any(from)
+  )
   kind <- ifelse(ops %in% c("index", "category"), "choice", ops)
   sloped <- hidden & !kind %in% names(smooth_replacements)
   blocked <- kind == "choice" | kind %in% names(smooth_replacements) & apply_arguments(program, sloped, any)

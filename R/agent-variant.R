@@ -152,7 +152,9 @@ checked_ids <- function(model) {
   variables <- c(program$start, program$steps) + 1L
   copies <- program$op == "copy"
   values <- ifelse(copies[variables], program$arguments[variables, 1] + 1L, variables)
-  ids <- c(variables[!values %in% unlist(arguments[!states & !copies])], unlist(arguments[states]), observed_table(model)$id)
+  ids <- c(
+    variables[!values %in% unlist(arguments[!states & !copies])], unlist(arguments[states]), observed_table(model)$id
+  )
   ids <- unique(ids)
   ids[program$op[ids] != "constant"]
 }

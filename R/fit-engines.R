@@ -12,7 +12,8 @@ paper_engine <- function() {
     coefficients = housing_coefficients, draws = housing_draws, table = field_table,
     observed = function(fit) stack_observables(fit$trace), fitted = housing_fitted, augment = augment_housing,
     loglik = function(fit) labm_loglik(fit)$loglik, nobs = housing_nobs, elpd = function(fit) c(fit$elpd),
-    scenario = as_scenario, origin = forecast_origin, forecast = forecast_housing, forecast_size = housing_forecast_size,
+    scenario = as_scenario, origin = forecast_origin, forecast = forecast_housing,
+    forecast_size = housing_forecast_size,
     extent = function(x) sprintf("%s, %s", span_text(x), count_text(length(x$model$shares), "class", "classes")),
     sizes = function(fit) {
       list(locations = ncol(fit$price), classes = length(fit$model$shares), steps = nrow(fit$price) - 1L)

@@ -76,7 +76,9 @@ print.summary.labm_fit <- function(x, ...) {
   if (!is.null(x$incomes)) {
     print_housing_summary(x)
   } else if (nrow(x$coefficients) > 0) {
-    cat(sprintf("\nThe start%s:\n", if (anyNA(x$coefficients$conf.low)) "" else sprintf(", with %s%% intervals", 100 * x$level)))
+    cat(sprintf(
+      "\nThe start%s:\n", if (anyNA(x$coefficients$conf.low)) "" else sprintf(", with %s%% intervals", 100 * x$level)
+    ))
     print_coefficients(x$coefficients, 15)
   }
   invisible(x)

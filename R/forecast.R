@@ -107,6 +107,8 @@ print.labm_forecast <- function(x, ...) {
     text <- function(source) number_text(signif(source[[field]][nrow(x$price), ], 3))
     ifelse(text(x) == "NA", "", sprintf("%s (%s to %s)", text(x), text(x$intervals$lower), text(x$intervals$upper)))
   }
-  print_rows(if (own) summary(x) else data.frame(location = colnames(x$price), price = cell("price"), deals = cell("deals")))
+  print_rows(
+    if (own) summary(x) else data.frame(location = colnames(x$price), price = cell("price"), deals = cell("deals"))
+  )
   invisible(x)
 }

@@ -231,14 +231,18 @@ city_errors <- function(model, gaps, shocks) {
     price_news <- gain * surprise
     level <- heading + price_news
     price_doubt <- price_doubt * (1 - gain)
-    price_unrest <- pmin(price_unrest * (1 + .(seen("price", quote(0.15 / sqrt(season) * (6 * shock / (5 + shock) - 1))))), 100)
+    price_unrest <- pmin(
+      price_unrest * (1 + .(seen("price", quote(0.15 / sqrt(season) * (6 * shock / (5 + shock) - 1))))), 100
+    )
     surprise <- log((deals + 0.5) / (expected_deals + 0.5))
     deals_spread <- deals_spread + 1 / (expected_deals + 0.5)
     shock <- surprise^2 / deals_spread
     gain <- .(seen("deals", quote(trust(deals_doubt, deals_spread, shock))))
     fashion <- fashion + gain * surprise
     deals_doubt <- deals_doubt * (1 - gain)
-    deals_unrest <- pmin(deals_unrest * (1 + .(seen("deals", quote(0.12 / sqrt(season) * (7.8 * shock / (5 + shock) - 1))))), 30)
+    deals_unrest <- pmin(
+      deals_unrest * (1 + .(seen("deals", quote(0.12 / sqrt(season) * (7.8 * shock / (5 + shock) - 1))))), 30
+    )
     last_deals <- .(if (model$sales_noise) quote(expected_deals) else quote(rep(mean(expected_deals), locations)))
   }), if (model$momentum) city_momentum))
 }
@@ -282,7 +286,8 @@ city_code <- function(model, setting = list()) {
   start <- setting$start %||% if (model$start_from_prices) "prices" else "prior"
   constants <- utils::modifyList(list(
     first_price = setting$first_price %||% usual_first_price(model), score = class_scores(model), moves = model$moves,
-    season = model$season, concentration = matrix(0.5, length(location_names(model)), length(model$shares)), trust = trust
+    season = model$season, concentration = matrix(0.5, length(location_names(model)), length(model$shares)),
+    trust = trust
   ), as.list(setting$constants))
   arriving <- if ("arrivals" %in% setting$estimate) quote(arrivals * arrivals_factor) else quote(arrivals)
   arriving <- if (isTRUE(setting$shocks)) bquote(.(arriving) * exp(frenzy)) else arriving

@@ -57,7 +57,9 @@ label_city_draws <- function(fit, variant, model, threads) {
   parameters <- t(do.call(rbind, values[c(names, several)]))
   colnames(parameters) <- c(names, unlist(labels[several], use.names = FALSE))
   labels <- list(draw = NULL, location = location_names(model), class = class_names(model))
-  list(parameters = parameters, residents = array(t(values$residents), c(nrow(parameters), lengths(labels[-1], FALSE)), labels))
+  list(parameters = parameters, residents = array(
+    t(values$residents), c(nrow(parameters), lengths(labels[-1], FALSE)), labels
+  ))
 }
 
 fitted_city <- function(model, parameters, times) {
@@ -95,7 +97,9 @@ follow_city <- function(fit, level, threads) {
   given <- list(price = code$constants$first_price * unit, inventory = code$constants$first_inventory)
   times <- rownames(fit$trace$price)
   shaped <- Map(function(rest, first) {
-    rows <- lapply(stats::setNames(nm = result_fields), function(field) rbind(c(first, given)[[field]] %||% NA, rest[[field]]))
+    rows <- lapply(stats::setNames(nm = result_fields), function(field) {
+      rbind(c(first, given)[[field]] %||% NA, rest[[field]])
+    })
     blank_unseen(shape_fields(rows, times, fit$model), fit$trace)
   }, city_fields(steps, unit), start[c("mean", "lower", "upper")])
   locations <- seq_len(ncol(fit$trace$price))

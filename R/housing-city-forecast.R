@@ -11,9 +11,12 @@ forecast_city <- function(recipe, level, threads) {
   }
   code <- future_city(fit, model, changed, recipe$horizon)
   outputs <- variable_ids(code, "steps")[c("price", "deals", city_outputs)]
-  core <- core_program(variant_program(future_variant(code, fit$code), outputs = outputs), recipe$horizon, origin = last - 1)
+  core <- core_program(
+    variant_program(future_variant(code, fit$code), outputs = outputs), recipe$horizon, origin = last - 1
+  )
   troupe <- core_troupe(
-    core, rep_len(seq_len(distinct), recipe$nsim), list(points = do.call(rbind, handed)), with_seed(recipe$seed, draw_key())
+    core, rep_len(seq_len(distinct), recipe$nsim), list(points = do.call(rbind, handed)),
+    with_seed(recipe$seed, draw_key())
   )
   summary <- summarise_troupe(troupe, code, level, threads, "Forecasting")
   times <- future_labels(rownames(fit$trace$price), fit$trace$period, recipe$horizon)
@@ -30,7 +33,9 @@ future_city <- function(fit, model, changed, horizon) {
   future[changed] <- model[changed]
   learnt <- setdiff(fit$estimate, changed)
   # What is learnt as a factor on the given arrivals must not count twice.
-  outlook <- city_outlook(if ("arrivals" %in% learnt) replace(model, "arrivals", future["arrivals"]) else model, last, horizon, 0, fit$model)
+  outlook <- city_outlook(
+    if ("arrivals" %in% learnt) replace(model, "arrivals", future["arrivals"]) else model, last, horizon, 0, fit$model
+  )
   past <- function(field) schedule_rows(fit$given_model, field, seq_len(last))
   future$price_index <- c(past("price_index"), model_unit(fit$model, last) * outlook$growth[-1])
   future$arrivals <- c(past("arrivals"), outlook$arrivals[-1])

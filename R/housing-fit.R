@@ -26,7 +26,9 @@ fit_housing <- function(trace, model, settings, start) {
     estimator(seen, model, settings$estimate, settings$prior, settings$control, settings$threads, start)
   }
   if (settings$method == "em") {
-    result[c("income", "buyer_income")] <- income_ratios(result, schedule_rows(model, "incomes", seq_len(nrow(seen$price))))
+    result[c("income", "buyer_income")] <- income_ratios(
+      result, schedule_rows(model, "incomes", seq_len(nrow(seen$price)))
+    )
     result <- without_hindsight(list(mean = result), list(model = model, trace = seen))$mean
   }
   # The mark tells predict() which model a scenario was derived from.

@@ -30,7 +30,11 @@ with_incomes <- function(x) {
     return(x)
   }
   level <- x$intervals$level
-  paths <- if (is.null(x$recipe)) follow_draws(x, level, default_threads()) else run_forecast(x$recipe, level, default_threads())
+  paths <- if (is.null(x$recipe)) {
+    follow_draws(x, level, default_threads())
+  } else {
+    run_forecast(x$recipe, level, default_threads())
+  }
   for (field in c("income", "buyer_income")) {
     x[[field]] <- paths$mean[[field]]
     for (side in c("lower", "upper")) x$intervals[[side]][[field]] <- paths$intervals[[side]][[field]]
@@ -123,7 +127,9 @@ print_incomes <- function(x) {
   shown$buyers <- sprintf("%.2f", table$buyer_income)
   shown[[paste("since", x$first_time)]] <- percent_text(table$change)
   if (count > 9) {
-    shown <- rbind(shown[1:4, ], c(sprintf("(%s more)", number_text(count - 8)), character(ncol(shown) - 1)), shown[count - 3:0, ])
+    shown <- rbind(
+      shown[1:4, ], c(sprintf("(%s more)", number_text(count - 8)), character(ncol(shown) - 1)), shown[count - 3:0, ]
+    )
   }
   print(shown, row.names = FALSE)
   movers <- function(label, rows) {

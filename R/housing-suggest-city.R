@@ -15,7 +15,8 @@ city_fields_for <- function(trace, city, season, classes, given) {
   first <- if (any(trace$deals[1, ] > 0, na.rm = TRUE)) trace$deals[1, ] + 0.5 else NA
   first <- ifelse(is.na(first + city$share), city$share * (city$arrivals[1] + 0.5), first)
   list(
-    incomes = outer(city$index, city_budgets(classes)), homes = homes, attractiveness = unname(signif(first / mean(first), 6)),
+    incomes = outer(city$index, city_budgets(classes)), homes = homes,
+    attractiveness = unname(signif(first / mean(first), 6)),
     beta = 0.05, nu = 0.002 / season, delta = 0.005 / season, sorting = 0.6, start_from_prices = TRUE, taste = 0.25,
     moves = signif(max(0.06 - selling, 0.02) / season, 3), sales_noise = TRUE, momentum = TRUE
   )

@@ -64,7 +64,9 @@ build_suggestion <- function(trace, given, classes) {
   season <- if (is.null(trace$period)) 1L else periods_per_year[[trace$period]]
   if (!any(trace$deals > 0, na.rm = TRUE)) {
     # Without sales, each location counts alike.
-    trace$deals[] <- ceiling(pmin(by_location(given$homes %||% 4000, "homes", colnames(trace$price)), 1e9) / 40 / season)[col(trace$deals)]
+    trace$deals[] <- ceiling(
+      pmin(by_location(given$homes %||% 4000, "homes", colnames(trace$price)), 1e9) / 40 / season
+    )[col(trace$deals)]
   }
   city <- city_series(trace, season)
   if (!is.null(given$incomes) || !is.null(given$shares)) {
@@ -88,7 +90,8 @@ build_suggestion <- function(trace, given, classes) {
   model <- (if (hard) calibrate else calibrate_city)(model, trace, city, names(given))
   # Once aligned, a series cannot be misread when the trace is cut or extended.
   model$suggestion <- list(
-    overrides = align_schedules(given, rownames(trace$price)), season = season, first_price = city_first_prices(trace, model)
+    overrides = align_schedules(given, rownames(trace$price)), season = season,
+    first_price = city_first_prices(trace, model)
   )
   check_model(model)
 }
@@ -189,10 +192,14 @@ assumption_text <- function(model) {
     arrivals = "arrivals equal to the city's sales, with their trend and season",
     homes = sprintf(
       "%s homes, of which about %s%% sell in a year (or step)", number_text(round(sum(model$homes))),
-      number_text(100 * mean(model$arrivals) * model$suggestion$season / sum(rep_len(model$homes, length(model$locations))), 2)
+      number_text(
+        100 * mean(model$arrivals) * model$suggestion$season / sum(rep_len(model$homes, length(model$locations))), 2
+      )
     ),
     moves = if (isTRUE(model$moves > 0)) {
-      sprintf("another %s%% of residents replaced in a year without a sale", number_text(100 * model$moves * model$season, 2))
+      sprintf(
+        "another %s%% of residents replaced in a year without a sale", number_text(100 * model$moves * model$season, 2)
+      )
     },
     sorting = if (isTRUE(model$sorting > 0)) "dearer places that draw richer buyers, with no hard limit",
     start_from_prices = if (isTRUE(model$start_from_prices)) "residents who start as the first prices imply",

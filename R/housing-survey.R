@@ -32,12 +32,15 @@ survey_text <- function(survey) {
 # The inner limits of the bands.
 inner_breaks <- function(breaks, bands) {
   if (!is.numeric(breaks) || anyNA(breaks) || !length(breaks) %in% (bands + -1:1)) {
-    stop_argument("`breaks` must have the %d limits between the %d `bands`, with or without the outer two.", bands - 1, bands)
+    stop_argument(
+      "`breaks` must have the %d limits between the %d `bands`, with or without the outer two.", bands - 1, bands
+    )
   }
   if (any(diff(breaks) <= 0)) {
     at <- which(diff(breaks) <= 0)[1]
     stop_argument(
-      "`breaks` must increase, but element %d is %s after %s.", at + 1, number_text(breaks[at + 1]), number_text(breaks[at]),
+      "`breaks` must increase, but element %d is %s after %s.", at + 1,
+      number_text(breaks[at + 1]), number_text(breaks[at]),
       remedy = "List `bands` and `breaks` from the poorest to the richest."
     )
   }
@@ -57,7 +60,8 @@ band_incomes <- function(counts, breaks, table, columns) {
   partial <- which(!rowSums(is.na(counts)) %in% c(0, ncol(counts)))[1]
   if (!is.na(partial)) {
     stop_data(
-      "%s is missing, though the row's other bands are not.", cell_namer(table, columns[is.na(counts[partial, ])][1])(partial),
+      "%s is missing, though the row's other bands are not.",
+      cell_namer(table, columns[is.na(counts[partial, ])][1])(partial),
       remedy = "Fill it in, or make the whole row NA."
     )
   }
@@ -69,10 +73,16 @@ band_incomes <- function(counts, breaks, table, columns) {
   weight <- stats::dnorm(scores)^2 / (stats::pnorm(scores) * stats::pnorm(-scores))
   inner <- if (!is.null(breaks)) inner_breaks(breaks, ncol(counts))
   in_money <- any(inner >= 1)
-  limits <- if (in_money) log(inner) else 0.6 * stats::qnorm(inner %||% (colSums(stats::pnorm(scores) * total, na.rm = TRUE) / sum(total, na.rm = TRUE)))
+  limits <- if (in_money) {
+    log(inner)
+  } else {
+    0.6 * stats::qnorm(inner %||% (colSums(stats::pnorm(scores) * total, na.rm = TRUE) / sum(total, na.rm = TRUE)))
+  }
   limits <- matrix(limits, nrow(scores), ncol(scores), byrow = TRUE)
   centred <- function(x) x - rowSums(weight * x) / rowSums(weight)
-  spread <- sum(weight * centred(limits)^2, na.rm = TRUE) / sum(weight * centred(limits) * centred(scores), na.rm = TRUE)
+  spread <- sum(weight * centred(limits)^2, na.rm = TRUE) / sum(
+    weight * centred(limits) * centred(scores), na.rm = TRUE
+  )
   spread <- if (ncol(scores) > 1 && is.finite(spread)) min(max(spread, 0.1), 1.5) else 0.55
   data.frame(
     income = exp(rowSums(weight * (limits - spread * scores)) / rowSums(weight) + spread^2 / 2),

@@ -36,7 +36,9 @@ smooth_particles <- function(process, control, threads) {
   seeds <- found$seeds[, (filter - 1) * count + sample.int(count), drop = FALSE]
   list(
     points = matrix(0, 0, count), seeds = seeds, chains = 1, density = found$total[filter],
-    filtering = c(filter_report(found, particles), distinct = if (stats::sd(found$total) %in% 0) Inf else length(unique(seeds[2, ])))
+    filtering = c(
+      filter_report(found, particles), distinct = if (stats::sd(found$total) %in% 0) Inf else length(unique(seeds[2, ]))
+    )
   )
 }
 
@@ -94,7 +96,9 @@ sample_particles <- function(process, control, threads) {
   }
   particles <- control$particles %||% choose_particles(process, cloud$best[, 1], most, threads)
   points <- cloud$best[, rep_len(seq_len(ncol(cloud$best)), control$chains), drop = FALSE]
-  now <- list(points = points, density = rep(-Inf, control$chains), seeds = matrix(0, process$steps + 1, control$chains))
+  now <- list(
+    points = points, density = rep(-Inf, control$chains), seeds = matrix(0, process$steps + 1, control$chains)
+  )
   kept <- vector("list", control$warmup + control$draws)
   report <- progress_reporter("Sampling")
   for (i in seq_along(kept)) {

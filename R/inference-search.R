@@ -36,7 +36,11 @@ feasible_starts <- function(posterior, count, threads) {
     possible <- which(is.finite(posterior_density(posterior, points, threads, TRUE)$density))
     if (length(possible) >= count / 2 || tries * posterior$size > 1e6) break
   }
-  if (length(possible) == 0) cbind(grow_start(posterior, threads)) else points[, utils::head(possible, count), drop = FALSE]
+  if (length(possible) == 0) {
+    cbind(grow_start(posterior, threads))
+  } else {
+    points[, utils::head(possible, count), drop = FALSE]
+  }
 }
 
 # Finds a possible point by fitting one more step of the data at a time.

@@ -4,7 +4,11 @@
 shown_variables <- function(x, variables) {
   all <- names(x$steps)
   usual <- intersect(all, c(names(x$model$program$states), x$model$observed))
-  if (is.null(variables)) utils::head(if (length(usual) > 0) usual else all, 12) else check_choices(variables, "variables", all)
+  if (is.null(variables)) {
+    utils::head(if (length(usual) > 0) usual else all, 12)
+  } else {
+    check_choices(variables, "variables", all)
+  }
 }
 
 # Up to 100 elements of each variable, evenly spread.

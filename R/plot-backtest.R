@@ -21,7 +21,9 @@ plot_errors <- function(scores) {
     error = "labm", no_change = "No change", drift = "City-wide drift", pooled = "Pooled autoregression",
     seasonal_naive = "Seasonal naive"
   )
-  unused <- c(setdiff(names(methods), names(scores)), "seasonal_naive"[identical(scores$no_change, scores$seasonal_naive)])
+  unused <- c(
+    setdiff(names(methods), names(scores)), "seasonal_naive"[identical(scores$no_change, scores$seasonal_naive)]
+  )
   methods <- methods[!names(methods) %in% unused]
   table <- stack_rows(lapply(names(methods), function(column) {
     data.frame(scores[c("variable", "scale", "step")], method = methods[[column]], error = scores[[column]])

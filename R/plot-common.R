@@ -129,7 +129,10 @@ shown_locations <- function(x, locations) {
 
 omitted_text <- function(x, locations) {
   if (wants_overview(x, locations)) {
-    sprintf("12 of %s locations, from the dearest to the cheapest; choose others with `locations`.", number_text(ncol(x$price)))
+    sprintf(
+      "12 of %s locations, from the dearest to the cheapest; choose others with `locations`.",
+      number_text(ncol(x$price))
+    )
   }
 }
 

@@ -4,8 +4,16 @@ autoplot.labm_fit <- function(object, type = NULL, locations = NULL, level = 0.9
                               map = NULL, show = NULL) {
   check_no_dots(...)
   object <- with_incomes(check_fit(object, "object"))
-  usual <- if (wants_overview(object, locations)) "overview" else if (length(object$model$shares) > 5) "income" else "residents"
-  type <- check_choice(type %||% if (is.null(map)) usual else "map", "type", c(result_fields, "overview", "history", "map"))
+  usual <- if (wants_overview(object, locations)) {
+    "overview"
+  } else if (length(object$model$shares) > 5) {
+    "income"
+  } else {
+    "residents"
+  }
+  type <- check_choice(
+    type %||% if (is.null(map)) usual else "map", "type", c(result_fields, "overview", "history", "map")
+  )
   check_no_map(type, map, show)
   check_level(level)
   shown <- shown_locations(object, locations)
@@ -39,13 +47,21 @@ plot_estimates <- function(fit, field, shown, level, truth, omitted) {
     if (!is.null(intervals)) sprintf("Bands: %s%% intervals.", 100 * level),
     if (!is.null(dots)) if (observed) "Dots: the data." else "Dots: the truth.",
     if (!is.null(surveys)) "Orange dots: surveys.",
-    if (!is.null(money)) sprintf("A ratio of 1 is %s in the money of %s.", number_text(signif(money$mean, 3)), money$time),
+    if (!is.null(money)) {
+      sprintf(
+        "A ratio of 1 is %s in the money of %s.", number_text(signif(money$mean, 3)), money$time
+      )
+    },
     omitted
   )) +
     rlang::exec(band_layer, table, !!!c(fill = colour)) +
     rlang::exec(ggplot2::geom_line, na.rm = TRUE, !!!c(colour = colour)) +
     dot_layer(dots) +
-    (if (!is.null(surveys)) ggplot2::geom_point(data = surveys, colour = safe_colours[["red"]], size = 1.8, na.rm = TRUE))
+    (if (!is.null(surveys)) {
+      ggplot2::geom_point(
+        data = surveys, colour = safe_colours[["red"]], size = 1.8, na.rm = TRUE
+      )
+    })
 }
 
 plot_shares <- function(x, field, shown, caption) {
@@ -62,7 +78,9 @@ plot_shares <- function(x, field, shown, caption) {
 surveyed_ratios <- function(fit) {
   if (has_survey(fit$trace)) {
     ratios <- exp(survey_tables(fit$trace)$values)
-    list(price = fit$price, income = ratios * exp(rowMeans(log(fit$income / ratios), na.rm = TRUE)), period = fit$period)
+    list(
+      price = fit$price, income = ratios * exp(rowMeans(log(fit$income / ratios), na.rm = TRUE)), period = fit$period
+    )
   }
 }
 
@@ -83,7 +101,9 @@ comparable_truth <- function(truth, x) {
     }
   }
   if (!is.null(truth$residents)) {
-    truth[c("income", "buyer_income")] <- income_ratios(truth, schedule_rows(x$model, "incomes", seq_len(nrow(truth$price))))
+    truth[c("income", "buyer_income")] <- income_ratios(
+      truth, schedule_rows(x$model, "incomes", seq_len(nrow(truth$price)))
+    )
   }
   truth
 }

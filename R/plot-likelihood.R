@@ -68,7 +68,8 @@ autoplot.labm_identification <- function(object, type = "spectrum", ...) {
     ggplot2::scale_x_continuous(breaks = function(limits) unique(round(pretty(limits)))) +
     discrete_colours(identification_levels, colours = safe_colours[c("blue", "orange", "grey")]) +
     ggplot2::labs(
-      x = "Direction, best determined first", y = sprintf("Standard error (%% of the %s)", error_unit(object)), shape = NULL
+      x = "Direction, best determined first",
+      y = sprintf("Standard error (%% of the %s)", error_unit(object)), shape = NULL
     )
 }
 

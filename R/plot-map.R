@@ -4,7 +4,9 @@
 map_locations <- function(map, locations) {
   check_installed("sf", "to draw maps")
   if (!inherits(map, "sf")) {
-    stop_argument("`map` must be an sf object, not %s.", describe(map), remedy = "Read your boundaries with sf::st_read().")
+    stop_argument(
+      "`map` must be an sf object, not %s.", describe(map), remedy = "Read your boundaries with sf::st_read()."
+    )
   }
   names <- lapply(frame_table(sf::st_drop_geometry(map), "`map`")$columns, location_text)
   matches <- lapply(names, match_places, locations)
@@ -20,8 +22,13 @@ map_locations <- function(map, locations) {
   spare <- unique(names[[which.max(counts)]][is.na(at)])
   if (length(absent) > 0) {
     warn_labm(
-      "data", "Column %s of `map` lacks %s, which cannot be shown.", quote_text(names(names)[which.max(counts)]), list_text(absent, 20),
-      remedy = if (length(spare) > 0) sprintf("It has no data for %s. Spell the same place alike in both.", list_text(spare, 20))
+      "data", "Column %s of `map` lacks %s, which cannot be shown.",
+      quote_text(names(names)[which.max(counts)]), list_text(absent, 20),
+      remedy = if (length(spare) > 0) {
+        sprintf(
+          "It has no data for %s. Spell the same place alike in both.", list_text(spare, 20)
+        )
+      }
     )
   } else if (length(spare) > 0) {
     inform_labm("There are no data for %s, which the map shows in grey.", list_text(spare, 20))
@@ -50,13 +57,19 @@ map_values <- function(x, show, level) {
     forecast = if (is.null(x$baseline)) {
       shown(forecast_changes(x, "price", level)$x, "change", "Forecast change in price by %s", time)
     } else {
-      shown(100 * (x$price[last, ] / x$baseline$price[last, ] - 1), "change", "The scenario's price over the baseline's, %s", time)
+      shown(
+        100 * (x$price[last, ] / x$baseline$price[last, ] - 1), "change",
+        "The scenario's price over the baseline's, %s", time
+      )
     },
     uncertainty = {
       if (inherits(x, "labm_fit")) check_bayes(x, "intervals")
       bounds <- (if (inherits(x, "labm_fit")) fit_intervals else forecast_intervals)(x, level)
       width <- (bounds$upper$income - bounds$lower$income)[last, ] / x$income[last, ]
-      shown(50 * width, "amount", "Half the width of the %s%% interval for income in %s (%% of the estimate)", 100 * level, time)
+      shown(
+        50 * width, "amount", "Half the width of the %s%% interval for income in %s (%% of the estimate)",
+        100 * level, time
+      )
     }
   )
 }
@@ -72,13 +85,21 @@ map_scale <- function(kind, values) {
     NULL,
     low = ends[[1]], mid = "grey97", high = ends[[2]], na.value = "grey75", midpoint = middle,
     breaks = if (kind == "ratio") ratio_breaks else ggplot2::waiver(),
-    labels = if (kind == "ratio") function(x) ratio_text(exp(x)) else function(x) sub("^[+]0%", "0%", sprintf("%+g%%", x))
+    labels = if (kind == "ratio") function(x) {
+      ratio_text(exp(x))
+    } else function(x) sub("^[+]0%", "0%", sprintf("%+g%%", x))
   )
 }
 
 plot_map <- function(x, map, show, level = 0.9) {
   choices <- c("income", "change", "buyers", "forecast", "uncertainty", "price", "deals")
-  choices <- if (inherits(x, "labm_trace")) choices[6:7] else if (inherits(x, "labm_forecast")) union("forecast", choices) else choices
+  choices <- if (inherits(x, "labm_trace")) {
+    choices[6:7]
+  } else if (inherits(x, "labm_forecast")) {
+    union("forecast", choices)
+  } else {
+    choices
+  }
   at <- map_locations(map, colnames(x$price))
   found <- map_values(x, check_choice(show %||% choices, "show", choices), level)
   values <- unname(if (found$kind == "ratio") log(found$values) else found$values)[at]
@@ -86,7 +107,9 @@ plot_map <- function(x, map, show, level = 0.9) {
     ggplot2::geom_sf(colour = "grey40", linewidth = if (length(at) > 150) 0.05 else 0.2) +
     map_scale(found$kind, values) +
     ggplot2::coord_sf(datum = NA) +
-    ggplot2::labs(subtitle = paste(strwrap(found$title, 60), collapse = "\n"), caption = if (anyNA(values)) "Dark grey: no value.") +
+    ggplot2::labs(
+      subtitle = paste(strwrap(found$title, 60), collapse = "\n"), caption = if (anyNA(values)) "Dark grey: no value."
+    ) +
     ggplot2::theme(legend.position = "right", panel.border = ggplot2::element_blank())
 }
 

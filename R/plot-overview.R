@@ -5,7 +5,9 @@ ratio_text <- function(x) sub("\\.?0+$", "", sprintf("%.2f", x))
 # Breaks for an axis of log ratios.
 ratio_breaks <- function(limits) {
   span <- diff(limits)
-  log(if (span > 1.6) 2^(-6:6) else if (span > 0.7) c(0.4, 0.5, 0.7, 1, 1.5, 2, 3) else setdiff(pretty(exp(limits), 4), 0))
+  log(
+    if (span > 1.6) 2^(-6:6) else if (span > 0.7) c(0.4, 0.5, 0.7, 1, 1.5, 2, 3) else setdiff(pretty(exp(limits), 4), 0)
+  )
 }
 
 # Of `count` ranks, those that get a name: all, or 30 evenly spread from the first to the last.
@@ -37,7 +39,9 @@ plot_overview <- function(fit, shown, level, field = "income", panels = 1:2) {
   times <- rownames(fit$price)[c(1, last)]
   intervals <- fit_intervals(fit, level)
   at_last <- function(source) log(source[[field]][last, shown] %||% NA_real_)
-  table <- data.frame(location = shown, x = at_last(fit), lower = at_last(intervals$lower), upper = at_last(intervals$upper))
+  table <- data.frame(
+    location = shown, x = at_last(fit), lower = at_last(intervals$lower), upper = at_last(intervals$upper)
+  )
   table <- table[order(table$x), ]
   titles <- c(
     sprintf("%s in %s", if (field == "income") "Residents" else "Buyers", times[2]),
@@ -58,14 +62,18 @@ plot_overview <- function(fit, shown, level, field = "income", panels = 1:2) {
     ) +
     ggplot2::labs(x = "Mean income, as a ratio to the city's", y = NULL, caption = caption_text(c(
       if (fit$method != "em") sprintf("Lines: %s%% intervals.", 100 * level), rank_text(length(shown)),
-      if (!is.null(money)) sprintf("A ratio of 1 is %s in the money of %s.", number_text(signif(money$mean, 3)), money$time)
+      if (!is.null(money)) {
+        sprintf("A ratio of 1 is %s in the money of %s.", number_text(signif(money$mean, 3)), money$time)
+      }
     ))) +
     ggplot2::theme(axis.text.y = ggplot2::element_text(size = 8))
 }
 
 # The three that rose most are named above the diagonal, and the three that fell most below.
 mover_layers <- function(fit, shown, panel) {
-  table <- data.frame(location = shown, x = log(fit$income[1, shown]), y = log(fit$income[nrow(fit$price), shown]), panel = panel)
+  table <- data.frame(
+    location = shown, x = log(fit$income[1, shown]), y = log(fit$income[nrow(fit$price), shown]), panel = panel
+  )
   ends <- range(table$x, table$y) + c(-0.01, 0.01)
   ranked <- order(table$x - table$y)
   count <- min(3, length(shown) %/% 2)
@@ -98,7 +106,10 @@ forecast_changes <- function(forecast, field, level) {
   base <- c(naive_forecast(past, 1, 1))
   intervals <- forecast_intervals(forecast, level)
   change <- function(source) 100 * (source[[field]][last, ] / replace(base, base %in% 0, NA) - 1)
-  data.frame(location = colnames(forecast$price), x = change(forecast), lower = change(intervals$lower), upper = change(intervals$upper))
+  data.frame(
+    location = colnames(forecast$price), x = change(forecast), lower = change(intervals$lower),
+    upper = change(intervals$upper)
+  )
 }
 
 plot_forecast_overview <- function(forecast, field, level) {
@@ -115,11 +126,15 @@ plot_forecast_overview <- function(forecast, field, level) {
     ggplot2::geom_vline(xintercept = 0, colour = "grey60") +
     (if (scenario) ranked_layers(place(forecast_changes(forecast$baseline, field, level), -0.15))) +
     ranked_layers(table, safe_colours[[if (scenario) "orange" else "blue"]]) +
-    ggplot2::scale_y_continuous(breaks = named, labels = short_names(table$location[named]), expand = ggplot2::expansion(0.025)) +
+    ggplot2::scale_y_continuous(
+      breaks = named, labels = short_names(table$location[named]), expand = ggplot2::expansion(0.025)
+    ) +
     ggplot2::labs(
-      x = sprintf("%s: change by %s (%%)", field_titles[[field]], rownames(forecast$price)[nrow(forecast$price)]), y = NULL,
+      x = sprintf("%s: change by %s (%%)", field_titles[[field]], rownames(forecast$price)[nrow(forecast$price)]),
+      y = NULL,
       caption = caption_text(c(
-        if (scenario) "Orange: the scenario. Blue: the baseline.", sprintf("Lines: %s%% intervals.", 100 * level), rank_text(nrow(table))
+        if (scenario) "Orange: the scenario. Blue: the baseline.",
+        sprintf("Lines: %s%% intervals.", 100 * level), rank_text(nrow(table))
       ))
     ) +
     ggplot2::theme(axis.text.y = ggplot2::element_text(size = 8))
@@ -128,13 +143,20 @@ plot_forecast_overview <- function(forecast, field, level) {
 plot_trace_overview <- function(trace, field) {
   table <- plot_table(trace, field, colnames(trace$price))
   table$estimate[table$estimate %in% 0] <- NA
-  middle <- data.frame(time = table$time[seq_len(nrow(trace$price))], estimate = apply(trace[[field]], 1, stats::median, na.rm = TRUE))
+  middle <- data.frame(
+    time = table$time[seq_len(nrow(trace$price))], estimate = apply(trace[[field]], 1, stats::median, na.rm = TRUE)
+  )
   new_plot(table, aes(.data$time, .data$estimate)) +
-    ggplot2::geom_line(aes(group = .data$location), alpha = max(0.05, min(0.4, 15 / ncol(trace$price))), linewidth = 0.3, na.rm = TRUE) +
-    ggplot2::geom_line(aes(group = 1), middle[middle$estimate > 0, ], colour = safe_colours[["blue"]], linewidth = 1.2, na.rm = TRUE) +
+    ggplot2::geom_line(
+      aes(group = .data$location), alpha = max(0.05, min(0.4, 15 / ncol(trace$price))), linewidth = 0.3, na.rm = TRUE
+    ) +
+    ggplot2::geom_line(
+      aes(group = 1), middle[middle$estimate > 0, ], colour = safe_colours[["blue"]], linewidth = 1.2, na.rm = TRUE
+    ) +
     time_axis(table$time) +
     ggplot2::scale_y_log10(labels = short_numbers) +
     ggplot2::labs(x = "Time", y = paste(field_titles[[field]], "(log scale)"), caption = caption_text(sprintf(
-      "Grey: each of %s locations. Blue: their median. `locations` picks some for detail.", number_text(ncol(trace$price))
+      "Grey: each of %s locations. Blue: their median. `locations` picks some for detail.",
+      number_text(ncol(trace$price))
     )))
 }

@@ -34,7 +34,10 @@ panel_times <- function(panel, rows = seq_len(nrow(panel$price))) {
 tell_reading <- function(trace, notes) {
   unreadable <- trace$left_out[trace$left_out$reason == "unreadable", ]
   if (NROW(unreadable) > 0) {
-    warn_labm("data", "%s", paste(left_out_text(unreadable), collapse = " "), remedy = "Correct it, or list marks for missing values in `na`.")
+    warn_labm(
+      "data", "%s", paste(left_out_text(unreadable), collapse = " "),
+      remedy = "Correct it, or list marks for missing values in `na`."
+    )
   }
   other <- trace$left_out[trace$left_out$reason != "unreadable", ]
   notes <- c(
@@ -73,7 +76,8 @@ lay_out <- function(rows, span) {
   times <- max(index) - min(index) + 1L
   if (times > size_limits[["periods"]]) {
     check_limit(times, "periods", remedy = sprintf(
-      "Look for a mistyped time in %s or %s, or aggregate the data first.", rows$origin(which.min(index)), rows$origin(which.max(index))
+      "Look for a mistyped time in %s or %s, or aggregate the data first.",
+      rows$origin(which.min(index)), rows$origin(which.max(index))
     ))
   }
   check_memory(12 * times * length(rows$locations), "This trace", "Select some `locations`.")
@@ -128,7 +132,8 @@ series_panel <- function(rows) {
 drop_longer_periods <- function(rows) {
   records <- rows$records
   longer <- which(records$span > min(records$span))
-  if (length(longer) == 0 || length(longer) > nrow(records) / 3 || !all(records$month[longer] %in% records$month[-longer])) {
+  if (length(longer) == 0 || length(longer) > nrow(records) / 3 ||
+    !all(records$month[longer] %in% records$month[-longer])) {
     return(rows)
   }
   rows$dropped <- left_out("overlaps", length(longer), "row", paste("such as", rows$origin(longer[1])))
@@ -149,7 +154,8 @@ warn_if_odd <- function(panel, rows) {
   }
   if (last_is_short(panel$deals)) {
     warn_labm(
-      "data", "The last period, %s, has far fewer sales than any before it, and may be incomplete.", panel_times(panel, nrow(panel$price)),
+      "data", "The last period, %s, has far fewer sales than any before it, and may be incomplete.",
+      panel_times(panel, nrow(panel$price)),
       remedy = "If so, leave it out with window(trace, end = )."
     )
   }
@@ -175,7 +181,8 @@ merge_repeats <- function(field, rows, key, panel) {
       "In %s, %s and %s conflict: they give `%s` as %s and %s for %s at time %s (%s in all).",
       rows$source, rows$origin(pair[1]), rows$origin(pair[2]), field,
       number_text(records[[field]][pair[1]], 10), number_text(records[[field]][pair[2]], 10),
-      quote_text(rows$locations[records$location[pair[1]]]), panel_times(panel, (panel$cell[pair[1]] - 1L) %% nrow(panel$price) + 1L),
+      quote_text(rows$locations[records$location[pair[1]]]),
+      panel_times(panel, (panel$cell[pair[1]] - 1L) %% nrow(panel$price) + 1L),
       count_text(length(clash), "conflict"),
       remedy = rows$remedy %||% "Correct or remove one of them. If each row is one sale, set `deals = NA`."
     )
@@ -247,7 +254,9 @@ cut_ends <- function(panel, records) {
 mark_gaps <- function(panel, period, cut) {
   rate <- sum(panel$deals) / nrow(panel$deals)
   if (!is.null(period)) {
-    panel <- pad_panel(panel, max(1L, 12L %/% periods_per_year[[period]] %/% panel$span), if (length(cut) > 0) NA else 0)
+    panel <- pad_panel(
+      panel, max(1L, 12L %/% periods_per_year[[period]] %/% panel$span), if (length(cut) > 0) NA else 0
+    )
   }
   runs <- rle(rowSums(panel$deals) %in% 0)
   panel$deals[rep(runs$values & runs$lengths * rate >= 7, runs$lengths), ] <- NA

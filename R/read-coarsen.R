@@ -37,15 +37,21 @@ trim_panel <- function(panel) {
   known <- !is.na(panel$deals) | !is.na(panel$price)
   seen <- which(rowSums(known) > 0)
   if (length(seen) == 0) {
-    stop_data("No %s of the data is complete.", period, remedy = "Choose a shorter `period`, or set `keep = \"incomplete\"`.")
+    stop_data(
+      "No %s of the data is complete.", period, remedy = "Choose a shorter `period`, or set `keep = \"incomplete\"`."
+    )
   }
   rows <- min(seen):max(seen)
   dropped <- panel_times(panel, seq_len(nrow(panel$price))[-rows])
   panel[c("price", "deals")] <- lapply(panel[c("price", "deals")], take_rows, rows)
   panel$first <- panel$first + rows[1] - 1L
-  panel$left_out <- rbind(panel$left_out, left_out("incomplete", length(dropped), period, list_text(dropped, quote = FALSE)))
+  panel$left_out <- rbind(
+    panel$left_out, left_out("incomplete", length(dropped), period, list_text(dropped, quote = FALSE))
+  )
   if (!all(known[rows, ])) {
-    panel$notes <- c(panel$notes, sprintf("Incomplete, and so missing: %s.", count_text(sum(!known[rows, ]), paste0("location-", period))))
+    panel$notes <- c(panel$notes, sprintf(
+      "Incomplete, and so missing: %s.", count_text(sum(!known[rows, ]), paste0("location-", period))
+    ))
   }
   panel
 }

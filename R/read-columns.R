@@ -60,7 +60,10 @@ sample_cells <- function(x) {
 mostly <- function(holds, share = 0.6) length(holds) > 0 && mean(holds) >= share
 
 # With a mark before exactly three digits, a number may well be whole.
-is_whole_text <- function(cells) grepl("^[0-9]+([.,][0-9]{3})*([.,]0+)?$|[KkMm]$|^[0-9.]+e\\+[0-9]{2}$", bare_number(cells)) & !grepl("^0[.,]0*[1-9]|\\.[0-9]{16}e", cells)
+is_whole_text <- function(cells) {
+  grepl("^[0-9]+([.,][0-9]{3})*([.,]0+)?$|[KkMm]$|^[0-9.]+e\\+[0-9]{2}$", bare_number(cells)) &
+    !grepl("^0[.,]0*[1-9]|\\.[0-9]{16}e", cells)
+}
 
 is_measurement <- function(cells) {
   numbers <- suppressWarnings(as.numeric(cells))
@@ -68,8 +71,10 @@ is_measurement <- function(cells) {
     return(FALSE)
   }
   distinct <- unique(numbers)
-  coded <- length(unique(nchar(cells))) == 1 && nchar(cells[1]) >= 4 || min(numbers) <= 1 && max(numbers) <= 2 * length(distinct)
-  uneven <- length(distinct) > 0.5 * length(cells) || stats::sd(c(table(cells), table(cells))) > 0.5 * mean(table(cells))
+  coded <- length(unique(nchar(cells))) == 1 && nchar(cells[1]) >= 4 ||
+    min(numbers) <= 1 && max(numbers) <= 2 * length(distinct)
+  uneven <- length(distinct) > 0.5 * length(cells) ||
+    stats::sd(c(table(cells), table(cells))) > 0.5 * mean(table(cells))
   any(numbers != round(numbers)) || !coded && length(distinct) > 3 && uneven
 }
 
@@ -90,7 +95,11 @@ could_be <- function(x, role, rank) {
 # Dates, months and quarters show what they are, and bare numbers do not.
 is_dated <- function(x) {
   cells <- utils::head(unique(sample_cells(x)), 200)
-  mostly(looks_like_time(cells) & !grepl("^-?[0-9]{1,5}(\\.[0-9]+)?$|^[0-9.]{7}$|^[0-9.]{9,}$", cells) & !is.na(read_times(cells)), 0.9)
+  mostly(
+    looks_like_time(cells) & !grepl("^-?[0-9]{1,5}(\\.[0-9]+)?$|^[0-9.]{7}$|^[0-9.]{9,}$", cells) &
+      !is.na(read_times(cells)),
+    0.9
+  )
 }
 
 # Years of building reach far back and leave gaps.
@@ -111,7 +120,9 @@ plausible_ranks <- function(table, role, taken) {
 guess_time <- function(table, taken) {
   keys <- replace(header_key(names(table$columns)), taken, "")
   year <- grep("^(year|yr|jahr|ann[e\u00e9]e|a\u00f1o|jaar|(sale|sold) (year|yr)|(year|yr) (of )?(sold|sale))$", keys)
-  part <- c(grep("^(month|monat|mois|mes|maand|sale month|(month|mo) (of )?(sold|sale))$", keys), grep("^(quarter|qtr|quartal|trimestre)$", keys))
+  part <- c(grep(
+    "^(month|monat|mois|mes|maand|sale month|(month|mo) (of )?(sold|sale))$", keys
+  ), grep("^(quarter|qtr|quartal|trimestre)$", keys))
   rank <- plausible_ranks(table, "time", taken)
   if (length(year) == 1 && length(part) > 0 && !any(grepl("\\bdate\\b", keys) & !is.na(rank))) {
     return(list(year, part[1]))
@@ -123,7 +134,9 @@ guess_time <- function(table, taken) {
     found <- Filter(function(i) is_dated(table$columns[[i]]), open)
   }
   if (length(found) == 0) found <- best_ranked(rank)
-  same <- length(found) > 1 && length(unique(lapply(table$columns[found], function(x) read_times(sample_cells(x))))) == 1
+  same <- length(found) > 1 && length(
+    unique(lapply(table$columns[found], function(x) read_times(sample_cells(x))))
+  ) == 1
   list(if (same) found[1] else found)
 }
 
@@ -149,7 +162,9 @@ choose_columns <- function(table, request, roles = column_roles, optional = "dea
   for (role in guessed[order(guessed == "location")]) {
     found[[role]] <- switch(role,
       time = guess_time(table, unlist(found)),
-      location = list(guess_location(table, unlist(found), unlist(found$time), length(unlist(found[c("deals", "income")])) > 0)),
+      location = list(
+        guess_location(table, unlist(found), unlist(found$time), length(unlist(found[c("deals", "income")])) > 0)
+      ),
       list(best_ranked(plausible_ranks(table, role, unlist(found))))
     )
   }
@@ -189,7 +204,9 @@ check_candidates <- function(found, role, wanted, table, optional) {
           list_text(paste0(seq_along(first), ": ", quote_text(first))[nzchar(first)], 20, quote = FALSE)
         )
       } else {
-        sprintf("Pick one by name or number with `%s = `. Its columns are %s.", role, list_text(names[nzchar(names)], 15))
+        sprintf(
+          "Pick one by name or number with `%s = `. Its columns are %s.", role, list_text(names[nzchar(names)], 15)
+        )
       }
     )
   }
@@ -197,7 +214,9 @@ check_candidates <- function(found, role, wanted, table, optional) {
 
 survey_columns <- function(table, trace, given) {
   for (role in names(given)[lengths(given) > 0]) {
-    if (role != "time" && !identical(given[[role]], NA)) check_column(given[[role]], role, if (role == "bands") Inf else 1)
+    if (role != "time" && !identical(given[[role]], NA)) {
+      check_column(given[[role]], role, if (role == "bands") Inf else 1)
+    }
   }
   # A `time` that is no column is the survey's one time.
   if (length(given$time) == 1 && length(find_name(names(table$columns), plain_column(given$time))) == 0) {
@@ -205,13 +224,18 @@ survey_columns <- function(table, trace, given) {
   }
   roles <- c("time", "location", if (is.null(given$bands)) "income" else "bands", "homes")
   if (is.null(given$location)) {
-    matched <- vapply(table$columns, function(x) mean(!is.na(match_places(location_text(sample_cells(x)), colnames(trace$price)))), 0)
+    matched <- vapply(table$columns, function(x) {
+      mean(!is.na(match_places(location_text(sample_cells(x)), colnames(trace$price))))
+    }, 0)
     best <- which(matched > 0.5 & matched == max(matched, 0, na.rm = TRUE))
     given$location <- if (length(best) == 1) best
   }
   chosen <- choose_columns(table, given, roles, optional = c("time", "homes", if (!is.null(given$homes)) "income"))
   if (length(chosen$time) == 0 && !identical(given$time, NA)) {
-    stop_data("%s has no column that looks like `time`.", table$source, remedy = "Name one, or give the survey's time: `time = 2011`.")
+    stop_data(
+      "%s has no column that looks like `time`.", table$source,
+      remedy = "Name one, or give the survey's time: `time = 2011`."
+    )
   }
   chosen
 }

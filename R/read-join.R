@@ -5,7 +5,8 @@ trace_from_tables <- function(tables, request) {
     keys <- name_key(names)
     # A name that two places share gets its label only later.
     wanted <- name_key(c(request$locations, sub(" \\([^()]*\\)$", "", request$locations)))
-    names[(is.null(request$locations) | length(tables) > 1 | keys %in% wanted) & (length(tables) > 1 | !keys %in% name_key(request$exclude))]
+    names[(is.null(request$locations) | length(tables) > 1 | keys %in% wanted) &
+      (length(tables) > 1 | !keys %in% name_key(request$exclude))]
   }
   parts <- lapply(settle_values(tables), table_records, request, kept_places)
   names <- unlist(lapply(parts, `[[`, "names"))
@@ -35,7 +36,10 @@ check_wanted <- function(request, names) {
     if (length(absent) > 0) {
       stop_data(
         "The data have no %s, which `%s` names.", list_text(absent), arg,
-        remedy = sprintf("The nearest is %s. They have %s.", quote_text(nearest_name(absent[1], names)), list_text(sort(unique(names)), 10))
+        remedy = sprintf(
+          "The nearest is %s. They have %s.", quote_text(nearest_name(absent[1], names)),
+          list_text(sort(unique(names)), 10)
+        )
       )
     }
   }
@@ -61,7 +65,9 @@ match_by_code <- function(parts) {
     agreeing <- name_key(names(codes)) %in% name_key(names(first))
     # Codes that set one name against another are mere row numbers.
     if (length(known) > 0 && !any(agreeing & name_key(known) != name_key(names(codes)), na.rm = TRUE)) {
-      parts[[i]]$records$place <- ifelse(is.na(known), names(codes), known)[match(parts[[i]]$records$place, names(codes))]
+      parts[[i]]$records$place <- ifelse(
+        is.na(known), names(codes), known
+      )[match(parts[[i]]$records$place, names(codes))]
     }
   }
   parts
@@ -72,17 +78,29 @@ join_parts <- function(parts, request) {
   single <- vapply(parts, `[[`, NA, "single")
   sources <- vapply(parts, function(part) part$table$source, "")
   if (any(single) && any(vapply(parts, function(part) length(part$table$chosen$deals) > 0, NA))) {
-    stop_data("%s has single sales, and %s has totals.", sources[single][1], sources[!single][1], remedy = "Read them separately.")
+    stop_data(
+      "%s has single sales, and %s has totals.", sources[single][1],
+      sources[!single][1], remedy = "Read them separately."
+    )
   }
-  records <- stack_rows(Map(function(part, i) cbind(part$records, part = rep(i, nrow(part$records))), parts, seq_along(parts)))
+  records <- stack_rows(Map(function(part, i) {
+    cbind(part$records, part = rep(i, nrow(part$records)))
+  }, parts, seq_along(parts)))
   places <- choose_locations(records$place, request)
   records$location <- places$index
   records <- records[!is.na(records$location), ]
   if (nrow(records) == 0 || anyNA(records$month) && anyNA(records$step)) {
-    stop_data("%s no rows with times of one kind.", paste(list_text(sources, quote = FALSE), "has"), remedy = "Check `time`, `exclude` and `filter`.")
+    stop_data(
+      "%s no rows with times of one kind.", paste(list_text(sources, quote = FALSE), "has"),
+      remedy = "Check `time`, `exclude` and `filter`."
+    )
   }
   origin <- function(i) {
-    at <- if (is.na(records$column[i])) sprintf("row %d", records$row[i]) else paste("cell", cell_address(records$row[i], records$column[i]))
+    at <- if (is.na(records$column[i])) {
+      sprintf("row %d", records$row[i])
+    } else {
+      paste("cell", cell_address(records$row[i], records$column[i]))
+    }
     if (length(parts) > 1) paste(at, "of", sources[records$part[i]]) else at
   }
   priced_at <- function(i) {
@@ -94,7 +112,9 @@ join_parts <- function(parts, request) {
   if (joined) check_both_sides(records, parts, places$names)
   list(
     records = records, locations = places$names, single = any(single), origin = origin, priced_at = priced_at,
-    source = if (length(parts) > 1) "the data" else sources, joined = joined || !is.null(parts[[1]]$table$chosen$deals) && any(is.na(records$price + records$deals)) && mean(is.na(records$price + records$deals)) > 0.9,
+    source = if (length(parts) > 1) "the data" else sources,
+    joined = joined || !is.null(parts[[1]]$table$chosen$deals) && any(is.na(records$price + records$deals)) &&
+      mean(is.na(records$price + records$deals)) > 0.9,
     notes = unique(unlist(lapply(parts, `[[`, "notes"))), left_out = do.call(rbind, lapply(parts, `[[`, "left_out")),
     remedy = unlist(lapply(parts, `[[`, "remedy"))[1], labels = place_labels(parts[[1]], places$names)
   )
@@ -102,7 +122,9 @@ join_parts <- function(parts, request) {
 
 check_both_sides <- function(records, parts, names) {
   has <- lapply(c("price", "deals"), function(role) {
-    unique(records$location[records$part %in% which(vapply(parts, function(part) length(part$table$chosen[[role]]) > 0, NA))])
+    unique(
+      records$location[records$part %in% which(vapply(parts, function(part) length(part$table$chosen[[role]]) > 0, NA))]
+    )
   })
   if (length(intersect(has[[1]], has[[2]])) == 0) {
     stop_data(
@@ -133,7 +155,9 @@ choose_locations <- function(cells, request) {
     check_wanted(request["locations"], spelling)
   }
   keys <- setdiff(keys, name_key(request$exclude))
-  check_limit(length(keys), "locations", remedy = "Select some with `locations`, or pick a coarser column with `location`.")
+  check_limit(
+    length(keys), "locations", remedy = "Select some with `locations`, or pick a coarser column with `location`."
+  )
   list(names = spelling[ranked][match(keys, key[ranked])], index = match(key, keys)[row_of])
 }
 

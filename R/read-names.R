@@ -6,10 +6,16 @@ place_words <- paste0(
   "commune|gemeente|gemeinde|kommune?|kunta|municipio|comune|barrio|quartier|bezirk|stadtteil|regio|regios|alue|wijk"
 )
 
+# A pattern for any of the words in its arguments, which are separated by bars.
+any_word <- function(...) sprintf("\\b(%s)\\b", paste(..., sep = "|"))
+
 usual_names <- list(
   time = c(
     "^(date|time|period|t|step|datum|yearmonth|year month|yyyymm|time period|ref date|fecha|periode|perioden|tid)$",
-    "^(?=.*\\b(sales?|sold|transfer|transaction|mutation|deed|clos(e|ed|ing)|begin|start)\\b).*\\b(date|period|datum|fecha)\\b",
+    sprintf(
+      "^(?=.*%s).*%s", any_word("sales?|sold|transfer|transaction|mutation|deed|clos(e|ed|ing)|begin|start"),
+      any_word("date|period|datum|fecha")
+    ),
     "\\b(date|period|datum|fecha)\\b", "^(month|quarter|qtr|year|yr)$", "\\b(month|quarter|year|yr|time)\\b",
     "^(jahr|ann[e\u00e9]e|a\u00f1o|anno|jaar|\u00e5r|vuosi|monat|mois|mes|maand|quartal|k[vw]ar?ta+l|trimestre)$"
   ),
@@ -34,7 +40,8 @@ usual_names <- list(
   ),
   income = c(
     "^((average|avg|mean) )?(household |annual )?incomes?$", "^median (household |annual )?incomes?$",
-    "\\b(mean|average|avg)\\b.*\\b(incomes?|salary|earnings)\\b", "\\b(incomes?|salary|earnings|wages?|pay|einkommen|revenu|renta|inkomen)\\b"
+    "\\b(mean|average|avg)\\b.*\\b(incomes?|salary|earnings)\\b",
+    "\\b(incomes?|salary|earnings|wages?|pay|einkommen|revenu|renta|inkomen)\\b"
   ),
   homes = "^((number|no|total) (of )?)?(homes|dwellings|houses|housing units|(housing|dwelling) stock)$",
   id = c(
@@ -46,10 +53,16 @@ usual_names <- list(
 change_words <- "change|growth|ratio|rate|pct|percent|share|index|mom|yoy|drops?|flag|rank"
 
 unlikely_names <- c(
-  time = "\\b(lease|built|build|building|construct\\w*|commence\\w*|birth|renovat\\w*|remod\\w*|updated?|modified|id|duration)\\b",
-  location = "\\b(flag|size|floor|type|rank|sq|sqm|sqft|m2|ft|feet|met(re|er)s?|lot|land|living|gross|level|count|population)\\b",
+  time = any_word(
+    "lease|built|build|building|construct\\w*|commence\\w*|birth|renovat\\w*|remod\\w*|updated?|modified|id|duration"
+  ),
+  location = any_word(
+    "flag|size|floor|type|rank|sq|sqm|sqft|m2|ft|feet|met(re|er)s?|lot|land|living|gross|level|count|population"
+  ),
   price = sprintf("\\b(%s|list|listing|asking|rent|rental|assessed|type|date)\\b", change_words),
-  deals = sprintf("\\b(%s|price|value|date|id|amount|type|pending|above|year|yr|month|mo|category|condition)\\b", change_words),
+  deals = sprintf(
+    "\\b(%s|price|value|date|id|amount|type|pending|above|year|yr|month|mo|category|condition)\\b", change_words
+  ),
   income = sprintf("\\b(%s|error|margin|band)\\b", change_words), homes = "\\bsold\\b", id = "\\b(of|count)\\b"
 )
 
@@ -59,8 +72,11 @@ label_names <- c(
   duration = "\\bduration\\b", adjusted = "\\b(seasonal\\w*|adjusted|s adj)\\b",
   level = "\\b(region|area|geo\\w*|borough) ?(type|level|flag)\\b|^level$",
   kind = "\\b(type|kind|category|class|rooms|bedrooms|beds|tenure|dwelling|building|new|age|size|typ|art)\\b",
-  parent = "\\b(state|province|county|country|metro|region|department|departement)\\b", code = "\\b(code|id|fips|gss|cd)\\b",
-  other = "\\b(income|salary|dwellings|homes|houses|stock|population|inventory|listings?|rank|id|code|year|month|days|crimes?)\\b"
+  parent = "\\b(state|province|county|country|metro|region|department|departement)\\b",
+  code = "\\b(code|id|fips|gss|cd)\\b",
+  other = any_word(
+    "income|salary|dwellings|homes|houses|stock|population|inventory|listings?|rank|id|code|year|month|days|crimes?"
+  )
 )
 
 total_names <- paste0(
@@ -79,17 +95,29 @@ month_names <- list(
   nl = "januari februari maart april mei juni juli augustus september oktober november december",
   sv = "januari februari mars april maj juni juli augusti september oktober november december",
   no = "j\u00e4nner fevrier marts april mai juni juli aout september oktober november desember",
-  fi = "tammikuu helmikuu maaliskuu huhtikuu toukokuu kes\u00e4kuu hein\u00e4kuu elokuu syyskuu lokakuu marraskuu joulukuu",
-  pl = "stycze\u0144 luty marzec kwiecie\u0144 maj czerwiec lipiec sierpie\u0144 wrzesie\u0144 pa\u017adziernik listopad grudzie\u0144",
+  fi = paste(
+    "tammikuu helmikuu maaliskuu huhtikuu toukokuu kes\u00e4kuu hein\u00e4kuu",
+    "elokuu syyskuu lokakuu marraskuu joulukuu"
+  ),
+  pl = paste(
+    "stycze\u0144 luty marzec kwiecie\u0144 maj czerwiec lipiec",
+    "sierpie\u0144 wrzesie\u0144 pa\u017adziernik listopad grudzie\u0144"
+  ),
   short = "jan feb mrt apr may jun jul aug sep okt nov dez", other = "jan feb mrz apr may jun jul aug sept oct nov dec"
 )
 
 # The words for a quarter, a half-year and a month, and those that add nothing.
 period_words <- c(
-  q = "q|qtr|quarter|quartal|k|kv|kw|kvartal|kvartalet|kwartaal|kwarta\u0142|t|tr|trim|trimestre|trimester|vj|nelj\u00e4nnes",
+  q = paste0(
+    "q|qtr|quarter|quartal|k|kv|kw|kvartal|kvartalet|kwartaal|",
+    "kwarta\u0142|t|tr|trim|trimestre|trimester|vj|nelj\u00e4nnes"
+  ),
   h = "h|hy|half|halfyear|hj|halbjahr|halfjaar|halv\u00e5r|s|sem|semestre|semester", m = "m|mm|month|monat|mois|mes"
 )
 filler_words <- "of|de|del|year|jahr|jj|fy|cy"
 
 # A letter or sign that marks a figure or a period as provisional, revised or estimated.
-provisional_mark <- "(?i)\\s*([*\u2020\u2021]+|[(\\[](p|r|e|b|u|v|prov\\w*\\.?|prel\\w*\\.?|rev\\w*\\.?|note \\d+)[])]|(?<=[0-9])\\s?[pr]|\\s[ebu]|\\sprovisional)$"
+provisional_mark <- paste0(
+  "(?i)\\s*([*\u2020\u2021]+|[(\\[](p|r|e|b|u|v|prov\\w*\\.?|prel\\w*\\.?|rev\\w*\\.?|note \\d+)[])]|",
+  "(?<=[0-9])\\s?[pr]|\\s[ebu]|\\sprovisional)$"
+)

@@ -22,7 +22,9 @@ plain_column <- function(x) {
 
 # The bits of each double are a signed whole number, of which the least stands for NA.
 integer64_values <- function(x) {
-  parts <- matrix(readBin(writeBin(as.vector(unclass(x)), raw(), endian = "little"), "integer", 4 * length(x), 2, FALSE, "little"), 4)
+  parts <- matrix(
+    readBin(writeBin(as.vector(unclass(x)), raw(), endian = "little"), "integer", 4 * length(x), 2, FALSE, "little"), 4
+  )
   values <- ((parts[4, ] - 65536 * (parts[4, ] >= 32768)) * 65536 + parts[3, ]) * 2^32 + parts[2, ] * 65536 + parts[1, ]
   replace(values, values == -2^63, NA)
 }
@@ -51,7 +53,8 @@ frame_table <- function(data, source) {
     if (usable) plain_column(x) else rep(NA_character_, nrow(data))
   })
   labels <- attr(data, "row.names")
-  if (is.character(labels) && anyNA(suppressWarnings(as.numeric(labels))) || is.character(labels) && !is.null(period_of(labels))) {
+  if (is.character(labels) && anyNA(suppressWarnings(as.numeric(labels))) ||
+    is.character(labels) && !is.null(period_of(labels))) {
     columns[[if (all(looks_like_time(labels))) "time index" else "row name"]] <- labels
   }
   list(columns = columns, rows = seq_len(nrow(data)), source = source)
@@ -100,7 +103,8 @@ series_matrix <- function(x) {
 
 # Row names that are consecutive periods, however spelt, get the package's own spelling.
 standard_times <- function(labels) {
-  if (is.null(labels) || length(labels) < 2 || !is.null(period_of(labels)) || !anyNA(suppressWarnings(as.numeric(labels)))) {
+  if (is.null(labels) || length(labels) < 2 || !is.null(period_of(labels)) ||
+    !anyNA(suppressWarnings(as.numeric(labels)))) {
     return(labels)
   }
   times <- tryCatch(parse_times(labels, NULL, function(i) "A row name"), labm_error = function(e) NULL)
@@ -125,5 +129,7 @@ align_times <- function(tables) {
   }
   inform_labm("`price` and `deals` cover different times, so they were matched by time.")
   all <- min(unlist(index)):max(unlist(index))
-  Map(function(x, own) `rownames<-`(x[match(all, own), , drop = FALSE], period_labels(all, periods[[1]])), tables, index)
+  Map(function(x, own) {
+    `rownames<-`(x[match(all, own), , drop = FALSE], period_labels(all, periods[[1]]))
+  }, tables, index)
 }

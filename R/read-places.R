@@ -6,7 +6,9 @@ review_places <- function(panel, rows, request) {
   if (is.null(request$locations)) {
     total <- if (!"totals" %in% request$keep) find_totals(panel)
     if (length(total) > 0) {
-      panel$left_out <- rbind(panel$left_out, left_out("totals", length(total), "location", list_text(panel$locations[total])))
+      panel$left_out <- rbind(
+        panel$left_out, left_out("totals", length(total), "location", list_text(panel$locations[total]))
+      )
       panel[c("price", "deals")] <- lapply(panel[c("price", "deals")], function(x) x[, -total, drop = FALSE])
       panel$locations <- panel$locations[-total]
       labels <- lapply(labels, lapply, `[`, -total)
@@ -26,7 +28,9 @@ is_sum_of <- function(panel, whole, parts) {
   near <- function(a, b, within) mostly(abs(a / b - 1)[times] < within & !is.na(a / b)[times], 0.9)
   price <- rowSums(deals * panel$price[, parts, drop = FALSE], na.rm = TRUE) / total
   length(parts) > 1 && near(total, panel$deals[, whole], if (length(parts) > 4) 0.02 else 1e-3) &&
-    (length(parts) > 4 && length(times) > 1 || length(unique(total[times])) > 5 || near(price, panel$price[, whole], 0.005) && near(total, panel$deals[, whole], 1e-9) && length(unique(price[times])) > 1)
+    (length(parts) > 4 && length(times) > 1 || length(unique(total[times])) > 5 ||
+      near(price, panel$price[, whole], 0.005) && near(total, panel$deals[, whole], 1e-9) &&
+        length(unique(price[times])) > 1)
 }
 
 find_totals <- function(panel) {
@@ -51,7 +55,11 @@ summed_places <- function(panel) {
     }
     # A few places of like size follow each other closely, so the sum must be all but exact.
     gaps <- abs(rowSums(panel$deals[times, parts, drop = FALSE]) / panel$deals[times, place] - 1)
-    if (isTRUE(stats::median(gaps) < 1e-3) && is_sum_of(panel, place, parts)) found <- c(found, place) else leaves <- c(leaves, place)
+    if (isTRUE(stats::median(gaps) < 1e-3) && is_sum_of(panel, place, parts)) {
+      found <- c(found, place)
+    } else {
+      leaves <- c(leaves, place)
+    }
   }
   found
 }
@@ -70,12 +78,15 @@ warn_if_nested <- function(panel, labels) {
   }
   for (parent in lapply(labels$parent, name_key)) {
     holds <- vapply(match(keys, parent), function(i) !is.na(i), NA) & parent != keys
-    nested <- nested | holds & vapply(seq_along(keys), function(i) holds[i] && is_sum_of(panel, i, which(parent == keys[i])), NA)
+    nested <- nested | holds & vapply(seq_along(keys), function(i) {
+      holds[i] && is_sum_of(panel, i, which(parent == keys[i]))
+    }, NA)
   }
   if (any(nested)) {
     names <- panel$locations[nested]
     warn_labm(
-      "data", "Some locations seem to be larger regions that hold others, so sales would count twice: %s.", list_text(names, 30),
+      "data", "Some locations seem to be larger regions that hold others, so sales would count twice: %s.",
+      list_text(names, 30),
       remedy = sprintf(
         "Leave them out with `exclude = c(%s)`, or choose with `locations` or `filter`.",
         if (length(names) <= 30) toString(quote_text(names)) else "..."
@@ -94,9 +105,14 @@ renaming_text <- function(panel) {
   ends <- which(steady & last <= nrow(active) - 2)
   notes <- unlist(lapply(utils::head(ends, 200), function(end) {
     heirs <- which(steady & first == last[end] + 1)
-    if (length(heirs) > 0) sprintf("%s ends where %s begins", quote_text(panel$locations[end]), list_text(panel$locations[heirs], 2))
+    if (length(heirs) > 0) {
+      sprintf("%s ends where %s begins", quote_text(panel$locations[end]), list_text(panel$locations[heirs], 2))
+    }
   }))
   if (length(notes) > 0) {
-    sprintf("%s. If a place was renamed, give it one name. One that has ended is not forecast.", list_text(notes, 4, quote = FALSE))
+    sprintf(
+      "%s. If a place was renamed, give it one name. One that has ended is not forecast.",
+      list_text(notes, 4, quote = FALSE)
+    )
   }
 }

@@ -55,7 +55,10 @@ table_records <- function(table, request, kept_places) {
   table$columns[[chosen$location]] <- places <- location_text(table$columns[[chosen$location]])
   placeless <- has_no_place(places, request$locations)
   if (all(placeless)) {
-    stop_data("%s has no location, and nor has any other row.", cell_namer(table, chosen$location)(1), remedy = "Pick another column with `location = `.")
+    stop_data(
+      "%s has no location, and nor has any other row.", cell_namer(table, chosen$location)(1),
+      remedy = "Pick another column with `location = `."
+    )
   }
   if ("no_place" %in% request$keep) {
     table$columns[[chosen$location]][placeless] <- "(no location)"
@@ -73,7 +76,8 @@ table_records <- function(table, request, kept_places) {
   single <- length(chosen$deals) == 0 && is.null(table$addresses)
   dropped <- timeless | single & seq_along(timeless) %in% found$unreadable
   list(
-    table = table_rows(table, !dropped), records = found$records[!dropped, ], names = names, notes = c(table$notes, found$notes),
+    table = table_rows(table, !dropped), records = found$records[!dropped, ],
+    names = names, notes = c(table$notes, found$notes),
     left_out = rbind(
       lost, rows_left_out("no_time", table, setdiff(which(timeless), found$unreadable)),
       rows_left_out("unreadable", table, found$unreadable)
@@ -93,7 +97,9 @@ parse_records <- function(table, request) {
   times <- parse_times(cells, request$date_order, cell_namer(table, chosen$time), names[1], spare)
   none <- rep(NA_integer_, length(table$rows))
   records <- data.frame(
-    lapply(c(month = "month", span = "span", day = "day", window = "window", step = "step"), function(part) times[[part]] %||% none),
+    lapply(c(
+      month = "month", span = "span", day = "day", window = "window", step = "step"
+    ), function(part) times[[part]] %||% none),
     place = table$columns[[chosen$location]], price = amounts$price %||% NA_real_, deals = amounts$deals %||% NA_real_,
     row = table$rows, column = table$addresses %||% none
   )

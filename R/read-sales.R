@@ -8,22 +8,30 @@ is_single_sales <- function(part, request) {
   records <- part$records
   dates <- unique(records[c("month", "day", "step")])
   kinds <- c(labelled_columns(part, "kind"), labelled_columns(part, "adjusted"), measure_column(part))
-  averaged <- grepl("\\b(mean|average|avg|median|value)\\b", header_key(names(part$table$columns)[part$table$chosen$price]))
+  averaged <- grepl(
+    "\\b(mean|average|avg|median|value)\\b", header_key(names(part$table$columns)[part$table$chosen$price])
+  )
   identical(request$deals, NA) || anyDuplicated(dates[c("month", "step")]) > 0 ||
-    anyDuplicated(record_keys(part, if (averaged) kinds)) > 0 && !(averaged && mean(duplicated(record_keys(part, kinds))) < 0.2)
+    anyDuplicated(record_keys(part, if (averaged) kinds)) > 0 &&
+      !(averaged && mean(duplicated(record_keys(part, kinds))) < 0.2)
 }
 
 # A column of whole numbers that nothing explains may be the sales, under a name not known.
 check_no_counts <- function(part, request) {
   names <- names(part$table$columns)
-  for (i in if (is.null(request$deals) && is.null(part$table$addresses)) setdiff(other_columns(part), labelled_columns(part, "other"))) {
+  unsaid <- is.null(request$deals) && is.null(part$table$addresses)
+  for (i in if (unsaid) setdiff(other_columns(part), labelled_columns(part, "other"))) {
     cells <- sample_cells(part$table$columns[[i]])
     varies <- anyDuplicated(unique(data.frame(part$records$place, part$table$columns[[i]]))[[1]]) > 0
-    if (varies && mostly(grepl("^[0-9]{1,6}$", cells), 0.9) && !grepl(unlikely_names[["deals"]], header_key(names[i]))) {
+    if (varies && mostly(grepl("^[0-9]{1,6}$", cells), 0.9) &&
+      !grepl(unlikely_names[["deals"]], header_key(names[i]))) {
       stop_data(
         "%s has one row per time and location, but no column that looks like `deals`.", part$table$source,
         remedy = sprintf(
-          "If %s counts the sales, set `deals = %d`. Set `deals = NA` if each row is one sale, or `deals = FALSE` for prices alone.",
+          paste(
+            "If %s counts the sales, set `deals = %d`.",
+            "Set `deals = NA` if each row is one sale, or `deals = FALSE` for prices alone."
+          ),
           quote_text(names[i]), i
         )
       )
@@ -38,7 +46,11 @@ merge_sales <- function(part, request) {
     return(part)
   }
   rank <- replace(name_ranks(header_key(names(part$table$columns)), "id"), unlist(part$table$chosen), NA)
-  column <- if (is.null(request$id)) utils::head(best_ranked(rank), 1) else find_name(names(part$table$columns), request$id)
+  column <- if (is.null(request$id)) {
+    utils::head(best_ranked(rank), 1)
+  } else {
+    find_name(names(part$table$columns), request$id)
+  }
   check_candidates(column, "id", request$id, part$table, TRUE)
   if (length(column) == 0) {
     return(part)
@@ -71,7 +83,9 @@ drop_nominal <- function(part, request) {
   found <- part_rows(part, !nominal %in% TRUE, "nominal")
   if (any(nominal, na.rm = TRUE)) {
     prices <- list_text(number_text(sort(unique(price[which(nominal)]))), 3, quote = FALSE)
-    found$left_out$detail[nrow(found$left_out)] <- sprintf("%s, at %s", found$left_out$detail[nrow(found$left_out)], prices)
+    found$left_out$detail[nrow(found$left_out)] <- sprintf(
+      "%s, at %s", found$left_out$detail[nrow(found$left_out)], prices
+    )
   }
   found
 }

@@ -6,10 +6,17 @@ covered_months <- function(part, request) {
   keys <- header_key(names(table$columns))
   ends <- lapply(c("begin", "end"), function(kind) utils::head(which(is_labelled(keys, kind)), 1))
   if (all(lengths(ends) == 1) && all(vapply(table$columns[unlist(ends)], is_dated, NA))) {
-    times <- lapply(ends, function(i) parse_times(table$columns[[i]], request$date_order, cell_namer(table, i), spare = Inf))
+    times <- lapply(ends, function(i) {
+      parse_times(table$columns[[i]], request$date_order, cell_namer(table, i), spare = Inf)
+    })
     days <- lapply(times, function(x) 30.4375 * x$month + replace(x$day, is.na(x$day), 1))
     extra <- if (all(is.na(times[[2]]$day))) 30.4375 * times[[2]]$span else 1
-    return(list(first = times[[1]]$month, months = (days[[2]] - days[[1]] + extra) / 30.4375, from = names(table$columns)[ends[[2]]]))
+    return(
+      list(
+        first = times[[1]]$month, months = (days[[2]] - days[[1]] + extra) / 30.4375,
+        from = names(table$columns)[ends[[2]]]
+      )
+    )
   }
   duration <- utils::head(labelled_columns(part, "duration"), 1)
   days <- suppressWarnings(as.numeric(unlist(table$columns[duration])))
@@ -67,17 +74,23 @@ split_measures <- function(part) {
   }
   cells <- part$table$columns[[column]]
   levels <- unique(cells)
-  found <- lapply(c(price = "price", deals = "deals"), function(role) levels[best_ranked(name_ranks(header_key(levels), role))])
+  found <- lapply(c(price = "price", deals = "deals"), function(role) {
+    levels[best_ranked(name_ranks(header_key(levels), role))]
+  })
   for (role in names(found)[lengths(found) > 1]) {
     stop_data(
       "Several measures of %s could be `%s`: %s.", part$table$source, role, list_text(found[[role]]),
-      remedy = sprintf("Keep one of each with `filter = list(%s = c(...))`.", quote_text(names(part$table$columns)[column]))
+      remedy = sprintf(
+        "Keep one of each with `filter = list(%s = c(...))`.", quote_text(names(part$table$columns)[column])
+      )
     )
   }
   part$records$deals <- ifelse(cells == found$deals, part$records$price, NA)
   part$records$price[cells != found$price] <- NA
   part$table$chosen$deals <- column
-  part$notes <- c(part$notes, sprintf("Took the prices from %s and the sales from %s.", quote_text(found$price), quote_text(found$deals)))
+  part$notes <- c(part$notes, sprintf(
+    "Took the prices from %s and the sales from %s.", quote_text(found$price), quote_text(found$deals)
+  ))
   part_rows(part, cells %in% unlist(found))
 }
 
@@ -85,15 +98,25 @@ split_measures <- function(part) {
 separate_rows <- function(part) {
   repeat {
     clashing <- clashes(part)
-    counts <- if (clashing > 0) vapply(other_columns(part), function(i) if (is_category(part, i)) clashes(part, i) else Inf, 0)
+    counts <- if (clashing > 0) {
+      vapply(other_columns(part), function(i) if (is_category(part, i)) clashes(part, i) else Inf, 0)
+    }
     if (clashing == 0 || min(counts, Inf) > 0.7 * clashing) {
       return(part)
     }
     columns <- other_columns(part)[counts == min(counts)]
-    settled <- settle_kinds(part, columns[order(!vapply(part$table$columns[columns], is.character, NA) | columns %in% labelled_columns(part, "code"))])
+    settled <- settle_kinds(
+      part,
+      columns[order(
+        !vapply(part$table$columns[columns], is.character, NA) | columns %in% labelled_columns(part, "code")
+      )]
+    )
     if (is.null(settled)) {
       name <- names(part$table$columns)[columns[1]]
-      part$remedy <- sprintf("Keep one kind of row, as with `filter = list(%s = %s)`.", quote_text(name), quote_text(part$table$columns[[columns[1]]][1]))
+      part$remedy <- sprintf(
+        "Keep one kind of row, as with `filter = list(%s = %s)`.", quote_text(name),
+        quote_text(part$table$columns[[columns[1]]][1])
+      )
       return(part)
     }
     part <- settled
@@ -123,11 +146,15 @@ settle_kinds <- function(part, columns) {
       grepl(total_names, keys, perl = TRUE) | cells %in% summing_level(part, cells)
     }
     if (length(unique(cells[whole])) == 1) {
-      part$notes <- c(part$notes, sprintf("Took the rows whose %s is %s.", quote_text(names(part$table$columns)[column]), quote_text(cells[whole][1])))
+      part$notes <- c(part$notes, sprintf(
+        "Took the rows whose %s is %s.", quote_text(names(part$table$columns)[column]), quote_text(cells[whole][1])
+      ))
       return(part_rows(part, whole, "subtotals"))
     }
   }
-  kind <- setdiff(intersect(columns, labelled_columns(part, "kind")), c(labelled_columns(part, "level"), labelled_columns(part, "code")))
+  kind <- setdiff(intersect(columns, labelled_columns(part, "kind")), c(
+    labelled_columns(part, "level"), labelled_columns(part, "code")
+  ))
   if (length(kind) > 0 && length(part$table$chosen$deals) > 0 && is.null(part$table$addresses)) {
     part$summed <- c(part$summed, kind[1])
     part$notes <- c(part$notes, sprintf("Added up the kinds in %s.", quote_text(names(part$table$columns)[kind[1]])))
@@ -140,7 +167,9 @@ settle_kinds <- function(part, columns) {
 # The level whose sales are those of all the others.
 summing_level <- function(part, cells) {
   totals <- tapply(part$records$deals, cells, sum, na.rm = TRUE)
-  if (length(totals) > 2 && sum(totals) > 0) names(totals)[abs(2 * totals - sum(totals)) < 1e-9 * sum(totals) & totals > 1000]
+  if (length(totals) > 2 && sum(totals) > 0) {
+    names(totals)[abs(2 * totals - sum(totals)) < 1e-9 * sum(totals) & totals > 1000]
+  }
 }
 
 # Two places with one name get a label each, unless they merely disagree now and then.
@@ -152,7 +181,8 @@ tell_namesakes <- function(part, column) {
     return(NULL)
   }
   part$notes <- c(part$notes, sprintf(
-    "Told apart places of one name by their %s: %s.", quote_text(names(part$table$columns)[column]), list_text(unique(part$records$place[shared]))
+    "Told apart places of one name by their %s: %s.", quote_text(names(part$table$columns)[column]),
+    list_text(unique(part$records$place[shared]))
   ))
   part$records$place[shared] <- sprintf("%s (%s)", part$records$place[shared], label[shared])
   part$table$columns[[column]][] <- NA
@@ -164,11 +194,17 @@ sum_kinds <- function(part) {
   if (length(part$summed) == 0) {
     return(part)
   }
-  part <- part_rows(part, !duplicated(row_keys(c(list(record_keys(part, part$summed)), part$records[c("price", "deals")]))))
+  part <- part_rows(
+    part, !duplicated(row_keys(c(list(record_keys(part, part$summed)), part$records[c("price", "deals")])))
+  )
   key <- record_keys(part)
   deals <- part$records$deals
   priced <- deals * !is.na(part$records$price)
-  sums <- rowsum(cbind(deals, priced, priced * part$records$price, !is.na(deals)), key, na.rm = TRUE)[key, , drop = FALSE]
-  part$records[c("deals", "price")] <- list(ifelse(sums[, 4] > 0, sums[, 1], NA), ifelse(sums[, 2] > 0, sums[, 3] / sums[, 2], NA))
+  sums <- rowsum(
+    cbind(deals, priced, priced * part$records$price, !is.na(deals)), key, na.rm = TRUE
+  )[key, , drop = FALSE]
+  part$records[c("deals", "price")] <- list(
+    ifelse(sums[, 4] > 0, sums[, 1], NA), ifelse(sums[, 2] > 0, sums[, 3] / sums[, 2], NA)
+  )
   part_rows(part, !duplicated(key))
 }

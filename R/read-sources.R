@@ -77,7 +77,9 @@ settle_values <- function(tables) {
   wide <- which(vapply(tables, function(table) !is.null(table$chosen$value), NA))
   sizes <- vapply(tables[wide], function(table) {
     cells <- sample_cells(table$columns[[table$chosen$value]])
-    stats::median(suppressWarnings(as.numeric(gsub("[.,](?=[0-9]{3}\\b)", "", expand_suffix(bare_number(cells)), perl = TRUE))), na.rm = TRUE)
+    stats::median(suppressWarnings(
+      as.numeric(gsub("[.,](?=[0-9]{3}\\b)", "", expand_suffix(bare_number(cells)), perl = TRUE))
+    ), na.rm = TRUE)
   }, 0)
   roles <- vapply(tables[wide], function(table) table$role %||% named_role(table), "")
   small <- sizes < max(sizes, 0, na.rm = TRUE) / 5
@@ -91,11 +93,16 @@ settle_values <- function(tables) {
   for (i in seq_along(wide)) {
     table <- tables[[wide[i]]]
     names(table$chosen)[names(table$chosen) == "value"] <- roles[i]
-    table$notes <- c(sprintf("Read %s as a wide table of %s.", table$source, c(price = "prices", deals = "sales")[[roles[i]]]), table$notes)
+    table$notes <- c(sprintf(
+      "Read %s as a wide table of %s.", table$source, c(price = "prices", deals = "sales")[[roles[i]]]
+    ), table$notes)
     tables[[wide[i]]] <- table
   }
   if (!any(vapply(tables, function(table) length(table$chosen$price) > 0, NA))) {
-    stop_data("%s holds numbers of sales, and no prices.", tables[[1]]$source, remedy = "Give the file of prices too: `file = c(prices, sales)`.")
+    stop_data(
+      "%s holds numbers of sales, and no prices.", tables[[1]]$source,
+      remedy = "Give the file of prices too: `file = c(prices, sales)`."
+    )
   }
   tables
 }

@@ -40,12 +40,19 @@ add_survey <- function(trace, survey, time = NULL, location = NULL, income = NUL
   if (!is.null(income) && !is.null(bands) || is.null(bands) && !is.null(breaks)) {
     stop_argument("Give either `income`, or `bands` with their `breaks`.")
   }
-  request <- check_request(list(location = NULL, decimal_mark = decimal_mark, na = na, encoding = encoding, sheet = sheet))
+  request <- check_request(
+    list(location = NULL, decimal_mark = decimal_mark, na = na, encoding = encoding, sheet = sheet)
+  )
   table <- survey_source(survey, request)
-  columns <- survey_columns(table, trace, list(time = time, location = location, income = income, bands = bands, homes = homes))
+  columns <- survey_columns(
+    table, trace, list(time = time, location = location, income = income, bands = bands, homes = homes)
+  )
   numbers <- function(column) survey_numbers(table, column, request)
   found <- if (is.null(bands)) {
-    data.frame(income = if (length(columns$income) > 0) numbers(columns$income) else NA_real_ * table$rows, error = 0, in_money = TRUE)
+    data.frame(
+      income = if (length(columns$income) > 0) numbers(columns$income) else NA_real_ * table$rows,
+      error = 0, in_money = TRUE
+    )
   } else {
     band_incomes(vapply(columns$bands, numbers, numeric(length(table$rows))), breaks, table, columns$bands)
   }
@@ -58,7 +65,9 @@ add_survey <- function(trace, survey, time = NULL, location = NULL, income = NUL
   if (nrow(found) == 0) {
     stop_data("%s has no incomes.", table$source, remedy = "Name their column with `income = `.")
   }
-  keys <- data.frame(time = survey_times(table, columns$time, time, trace), location = survey_places(table, columns$location, trace))
+  keys <- data.frame(
+    time = survey_times(table, columns$time, time, trace), location = survey_places(table, columns$location, trace)
+  )
   trace$survey <- join_surveys(trace$survey, cbind(keys, found), table, trace)
   if (length(columns$note) > 0) inform_labm("%s", columns$note)
   trace
@@ -71,7 +80,9 @@ survey_numbers <- function(table, column, request) {
 
 check_positive <- function(x, where) {
   if (any(x == 0, na.rm = TRUE)) {
-    stop_data("%s is 0.", where(which(x == 0)[1]), remedy = "Correct it, or if it marks a missing value, list it in `na`.")
+    stop_data(
+      "%s is 0.", where(which(x == 0)[1]), remedy = "Correct it, or if it marks a missing value, list it in `na`."
+    )
   }
 }
 
@@ -84,8 +95,10 @@ survey_places <- function(table, column, trace) {
   if (anyNA(at)) {
     first <- which(is.na(at))[1]
     stop_data(
-      "%s is %s, which is not a location of the trace (%s in all). The nearest is %s.", cell_namer(table, column)(first),
-      quote_text(cells[first]), count_text(length(unique(cells[is.na(at)])), "such name"), quote_text(nearest_name(cells[first], known)),
+      "%s is %s, which is not a location of the trace (%s in all). The nearest is %s.",
+      cell_namer(table, column)(first),
+      quote_text(cells[first]), count_text(length(unique(cells[is.na(at)])), "such name"),
+      quote_text(nearest_name(cells[first], known)),
       remedy = "Spell it as the trace does, or remove its rows from the survey."
     )
   }
@@ -104,11 +117,17 @@ match_places <- function(cells, known) {
 }
 
 survey_times <- function(table, column, given, trace) {
-  cells <- if (length(column) > 0) join_time_parts(table$columns[column], names(table$columns)[column]) else rep(plain_column(given), length(table$rows))
+  cells <- if (length(column) > 0) {
+    join_time_parts(table$columns[column], names(table$columns)[column])
+  } else {
+    rep(plain_column(given), length(table$rows))
+  }
   labels <- rownames(trace$price)
   at <- on_distinct(as.character(cells), function(times) {
     vapply(times, function(time) {
-      rows <- c(which(labels == time), if (!is.null(trace$period) && !is.na(time)) rows_in_period(labels, trace$period, time))
+      rows <- c(
+        which(labels == time), if (!is.null(trace$period) && !is.na(time)) rows_in_period(labels, trace$period, time)
+      )
       if (time %in% labels) rows[1] else if (length(rows) > 0) rows[ceiling(length(rows) / 2)] else NA_integer_
     }, 0L)
   })
@@ -132,7 +151,8 @@ join_surveys <- function(old, new, table, trace) {
   if (!is.na(twice)) {
     first <- match(keys[twice], keys)
     stop_data(
-      "Row %d of %s repeats %s at time %s, which %s has.", table$rows[twice], table$source, quote_text(new$location[twice]),
+      "Row %d of %s repeats %s at time %s, which %s has.", table$rows[twice],
+      table$source, quote_text(new$location[twice]),
       new$time[twice], if (first < twice) paste("row", table$rows[first]) else "the trace's survey already",
       remedy = "Keep one row for each time and location. `trace$survey <- NULL` removes an earlier survey."
     )

@@ -8,7 +8,11 @@ header_score <- function(cells, request, roles) {
   keys <- header_key(cells)
   found <- lapply(roles, function(role) {
     wanted <- request[[role]]
-    if (is.character(wanted)) find_name(cells, wanted[1]) else if (role %in% names(usual_names)) best_ranked(name_ranks(keys, role))
+    if (is.character(wanted)) {
+      find_name(cells, wanted[1])
+    } else if (role %in% names(usual_names)) {
+      best_ranked(name_ranks(keys, role))
+    }
   })
   length(unique(found[lengths(found) > 0])) + min(sum(nzchar(cells)), 3) / 10
 }
@@ -20,7 +24,9 @@ find_header <- function(grid, request, roles = column_roles) {
   filled <- 0
   for (row in seq_len(min(100, length(grid$columns[[1]])))) {
     cells <- grid_row(grid, row)
-    numeric <- sum(nzchar(cells)) > 1 && sum(is_number_text(cells) | looks_like_time(cells)) >= min(2, sum(nzchar(cells)) - 1)
+    numeric <- sum(nzchar(cells)) > 1 && sum(
+      is_number_text(cells) | looks_like_time(cells)
+    ) >= min(2, sum(nzchar(cells)) - 1)
     score <- header_score(if (numeric) cells[nchar(cells) > 1] else cells, request, roles)
     if (numeric && score < 2) {
       if (best$row > 0 && best$score >= 2 || sum(nzchar(cells)) >= 3) break
@@ -65,7 +71,9 @@ cell_namer <- function(table, column) {
     if (!is.null(table$addresses)) {
       return(sprintf("Cell %s of %s", cell_address(table$rows[i], table$addresses[i]), table$source))
     }
-    sprintf("Row %d, column %s of %s", table$rows[i], quote_text(names(table$columns)[column[length(column)]]), table$source)
+    sprintf(
+      "Row %d, column %s of %s", table$rows[i], quote_text(names(table$columns)[column[length(column)]]), table$source
+    )
   }
 }
 

@@ -8,7 +8,9 @@ month_spellings <- local({
   starts <- data.frame(text = substring(rep(names, each = 9), 1, 3:11), month = rep(1:12, each = 9))
   starts <- unique(starts)
   clear <- !starts$text %in% starts$text[duplicated(starts$text)]
-  known <- c(stats::setNames(rep(1:12, 2), tolower(c(month.name, month.abb))), stats::setNames(starts$month, starts$text)[clear])
+  known <- c(
+    stats::setNames(rep(1:12, 2), tolower(c(month.name, month.abb))), stats::setNames(starts$month, starts$text)[clear]
+  )
   known[!duplicated(names(known))]
 })
 
@@ -35,9 +37,12 @@ time_rewrites <- c(
   "(?<=[0-9])(st|nd|rd|th|er|re|\u00e8me|eme|e|o|\\.?[\u00ba\u00b0\u00aa])(?= )" = "", "^([12][0-9]{3})jj00$" = "\\1",
   "\u7b2c?([1-4])(\u56db\u534a\u671f|\u5b63\u5ea6?)" = " q\\1", "[\u5e74\u6708\u65e5]" = " ", "half[- ]year" = "half",
   "\\b(iv|fourth)\\b" = "4r", "\\b(iii|third)\\b" = "3r", "\\b(ii|second)\\b" = "2r", "\\b(i|first)\\b" = "1r",
-  "^([12][0-9]{3})[-/. ]+([1-4])r$" = "\\1 q\\2", "^([1-4])r[-/. ]+([12][0-9]{3})$" = "\\2 q\\1", "(?<=\\b[1-4])r\\b" = "",
+  "^([12][0-9]{3})[-/. ]+([1-4])r$" = "\\1 q\\2", "^([1-4])r[-/. ]+([12][0-9]{3})$" = "\\2 q\\1",
+  "(?<=\\b[1-4])r\\b" = "",
   "jan[a-z]* ?(-|\u2013|to) ?jun[a-z]*" = "h1", "jul[a-z]* ?(-|\u2013|to) ?dec[a-z]*" = "h2",
-  stats::setNames(paste0("q", 1:4), sprintf("%s[a-z]* ?(-|\u2013|to) ?%s[a-z]*", c("jan", "apr", "jul", "oct"), c("mar", "jun", "sep", "dec"))),
+  stats::setNames(paste0("q", 1:4), sprintf(
+    "%s[a-z]* ?(-|\u2013|to) ?%s[a-z]*", c("jan", "apr", "jul", "oct"), c("mar", "jun", "sep", "dec")
+  )),
   "\\.0$" = ""
 )
 
@@ -127,7 +132,8 @@ respell_times <- function(text) {
     halves <- all(number %% 10 <= 2) && length(unique(number %/% 10)) > 1 && any(number %% 10 == 2)
     return(paste0(number %/% 10, if (halves) "h" else "q", number %% 10))
   }
-  if (all(grepl("^[12][0-9]{3}(\\.[0-9]+)?$", text)) && any(number != round(number)) && all(abs(12 * number - round(12 * number)) < 0.05)) {
+  if (all(grepl("^[12][0-9]{3}(\\.[0-9]+)?$", text)) && any(number != round(number)) &&
+    all(abs(12 * number - round(12 * number)) < 0.05)) {
     return(fraction_labels(number, "month"))
   }
   if (length(text) > 1 && all(grepl("^[12][0-9]{3}[-/]([0-9]{2}){1,2}$", text))) {
@@ -147,7 +153,13 @@ respell_counts <- function(text, number) {
   text[days] <- format(as.Date(floor(number[days]), if (from_r) "1970-01-01" else "1899-12-30"))
   text[seconds] <- format(.Date(number[seconds] %/% ifelse(number[seconds] > 3e11, 864e5, 86400)))
   counted <- c(days, seconds)[1]
-  origin <- if (length(days) == 0) "seconds since 1970" else if (from_r) "days since 1970, as in R" else "a spreadsheet's days"
+  origin <- if (length(days) == 0) {
+    "seconds since 1970"
+  } else if (from_r) {
+    "days since 1970, as in R"
+  } else {
+    "a spreadsheet's days"
+  }
   structure(text, note = if (!is.na(counted)) {
     sprintf("Read the times as %s, so that %.15g is %s.", origin, number[counted], text[counted])
   })
@@ -176,7 +188,8 @@ counts_steps <- function(text, name) {
   }
   steps <- as.integer(text)
   unbroken <- length(steps) > 4 && diff(range(steps)) < 1.1 * length(steps) && !grepl("da[ty]", tolower(name))
-  max(steps) < 1e4 && min(steps) < 1000 && mean(steps > 1800) < 0.7 || unbroken && (min(steps) > 2200 && max(steps) < 1e5)
+  max(steps) < 1e4 && min(steps) < 1000 && mean(steps > 1800) < 0.7 ||
+    unbroken && (min(steps) > 2200 && max(steps) < 1e5)
 }
 
 # Cells that are empty have no time. So do up to `spare` that cannot be read.
@@ -197,7 +210,8 @@ parse_times <- function(cells, date_order, where, name = "", spare = 0) {
   times <- choose_date_order(time_tokens(respelt), date_order, describe_cell, tabulate(index), spare)
   window <- rep(NA_integer_, length(distinct))
   for (months in names(rolling_forms)) {
-    window[grepl(rolling_forms[[months]], tolower(written)) | grepl(rolling_forms[[months]], paste0(header_key(name), " "))] <- as.integer(months)
+    window[grepl(rolling_forms[[months]], tolower(written)) |
+      grepl(rolling_forms[[months]], paste0(header_key(name), " "))] <- as.integer(months)
   }
   c(lapply(times, `[`, index), list(
     window = window[match(cells, distinct)], unreadable = which(is.na(times$month[index]) & !is.na(index)),

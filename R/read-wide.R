@@ -13,12 +13,15 @@ periods_across <- function(grid) {
   top <- grid_cells(grid, seq_len(min(30, length(grid$columns[[1]]))))
   for (row in seq_len(nrow(top) - 1)) {
     years <- ifelse(grepl("^[12][0-9]{3}$", top[row, ]), seq_len(ncol(top)), 0)
-    joined <- ifelse(nzchar(top[row + 1, ]) & !is_number_text(top[row + 1, ]), paste(c("", top[row, ])[cummax(years) + 1], top[row + 1, ]), "")
+    joined <- ifelse(nzchar(top[row + 1, ]) & !is_number_text(top[row + 1, ]), paste(
+      c("", top[row, ])[cummax(years) + 1], top[row + 1, ]
+    ), "")
     for (rows in if (any(years > 0)) 2:1 else 1) {
       times <- if (rows == 2) replace(joined, cummax(years) == 0, "") else top[row, ]
       columns <- period_run(times)
       below <- top[-seq_len(row + rows - 1), columns]
-      if (length(columns) > 1 && mostly(starts_with_number(below[!tolower(below) %in% missing_marks])) && !is_dated(c(below))) {
+      if (length(columns) > 1 && mostly(starts_with_number(below[!tolower(below) %in% missing_marks])) &&
+        !is_dated(c(below))) {
         return(list(row = row + rows - 1, labels = row, columns = columns, times = times[columns]))
       }
     }
@@ -36,7 +39,8 @@ period_run <- function(cells) {
   months <- read_times(respell_times(tidy_time(cells[timed])))
   gaps <- diff(months)
   counted <- all(!is.na(number[timed]) & number[timed] >= 1e4 & number[timed] < 1e5)
-  regular <- !anyNA(months) && all(months > 12 * 1900 & months < 12 * 2100) && (!counted || length(unique(gaps)) == 1 && gaps[1] != 0) &&
+  regular <- !anyNA(months) && all(months > 12 * 1900 & months < 12 * 2100) &&
+    (!counted || length(unique(gaps)) == 1 && gaps[1] != 0) &&
     (mostly(gaps > 0, 0.7) || mostly(gaps < 0, 0.7)) && stats::median(abs(gaps)) <= 60
   if (regular && sum(timed) >= 0.6 * sum(nzchar(cells[which(timed)[1]:length(cells)]))) which(timed) else integer()
 }
@@ -51,10 +55,14 @@ across_table <- function(grid, found, request) {
   rows <- rows[rowSums(cells[rows, found$columns, drop = FALSE] != "") > 0]
   rows <- rows[!colSums(t(cells[rows, found$columns, drop = FALSE]) != cells[found$row, found$columns]) %in% 0]
   names <- ifelse(nzchar(cells[found$row, ]), cells[found$row, ], cells[found$labels, ])
-  places <- list(columns = stats::setNames(asplit_columns(cells[rows, labels, drop = FALSE]), names[labels]), rows = rows, source = grid$source)
+  places <- list(columns = stats::setNames(
+    asplit_columns(cells[rows, labels, drop = FALSE]), names[labels]
+  ), rows = rows, source = grid$source)
   location <- wide_location(places, request$location, labels)
   table <- table_rows(places, rep(seq_along(rows), length(found$columns)))
-  table$columns <- c(table$columns, list(time = rep(found$times, each = length(rows)), value = c(cells[rows, found$columns])))
+  table$columns <- c(
+    table$columns, list(time = rep(found$times, each = length(rows)), value = c(cells[rows, found$columns]))
+  )
   c(table, list(
     addresses = rep(found$columns, each = length(rows)), separator = grid$separator,
     title = c(cells[seq_len(found$labels - 1), ]),
@@ -77,11 +85,15 @@ wide_location <- function(places, wanted, positions) {
   keys <- header_key(names(places$columns))
   rank <- name_ranks(keys, "location")
   distinct <- vapply(places$columns, function(x) length(unique(x[nzchar(x)])), 0)
-  coded <- vapply(places$columns, function(x) mostly(grepl("^[A-Z]{0,3}[0-9]+$", x[nzchar(x)])), NA) | is_labelled(keys, "code")
+  coded <- vapply(places$columns, function(x) mostly(grepl("^[A-Z]{0,3}[0-9]+$", x[nzchar(x)])), NA) |
+    is_labelled(keys, "code")
   usable <- !grepl(unlikely_names[["location"]], keys, perl = TRUE) & !is_labelled(keys, "kind") &
     !vapply(places$columns, function(x) mostly(grepl("^-?[0-9]*[.,][0-9]", x[nzchar(x)])), NA)
   usable <- if (any(usable)) usable else !usable
-  score <- ifelse(usable & distinct >= 0.6 * max(distinct[usable]), 2 * (!coded & !is.na(rank)) + (!coded | grepl("name", keys)) + 0.5 * !is.na(rank), -1)
+  score <- ifelse(
+    usable & distinct >= 0.6 * max(distinct[usable]),
+    2 * (!coded & !is.na(rank)) + (!coded | grepl("name", keys)) + 0.5 * !is.na(rank), -1
+  )
   best <- which(score == max(score))
   best <- best[distinct[best] == max(distinct[best])]
   # A parent stands to the left of its parts.
@@ -120,9 +132,12 @@ down_table <- function(grid) {
       if (!is.na(layout$codes)) list(code = across(layout$codes))
     ),
     rows = rep(rows, length(columns)), addresses = rep(columns, each = length(rows)), source = grid$source,
-    separator = grid$separator, chosen = list(location = 1, time = 2, value = 3), title = c(cells[seq_len(layout$header - 1), ]),
+    separator = grid$separator, chosen = list(location = 1, time = 2, value = 3),
+    title = c(cells[seq_len(layout$header - 1), ]),
     notes = c(grid$notes, skipped_text(skipped, grid$source), if (length(layout$comments) > 0) {
-      sprintf("Skipped %s in %s, for holding no numbers.", list_text(cells[layout$header, layout$comments]), grid$source)
+      sprintf(
+        "Skipped %s in %s, for holding no numbers.", list_text(cells[layout$header, layout$comments]), grid$source
+      )
     })
   )
 }
@@ -170,5 +185,6 @@ runs_down <- function(table, request) {
   time <- unlist(guess_time(table, integer()))
   filled <- Filter(length, lapply(table$columns[setdiff(which(nzchar(keys)), time)], sample_cells))
   numeric <- vapply(filled, function(cells) mostly(is_number_text(cells)), NA)
-  length(time) > 0 && mostly(numeric, 0.75) && !anyDuplicated(row_keys(table_rows(table, looks_like_time(table$columns[[time[1]]]))$columns[time]))
+  length(time) > 0 && mostly(numeric, 0.75) &&
+    !anyDuplicated(row_keys(table_rows(table, looks_like_time(table$columns[[time[1]]]))$columns[time]))
 }

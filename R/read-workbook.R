@@ -32,7 +32,11 @@ choose_sheets <- function(sheets, request) {
     return(if (length(named) > 0) named else stop_sheets(sheets))
   }
   found <- lapply(c(price = "price", deals = "deals"), function(role) {
-    if (is.character(request[[role]])) find_name(sheets, request[[role]]) else best_ranked(name_ranks(header_key(sheets), role))
+    if (is.character(request[[role]])) {
+      find_name(sheets, request[[role]])
+    } else {
+      best_ranked(name_ranks(header_key(sheets), role))
+    }
   })
   if (any(lengths(found) == 0) || identical(found$price, found$deals)) {
     return(if (is.character(request$price) && length(found$price) == 1) c(price = sheets[found$price]) else sheets)
@@ -75,8 +79,16 @@ inspect_workbook <- function(book) {
 
 # The rows and columns up to the first gap of a thousand, and the number of cells past it.
 sheet_extent <- function(xml) {
-  cells <- regmatches(xml, gregexpr("(?<=[ :<]c r=.)[A-Z]+[0-9]+(?=.[^>]*(?<!/)>)|(?<= r=.)[A-Z]+[0-9]+(?=.[^>]*(?<!/)>)", xml, perl = TRUE, useBytes = TRUE))[[1]]
-  column_number <- function(names) vapply(names, function(name) sum((utf8ToInt(name) - 64) * 26^((nchar(name) - 1):0)), 0)
+  cells <- regmatches(
+    xml,
+    gregexpr(
+      "(?<=[ :<]c r=.)[A-Z]+[0-9]+(?=.[^>]*(?<!/)>)|(?<= r=.)[A-Z]+[0-9]+(?=.[^>]*(?<!/)>)",
+      xml, perl = TRUE, useBytes = TRUE
+    )
+  )[[1]]
+  column_number <- function(names) {
+    vapply(names, function(name) sum((utf8ToInt(name) - 64) * 26^((nchar(name) - 1):0)), 0)
+  }
   at <- list(as.numeric(sub("^[A-Z]+", "", cells)), on_distinct(sub("[0-9]+$", "", cells), column_number))
   limits <- vapply(at, function(x) {
     used <- c(1, sort(unique(x)))
@@ -84,7 +96,8 @@ sheet_extent <- function(xml) {
   }, 0)
   if (prod(limits) > 2e6 + 50 * length(cells)) {
     stop_labm(
-      "limit", "The workbook has %s scattered as far as %s.", count_text(length(cells), "cell"), cell_address(limits[1], limits[2]),
+      "limit", "The workbook has %s scattered as far as %s.", count_text(length(cells), "cell"),
+      cell_address(limits[1], limits[2]),
       remedy = "Delete the stray cells, or save the table as CSV."
     )
   }
@@ -105,7 +118,11 @@ read_sheet_grid <- function(sheet, book, facts) {
   days <- if (isTRUE(facts$from_1904)) read("text") else list(NULL)
   list(
     columns = if (ncol(cells) > 0) unname(Map(cell_text, cells, days)) else list(""), source = source, name = sheet,
-    notes = if (!is.null(facts$limits)) sprintf("Skipped stray cells far beyond %s.", cell_address(facts$limits[1], facts$limits[2]))
+    notes = if (!is.null(facts$limits)) {
+      sprintf(
+        "Skipped stray cells far beyond %s.", cell_address(facts$limits[1], facts$limits[2])
+      )
+    }
   )
 }
 

@@ -92,7 +92,9 @@ read_labm_trace <- function(file, time = NULL, location = NULL, price = NULL, de
   tables <- list()
   for (path in file) {
     grids <- file_grids(path, request)
-    whole <- length(file) == 1 && all(lengths(request[c(column_roles, "period", "locations", "exclude", "filter")]) == 0)
+    whole <- length(file) == 1 && all(
+      lengths(request[c(column_roles, "period", "locations", "exclude", "filter")]) == 0
+    )
     if (whole && !is.null(grids[[1]]$separator) && is_written_trace(grids[[1]])) {
       return(read_written_trace(grids[[1]]))
     }
@@ -109,7 +111,9 @@ as_labm_trace <- function(data, time = NULL, location = NULL, price = NULL, deal
   request <- check_request(mget(setdiff(names(formals()), "data")))
   if (is_series(data)) {
     values <- series_matrix(data)
-    data <- data.frame(time = rownames(values), location = rep(colnames(values) %||% seq_len(ncol(values)), each = nrow(values)), price = c(values))
+    data <- data.frame(time = rownames(values), location = rep(
+      colnames(values) %||% seq_len(ncol(values)), each = nrow(values)
+    ), price = c(values))
   }
   if (!is.data.frame(data)) {
     stop_argument(
@@ -124,7 +128,9 @@ check_column <- function(x, arg, most = 1) {
   named <- is.character(x) && !anyNA(x) && all(nzchar(x))
   numbered <- is.numeric(x) && isTRUE(all(x >= 1 & x < 1e9 & x == round(x)))
   if (!(named || numbered) || length(x) == 0 || length(x) > most) {
-    stop_argument("`%s` must be the name or number of %s, not %s.", arg, if (most == 1) "one column" else "its columns", describe(x))
+    stop_argument(
+      "`%s` must be the name or number of %s, not %s.", arg, if (most == 1) "one column" else "its columns", describe(x)
+    )
   }
 }
 
@@ -146,7 +152,8 @@ check_request <- function(request) {
   if (!is.null(request$na) && !is.atomic(request$na)) {
     stop_argument("`na` must be a character vector, not %s.", describe(request$na))
   }
-  if ("filter" %in% given && !is.function(request$filter) && !(is.vector(request$filter) && rlang::is_named(request$filter))) {
+  if ("filter" %in% given && !is.function(request$filter) &&
+    !(is.vector(request$filter) && rlang::is_named(request$filter))) {
     stop_argument("`filter` must be a named list or a function, not %s.", describe(request$filter))
   }
   keep <- if (rlang::is_bool(request$keep)) keepable[request$keep] else request$keep %||% character()

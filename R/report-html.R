@@ -7,22 +7,31 @@ escape_html <- function(text) {
     return(unclass(text))
   }
   entities <- c("&" = "&amp;", "<" = "&lt;", ">" = "&gt;", "\"" = "&quot;", "'" = "&#39;")
-  Reduce(function(text, sign) gsub(sign, entities[[sign]], text, fixed = TRUE), names(entities), enc2utf8(as.character(text)))
+  Reduce(
+    function(text, sign) gsub(sign, entities[[sign]], text, fixed = TRUE), names(entities), enc2utf8(as.character(text))
+  )
 }
 
 tag <- function(name, ..., class = NULL) {
   content <- unlist(lapply(list(...), escape_html))
   if (length(content) > 0) {
-    html("<", name, if (!is.null(class)) sprintf(" class=\"%s\"", class), ">", paste(content, collapse = " "), "</", name, ">")
+    html(
+      "<", name, if (!is.null(class)) sprintf(" class=\"%s\"", class), ">",
+      paste(content, collapse = " "), "</", name, ">"
+    )
   }
 }
 
 html_list <- function(items) if (length(items) > 0) tag("ul", html("<li>", escape_html(items), "</li>"))
 
 html_table <- function(table) {
-  cells <- do.call(paste0, unname(lapply(table, function(x) paste0("<td>", escape_html(ifelse(is.na(x), "", x)), "</td>"))))
+  cells <- do.call(
+    paste0, unname(lapply(table, function(x) paste0("<td>", escape_html(ifelse(is.na(x), "", x)), "</td>")))
+  )
   header <- html("<th scope=\"col\">", escape_html(names(table)), "</th>")
-  tag("div", tag("table", tag("thead", tag("tr", header)), tag("tbody", html("<tr>", cells, "</tr>"))), class = "scroll")
+  tag(
+    "div", tag("table", tag("thead", tag("tr", header)), tag("tbody", html("<tr>", cells, "</tr>"))), class = "scroll"
+  )
 }
 
 base64 <- function(bytes) {
@@ -59,7 +68,8 @@ report_style <- c(
   "figcaption, footer { color: #555; font-size: 0.85rem; } footer { margin: 2rem 0; }",
   ".brief { background: #eef5fa; padding: 0.2rem 1rem; border-radius: 6px; } ul { padding-left: 1.2rem; }",
   ".scroll { overflow: auto; max-height: 80vh; } table { border-collapse: collapse; font-size: 0.85rem; width: 100%; }",
-  "th, td { padding: 0.25rem 0.4rem; text-align: right; border-bottom: 1px solid #e5e5e5; } td { white-space: nowrap; }",
+  "th, td { padding: 0.25rem 0.4rem; text-align: right; border-bottom: 1px solid #e5e5e5; }",
+  "td { white-space: nowrap; }",
   "th { position: sticky; top: 0; background: #fff; vertical-align: bottom; } tr > :first-child { text-align: left; }",
   "@media print { .scroll { max-height: none; } }"
 )

@@ -37,7 +37,9 @@ labm_report <- function(x, file, map = NULL, seed = NULL) {
 check_report_file <- function(file, x) {
   check_string(file, "file")
   if (!dir.exists(dirname(file)) || dir.exists(file) || file.access(dirname(file), 2) != 0) {
-    stop_labm("file", "`file` %s cannot be written.", quote_text(file), remedy = "Give a file's name in a folder that exists.")
+    stop_labm(
+      "file", "`file` %s cannot be written.", quote_text(file), remedy = "Give a file's name in a folder that exists."
+    )
   }
   if (is.character(x) && normalizePath(file, mustWork = FALSE) %in% normalizePath(x, mustWork = FALSE)) {
     stop_argument("`file` is the data file itself.", remedy = "Give the report another name, ending in .html.")
@@ -60,7 +62,9 @@ overhear <- function(code) {
 
 # All that the report tells.
 study_city <- function(x, map, progress) {
-  read <- overhear(if (is.character(x)) read_labm_trace(x) else if (inherits(x, "labm_fit")) check_fit(x, "x")$trace else x)
+  read <- overhear(
+    if (is.character(x)) read_labm_trace(x) else if (inherits(x, "labm_fit")) check_fit(x, "x")$trace else x
+  )
   trace <- check_trace(read$value, "x")
   if (!is.null(map)) overhear(map_locations(map, colnames(trace$price)))
   progress(0.1)
@@ -72,8 +76,11 @@ study_city <- function(x, map, progress) {
   test <- report_backtest(fit, season)
   progress(0.8)
   list(
-    title = if (is.character(x)) sprintf("Who lives and buys where: %s", basename(x[1])) else "Who lives and buys where",
-    trace = trace, fit = fit, forecast = forecast, test = test, read = read, season = season, incomes = income_table(fit, 0.9)
+    title = if (is.character(x)) sprintf(
+      "Who lives and buys where: %s", basename(x[1])
+    ) else "Who lives and buys where",
+    trace = trace, fit = fit, forecast = forecast, test = test, read = read,
+    season = season, incomes = income_table(fit, 0.9)
   )
 }
 

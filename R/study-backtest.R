@@ -182,7 +182,12 @@ print.labm_backtest <- function(x, ...) {
     100 * x$level
   ))
   same <- identical(x$scores$no_change, x$scores$seasonal_naive)
-  print_rows(x$scores[c("variable", "scale", "step", "error", setdiff(baseline_names, "seasonal_naive"[same]), "ratio", "coverage")], 60)
+  print_rows(
+    x$scores[c(
+      "variable", "scale", "step", "error", setdiff(baseline_names, "seasonal_naive"[same]), "ratio", "coverage"
+    )],
+    60
+  )
   print_problems(x$problems)
   invisible(x)
 }

@@ -56,7 +56,9 @@ start_directions <- function(before, after, terms) {
     weight <- weight / weight[which.max(abs(weight))]
     ranked <- order(-abs(weight))
     sides <- list(ranked[weight[ranked] > 0.3], ranked[weight[ranked] < -0.3])
-    paste(lapply(sides[lengths(sides) > 0], function(at) list_text(terms[at], 3, quote = FALSE)), collapse = " against ")
+    paste(
+      lapply(sides[lengths(sides) > 0], function(at) list_text(terms[at], 3, quote = FALSE)), collapse = " against "
+    )
   })
   data.frame(
     direction = seq_along(order), curvature = pmax(0, 1 / remaining^2 - 1), std_error = remaining,

@@ -12,7 +12,11 @@ check_limit <- function(n, what, most = size_limits[[what]],
 }
 
 system_lines <- function(path) {
-  if (file.access(path, 4) == 0) tryCatch(readLines(path, warn = FALSE), error = function(e) character()) else character()
+  if (file.access(path, 4) == 0) {
+    tryCatch(readLines(path, warn = FALSE), error = function(e) character())
+  } else {
+    character()
+  }
 }
 
 # The first number on the first line that matches, or nothing.
@@ -37,10 +41,13 @@ container_room <- function(root = "/sys/fs/cgroup", membership = "/proc/self/cgr
   groups <- unique(c("", unlist(lapply(strsplit(own, "/"), Reduce, f = file.path, accumulate = TRUE))))
   room <- function(folder, limit, usage) {
     at <- function(name) file.path(folder, paste0("memory.", name))
-    system_number(at(limit)) - sum(system_number(at(usage))) + sum(system_number(at("stat"), "^(total_)?inactive_file "))
+    system_number(at(limit)) - sum(system_number(at(usage))) +
+      sum(system_number(at("stat"), "^(total_)?inactive_file "))
   }
   unlist(lapply(groups, function(group) {
-    c(room(paste0(root, group), "max", "current"), room(paste0(root, "/memory", group), "limit_in_bytes", "usage_in_bytes"))
+    c(room(paste0(root, group), "max", "current"), room(
+      paste0(root, "/memory", group), "limit_in_bytes", "usage_in_bytes"
+    ))
   }))
 }
 

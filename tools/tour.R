@@ -31,12 +31,27 @@ posterior <- core$core_posterior(trace, trace$model, core$estimable, labm_prior(
 point <- numeric(posterior$size)
 settings <- list(
   points = point, start = point, width = point + 1, covariance = diag(1, length(point)),
-  gradient = TRUE, iterations = 3
+  gradient = TRUE, iterations = 3, adapt_depth = TRUE
 )
 for (routine in c("c_density", "c_expand", "c_mode", "c_sample")) {
   visit(routine, posterior, control, settings)
 }
 visit("c_ensemble", core$core_ensemble(fit, 1:4, 0.9, 1:2))
+
+model <- example_model("epidemic")
+counts <- simulate(model, steps = 4, seed = 1)
+for (method in c("bayes", "particle", "em")) {
+  control$particles <- 20
+  own <- suppressWarnings(fit_labm(counts, model, method, control = control, seed = 1))
+  invisible(predict(own, 2, nsim = 4))
+}
+program <- model$program
+program$outputs <- program$checked <- program$steps["infected"]
+troupe <- core$core_troupe(core$core_program(program, 3), rep(1, 20))
+visit("c_program_size", troupe, list(gradient = FALSE))
+visit("c_program_run", troupe, list(only_last = FALSE))
+visit("c_program_ensemble", troupe, list(tail = 0.05))
+invisible(predict(fit_labm(labm_trace(trace$price, trace$deals), control = labm_control(laplace_draws = 10)), 1, 4))
 
 endless <- list(epochs = 1e4, tolerance = 0, progress = function(fraction) stop("Left."))
 stopifnot(grepl("Left", try(visit("c_em_fit", endless, em), silent = TRUE)))

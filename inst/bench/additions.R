@@ -12,7 +12,9 @@ left_out <- list(
 
 # The additions on incomes have no say in the forecasts' errors, nor the others in incomes.
 score_without <- function(name) {
-  score <- function(cities, f, ...) do.call(rbind, lapply(cities, function(city) do.call(f, c(list(city), left_out[[name]], ...))))
+  score <- function(cities, f, ...) {
+    do.call(rbind, lapply(cities, function(city) do.call(f, c(list(city), left_out[[name]], ...))))
+  }
   row <- data.frame(left_out = name, correlation = NA, survey_ratio = NA, coverage = NA, price = NA, deals = NA)
   if (!name %in% c("sales_noise", "momentum")) {
     incomes <- score(cities[1:5], score_incomes)

@@ -19,13 +19,17 @@ covers <- function(fit, truth, pattern) {
   mean(truth >= bounds[, 1] & truth <= bounds[, 2])
 }
 
-short <- function(algorithm) labm_control(algorithm = algorithm, chains = 2, warmup = 150, draws = 250, laplace_draws = 160, paths = 10)
+short <- function(algorithm) {
+  labm_control(algorithm = algorithm, chains = 2, warmup = 150, draws = 250, laplace_draws = 160, paths = 10)
+}
 
 calibrate <- function(name) {
   prior <- labm_prior(0.5, parameter_sd = stats::setNames(0.3, name))
   rowMeans(replicate(runs, {
     truth <- truths[[name]]()
-    trace <- simulate(do.call(update, stats::setNames(list(usual, truth), c("object", name))), steps = 8, price = c(8, 25, 40))
+    trace <- simulate(
+      do.call(update, stats::setNames(list(usual, truth), c("object", name))), steps = 8, price = c(8, 25, 40)
+    )
     incomes <- drop(trace$residents[1, , ] %*% usual$incomes) / 1000
     unlist(lapply(c(nuts = "nuts", laplace = "laplace"), function(algorithm) {
       fit <- fit_quietly(trace, usual, estimate = name, prior = prior, control = short(algorithm))
@@ -49,7 +53,9 @@ counts <- agent_model(
   observed = "seen"
 )
 traces <- simulate(counts, runs, steps = 8)
-own <- list(nuts = short("nuts"), laplace = short("laplace"), particle = labm_control(chains = 2, warmup = 40, draws = 100, particles = 64))
+own <- list(nuts = short("nuts"), laplace = short("laplace"), particle = labm_control(
+  chains = 2, warmup = 40, draws = 100, particles = 64
+))
 report("calibration-own", data.frame(algorithm = names(own), t(sapply(names(own), function(algorithm) {
   rowMeans(sapply(traces, function(trace) {
     fit <- fit_quietly(trace, method = if (algorithm == "particle") "particle" else "bayes", control = own[[algorithm]])

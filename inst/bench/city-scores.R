@@ -46,7 +46,9 @@ score_incomes <- function(city, ...) {
     scores,
     survey_ratio = rms(error(fit$income[years[2], ])) / rms(error(old)),
     price_change_ratio = rms(error(old * grown^slope)) / rms(error(old)),
-    coverage = mean(level >= fit$intervals$lower$income[years[2], known] & level <= fit$intervals$upper$income[years[2], known])
+    coverage = mean(
+      level >= fit$intervals$lower$income[years[2], known] & level <= fit$intervals$upper$income[years[2], known]
+    )
   )
 }
 
@@ -59,7 +61,9 @@ regression_forecast <- function(city, variable, origin, step) {
   terms <- function(t) {
     thin <- 1 / sqrt(city$sales[t, ] + 1)
     if (variable == "deals") {
-      return(cbind(change(sales, t), change(sales, t - 1), change(sales, t) * thin, gap(sales, t), change(price, t), gap(price, t)))
+      return(cbind(
+        change(sales, t), change(sales, t - 1), change(sales, t) * thin, gap(sales, t), change(price, t), gap(price, t)
+      ))
     }
     near <- exp(-0.5 * (outer(rank(price[t, ]), rank(price[t, ]), "-") / (0.1 * ncol(price)))^2)
     cbind(
@@ -93,7 +97,9 @@ peer_ratios <- function(city, variable, origins) {
   do.call(rbind, lapply(c(1, 3), function(step) {
     usable <- which(origins + step <= nrow(values))
     ratio <- function(values, predict) {
-      error <- function(predict) rms(sapply(usable, function(i) relative(exp(predict(i) - values[origins[i] + step, ]))))
+      error <- function(predict) {
+        rms(sapply(usable, function(i) relative(exp(predict(i) - values[origins[i] + step, ]))))
+      }
       error(predict) / error(function(i) values[origins[i], ])
     }
     data.frame(
@@ -107,7 +113,8 @@ score_forecasts <- function(city, ..., peers = FALSE, every = 1) {
   origins <- seq(ceiling(nrow(city$price) / 2), nrow(city$price) - 1, by = every)
   test <- labm_backtest(
     city$trace, suppressMessages(suggest_model(city$trace, ...)),
-    origins = rownames(city$price)[origins], nsim = 300, seed = 1, control = labm_control(laplace_draws = 150, paths = 10)
+    origins = rownames(city$price)[origins], nsim = 300, seed = 1,
+    control = labm_control(laplace_draws = 150, paths = 10)
   )
   scores <- test$scores[test$scores$step != 2, ]
   level <- scores[scores$scale == "level", ]
@@ -120,7 +127,9 @@ score_forecasts <- function(city, ..., peers = FALSE, every = 1) {
   if (!peers) {
     return(table)
   }
-  cbind(table, do.call(rbind, lapply(c("price", "deals"), peer_ratios, city = city, origins = origins)), row.names = NULL)
+  cbind(
+    table, do.call(rbind, lapply(c("price", "deals"), peer_ratios, city = city, origins = origins)), row.names = NULL
+  )
 }
 
 # Correlations with the shares of adults in national deciles 1-2, 3-8 and 9-10.

@@ -29,7 +29,8 @@ school <- pomp::pomp(
   rprocess = pomp::discrete_time(pomp::Csnippet(
     "double caught = rbinom(S, 1 - exp(-2 * I / 763)); S -= caught; I += caught - rbinom(I, 0.5);"
   )),
-  rmeasure = pomp::Csnippet("in_bed = rpois(I + 0.1);"), dmeasure = pomp::Csnippet("lik = dpois(in_bed, I + 0.1, give_log);"),
+  rmeasure = pomp::Csnippet("in_bed = rpois(I + 0.1);"),
+  dmeasure = pomp::Csnippet("lik = dpois(in_bed, I + 0.1, give_log);"),
   statenames = c("S", "I"), params = c(none = 0)
 )
 fit <- list(model = flu, trace = agent_trace(in_bed = pomp::bsflu$B), method = "particle", control = labm_control())
@@ -39,7 +40,9 @@ filter <- function() {
 }
 stopifnot(abs(filter() - pomp::logLik(pomp::pfilter(school, Np = 5e4))) < 1)
 epidemic <- race(
-  function() simulate(flu, 2e4, steps = 14, threads = 1), function() pomp::simulate(school, nsim = 2e4, format = "arrays"),
+  function() simulate(flu, 2e4, steps = 14, threads = 1), function() {
+    pomp::simulate(school, nsim = 2e4, format = "arrays")
+  },
   filter, function() pomp::pfilter(school, Np = 5e4)
 )
 
@@ -60,5 +63,7 @@ report("peers", rbind(
   figure(paste("Opinions, milliseconds a gradient:", c("labm", "TMB")), 1e3 * gradient),
   figure(paste("Epidemic, seconds for 20,000 runs:", c("labm", "pomp")), epidemic[1:2]),
   figure(paste("Epidemic, seconds for a filter of 50,000 particles:", c("labm", "pomp")), epidemic[3:4]),
-  figure(paste0(rep(c("100,000 agents over 10,000", "320 steps over 32"), each = 2), ": a gradient's ", c("time", "memory")), growth)
+  figure(paste0(
+    rep(c("100,000 agents over 10,000", "320 steps over 32"), each = 2), ": a gradient's ", c("time", "memory")
+  ), growth)
 ))

@@ -33,10 +33,14 @@ read_records <- function(records) {
     district = paste0("D", sample.int(10000, records, TRUE)),
     price = round(stats::rlnorm(records, 12, 0.5))
   ), file)
-  data.frame(file = "500,000 sales in 10,000 locations", seconds = seconds(suppressMessages(read_labm_trace(file, period = "year"))))
+  data.frame(file = "500,000 sales in 10,000 locations", seconds = seconds(
+    suppressMessages(read_labm_trace(file, period = "year"))
+  ))
 }
 
-read_written <- function(file) data.frame(file = "A written trace of 10,000 locations by 60 steps", seconds = seconds(read_labm_trace(file)))
+read_written <- function(file) {
+  data.frame(file = "A written trace of 10,000 locations by 60 steps", seconds = seconds(read_labm_trace(file)))
+}
 written <- tempfile(fileext = ".csv")
 trace <- write_labm_trace(simulate(labm_model(10000, arrivals = 1e6), steps = 60, seed = 1), written)
 stopifnot(identical(read_labm_trace(written), trace))

@@ -69,7 +69,9 @@ random_model <- function(seed, lines = smooth_lines) {
 }
 
 bayes_posterior <- function(model, trace, counts = "normal") {
-  variant_posterior(agent_variant(list(model = model, trace = trace, method = "bayes", control = list(counts = counts))), 1)
+  variant_posterior(
+    agent_variant(list(model = model, trace = trace, method = "bayes", control = list(counts = counts))), 1
+  )
 }
 
 expect_right_gradient <- function(posterior, seed = 1) {

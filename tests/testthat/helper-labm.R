@@ -59,6 +59,11 @@ expect_labm_error <- function(code, pattern, kind = "argument") {
   testthat::expect_error(code, pattern, class = paste0("labm_error_", kind))
 }
 
+# testthat's tolerance is absolute for small targets, and is for the mean of several.
+expect_near <- function(x, target, tolerance, ...) {
+  testthat::expect_lt(max(abs(x / target - 1)), tolerance, ...)
+}
+
 expect_finite_fields <- function(x) {
   values <- unlist(lapply(x[field_names], function(field) take_rows(field, nrow(field))))
   testthat::expect_true(all(is.finite(values) & values >= 0))
@@ -77,3 +82,20 @@ local_text_file <- function(lines, encoding = "UTF-8", mark = raw(), ending = "\
 }
 
 read_lines <- function(lines, ...) quietly(read_labm_trace(local_text_file(lines), ...))
+
+expect_drawable <- function(x, ...) {
+  plot <- plot(x, ...)
+  testthat::expect_s3_class(plot, "ggplot")
+  testthat::expect_gt(length(unlist(plot$labels[c("x", "subtitle")])), 0)
+  withr::local_pdf(NULL)
+  testthat::expect_silent(print(plot))
+  invisible(plot)
+}
+
+# Runs R code in a new process that finds the same packages, and gives its output.
+run_apart <- function(code, before = "") {
+  file <- withr::local_tempfile(lines = deparse(substitute(code)), fileext = ".R")
+  withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep))
+  command <- paste(before, shQuote(file.path(R.home("bin"), "Rscript")), shQuote(file), "2>&1")
+  suppressWarnings(system(command, intern = TRUE, timeout = 240))
+}

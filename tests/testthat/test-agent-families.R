@@ -4,7 +4,9 @@ family_cases <- list(
   list(quote(rnorm(2, c(1, -2), 3)), function(y) dnorm(y, c(1, -2), 3, TRUE), function(q) pnorm(q, 1, 3)),
   list(quote(4 - rnorm(2) / 2), function(y) dnorm(y, 4, 0.5, TRUE), function(q) pnorm(q, 4, 0.5)),
   list(quote(2 * rlnorm(2, 1, 0.4)), function(y) dlnorm(y, 1 + log(2), 0.4, TRUE), function(q) plnorm(q / 2, 1, 0.4)),
-  list(quote(1 + 2 * rt(2, 3.5)), function(y) dt((y - 1) / 2, 3.5, log = TRUE) - log(2), function(q) pt((q - 1) / 2, 3.5)),
+  list(
+    quote(1 + 2 * rt(2, 3.5)), function(y) dt((y - 1) / 2, 3.5, log = TRUE) - log(2), function(q) pt((q - 1) / 2, 3.5)
+  ),
   list(quote(runif(2, -1, 3)), function(y) dunif(y, -1, 3, TRUE), function(q) punif(q, -1, 3)),
   list(quote(rbeta(2, 0.7, 3)), function(y) dbeta(y, 0.7, 3, log = TRUE), function(q) pbeta(q, 0.7, 3)),
   list(quote(rgamma(2, 0.6, 2)), function(y) dgamma(y, 0.6, 2, log = TRUE), function(q) pgamma(q, 0.6, 2)),
@@ -13,9 +15,13 @@ family_cases <- list(
   list(quote(rpois(2, c(2.5, 0))), function(y) dpois(y, c(2.5, 0), TRUE), function(q) ppois(q, 2.5)),
   list(quote(rpois(2, 40) / 10), function(y) dpois(round(10 * y), 40, TRUE), function(q) ppois(10 * q, 40)),
   list(quote(rnbinom(2, 3, 0.2)), function(y) dnbinom(y, 3, 0.2, log = TRUE), function(q) pnbinom(q, 3, 0.2)),
-  list(quote(rnbinom(2, 0.5, mu = 4)), function(y) dnbinom(y, 0.5, mu = 4, log = TRUE), function(q) pnbinom(q, 0.5, mu = 4)),
+  list(
+    quote(rnbinom(2, 0.5, mu = 4)), function(y) dnbinom(y, 0.5, mu = 4, log = TRUE), function(q) pnbinom(q, 0.5, mu = 4)
+  ),
   list(quote(rbinom(2, 1, 0.3)), function(y) dbinom(y, 1, 0.3, TRUE), function(q) pbinom(q, 1, 0.3)),
-  list(quote(rbinom(2, 700, c(0.96, 1))), function(y) dbinom(y, 700, c(0.96, 1), TRUE), function(q) pbinom(q, 700, 0.96)),
+  list(
+    quote(rbinom(2, 700, c(0.96, 1))), function(y) dbinom(y, 700, c(0.96, 1), TRUE), function(q) pbinom(q, 700, 0.96)
+  ),
   list(quote(sample.int(7, 2, TRUE)), function(y) 0 * y - log(7), function(q) floor(q) / 7),
   list(quote(sample.int(3, 2, TRUE, c(1, 0, 4))), function(y) log(c(0.2, 0, 0.8)[y]), function(q) c(0.2, 0.2, 1)[q])
 )

@@ -5,7 +5,9 @@ test_that("a linear normal model matches the Kalman smoother, across a gap", {
   trace <- simulate(linear_model(), steps = 25, seed = 1)
   trace$steps$seen[c(7, 8, 25)] <- NA
   exact <- kalman_smoother(trace$steps$seen)
-  controls <- list(bayes = quick(draws = 1000, paths = 2000), particle = quick(draws = 1000, paths = 2000, particles = 3000))
+  controls <- list(
+    bayes = quick(draws = 1000, paths = 2000), particle = quick(draws = 1000, paths = 2000, particles = 3000)
+  )
   for (method in names(controls)) {
     fit <- quick_fit(trace, method = method, control = controls[[method]])
     expect_lt(max(abs(fit$steps$level - exact$mean) / exact$sd), 0.15)

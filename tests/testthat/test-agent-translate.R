@@ -138,7 +138,9 @@ test_that("models past the limits are refused", {
   expect_labm_error(observing(y <- deeper(x), deeper = function(x) Recall(x)), "Recall", "language")
   forever <- function(x) forever(x + 1)
   expect_labm_error(observing(y <- forever(x), forever = forever), "nest", "limit")
-  expect_s3_class(eval(call("observing", Reduce(function(code, i) call("+", code, 1), 1:90, quote(x)))), "labm_agent_model")
+  expect_s3_class(
+    eval(call("observing", Reduce(function(code, i) call("+", code, 1), 1:90, quote(x)))), "labm_agent_model"
+  )
   deep <- Reduce(function(code, i) call("+", code, 1), 1:3000, quote(x))
   expect_labm_error(agent_model(step = deep, observed = "x"), "nests", "limit")
 })
@@ -165,7 +167,11 @@ test_that("a damaged program gives an error or a result, and never a crash", {
   damage <- function(program) {
     field <- sample(c("op", "size", "detail", "arguments", "numbers", "first_step", "terms", "steps"), 1)
     x <- if (length(program[[field]]) > 0) program[[field]] else 0L
-    pool <- if (field == "op") c(x, "?") else c(x[sample.int(length(x), 3, TRUE)], -1L, 0L, 1L, 7L, NA, if (is.double(x)) 1e300)
+    pool <- if (field == "op") {
+      c(x, "?")
+    } else {
+      c(x[sample.int(length(x), 3, TRUE)], -1L, 0L, 1L, 7L, NA, if (is.double(x)) 1e300)
+    }
     program[[field]] <- replace(x, sample.int(max(1, length(x)), 1), sample(pool, 1))
     program
   }
@@ -174,7 +180,9 @@ test_that("a damaged program gives an error or a result, and never a crash", {
     posterior$program <- damage(posterior$program)
     c(
       tryCatch(is.list(simulate(model, 2, steps = 3)), error = function(e) FALSE),
-      tryCatch(is.list(posterior_density(posterior, matrix(0.1, posterior$size, 2), 1, TRUE)), error = function(e) FALSE)
+      tryCatch(
+        is.list(posterior_density(posterior, matrix(0.1, posterior$size, 2), 1, TRUE)), error = function(e) FALSE
+      )
     )
   }))
   expect_true(all(rowMeans(outcomes) > 0.1 & rowMeans(outcomes) < 0.9))

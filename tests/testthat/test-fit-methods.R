@@ -57,3 +57,34 @@ test_that("scores are the textbook ones", {
   expect_equal(score$rmse, sqrt(mean(error^2)))
   expect_equal(score$r_squared, 1 - sum(error^2) / sum((trace$residents - mean(trace$residents))^2))
 })
+
+test_that("no method swallows an argument", {
+  expect_equal(tidy(fit, conf.level = 0.5)$conf.low, unname(confint(fit, level = 0.5)[, 1]))
+  expect_labm_error(augment(fit, newdata = trace), "update")
+  forecast <- predict(fit, 1, 10)
+  methods <- list(coef, confint, fitted, residuals, logLik, nobs, tidy, glance, augment, predict, summary, plot, update)
+  for (method in methods) {
+    expect_labm_error(method(fit, misspelt = 1), "misspelt")
+  }
+  for (x in list(trace, fit, forecast)) {
+    expect_labm_error(as.data.frame(x, misspelt = 1), "misspelt")
+    expect_labm_error(plot(x, misspelt = 1), "misspelt")
+  }
+})
+
+test_that("a comma in a location's name does not change the draws' shape", {
+  skip_if_not_installed("posterior")
+  named <- simulate(labm_model(c("Kensington, W", "Bow [E]")), steps = 3, seed = 1)
+  draws <- posterior::as_draws_rvars(quick_fit(named))
+  expect_identical(dim(draws$residents), c(2L, 3L))
+  expect_length(draws$mean_income, 2)
+})
+
+test_that("even one divergence is reported", {
+  fit <- quietly(fit_labm(trace, seed = 1))
+  fit$diagnostics$divergent <- 1
+  expect_message(warn_if_unconverged(fit), "1 of .* diverged", class = "labm_message")
+  expect_output(print(fit), "diverged")
+  fit$diagnostics$divergent <- 500
+  expect_warning(warn_if_unconverged(fit), "diverged", class = "labm_warning_convergence")
+})

@@ -51,3 +51,17 @@ test_that("a model's own future is used, and then held", {
   early <- quick_fit(window(simulate(model, steps = 7, seed = 1), end = 5))
   expect_equal(unname(rowSums(predict(early, 3, seed = 1)$deals)), c(100, 50, 50), tolerance = 0.03)
 })
+
+test_that("a scenario's change takes effect or is an error", {
+  run <- function(horizon, ...) predict(fit, horizon, 100, model = update(fit$model, ...), seed = 1)
+  dear <- run(1, price_index = 1.2)
+  expect_near(dear$price / dear$baseline$price, 1.2, 0.02)
+  stocked <- run(1, inventory = 500)
+  expect_gt(sum(stocked$inventory), sum(stocked$baseline$inventory) + 1000)
+  # As long as the fitted series, and still the future.
+  for (horizon in 12:13) {
+    planned <- run(horizon, arrivals = seq(100, by = 20, length.out = horizon))
+    expect_near(rowSums(planned$deals)[1:2], c(50, 60), 0.06)
+  }
+  expect_labm_error(run(2, arrivals = c(100, 100, rep(500, 20))), "no effect")
+})

@@ -28,14 +28,16 @@ test_that("with no additions, the model in the language is the model in C", {
   own <- simulate(model, 2000, steps = 6, residents = trace$residents[1, , ], seed = 2)
   expect_equal(runs[[1]]$steps$sold[1, ], unname(trace$deals[2, ]))
   for (field in c("price", "inventory", "residents", "buyers")) {
-    last <- list(sapply(runs, function(x) take_steps(x$steps[[field]], 6)), sapply(own, function(x) take_rows(x[[field]], 7)))
+    last <- list(
+      sapply(runs, function(x) take_steps(x$steps[[field]], 6)), sapply(own, function(x) take_rows(x[[field]], 7))
+    )
     spread <- apply(last[[2]], 1, sd) + 1e-9
     expect_lt(max(abs(rowMeans(last[[1]]) - rowMeans(last[[2]])) / spread), 0.12)
     expect_lt(max(abs(apply(last[[1]], 1, sd) + 1e-9 - spread) / spread), 0.12)
   }
   # Given the C model's own buyers, every other quantity is exactly the same.
   known <- update(code, observed = "buyers")
-  steps <- fit_labm(trace, known, "particle", control = quick(particles = 1), seed = 1)$steps
+  steps <- quick_fit(trace, known, "particle", control = quick(particles = 1))$steps
   for (field in c("price", "inventory", "residents")) {
     expect_equal(c(steps[[field]]), c(take_rows(trace[[field]], -1)), tolerance = 1e-9)
   }
@@ -48,13 +50,17 @@ test_that("the city's code means the same in plain R, and has the right gradient
   scope <- new.env(parent = open_scope(code))
   for (line in block_lines(code$start)) {
     eval(line, scope)
-    if (any(names(draw_handlers()) %in% all.names(line))) assign(as.character(line[[2]]), trace$start[[as.character(line[[2]])]], scope)
+    if (any(names(draw_handlers()) %in% all.names(line))) {
+      assign(as.character(line[[2]]), trace$start[[as.character(line[[2]])]], scope)
+    }
   }
   for (time in 1:4) {
     scope$time <- time
     for (line in block_lines(code$step)) {
       eval(line, scope)
-      if (as.character(line[[2]]) %in% drawn) assign(as.character(line[[2]]), trace$steps[[as.character(line[[2]])]][time, ], scope)
+      if (as.character(line[[2]]) %in% drawn) {
+        assign(as.character(line[[2]]), trace$steps[[as.character(line[[2]])]][time, ], scope)
+      }
     }
   }
   expect_equal(unname(scope$residents), unname(trace$steps$residents[4, , ]), tolerance = 1e-9)
@@ -66,7 +72,9 @@ test_that("incomes follow prices, average to 1, and keep the homes full", {
   expect_gt(cor(log(city_fit$income[10, ]), log(sales$price[10, ])), 0.9)
   expect_equal(c(city_fit$income %*% proportions(city_fit$model$homes)), rep(1, nrow(sales$price)))
   expect_homes_conserved(city_fit, city_fit$model$homes)
-  expect_true(all(city_fit$intervals$lower$income < city_fit$income & city_fit$income < city_fit$intervals$upper$income))
+  expect_true(
+    all(city_fit$intervals$lower$income < city_fit$income & city_fit$income < city_fit$intervals$upper$income)
+  )
   expect_true(all(c("income", "buyer_income") %in% as.data.frame(predict(city_fit, 2, 50, seed = 1))$variable))
 })
 
@@ -75,8 +83,11 @@ test_that("one old survey beats both keeping it and having none, with honest int
     city <- invented_city(seed)
     fit <- quick_fit(quietly(add_survey(city$trace, survey_of(city, 1))))
     error <- function(estimate) sd(log(estimate / city$income[17, ]))
-    inside <- city$income[17, ] > fit$intervals$lower$income[17, ] & city$income[17, ] < fit$intervals$upper$income[17, ]
-    c(error(fit$income[17, ]), error(city$income[1, ]), error(quick_fit(city$trace)$income[17, ]), mean(inside), error(fit$income[1, ] * city$income[17, ] / city$income[1, ]))
+    inside <- city$income[17, ] > fit$intervals$lower$income[17, ] &
+      city$income[17, ] < fit$intervals$upper$income[17, ]
+    c(error(fit$income[17, ]), error(city$income[1, ]), error(quick_fit(city$trace)$income[17, ]), mean(inside), error(
+      fit$income[1, ] * city$income[17, ] / city$income[1, ]
+    ))
   })
   errors <- rowMeans(errors)
   expect_lt(errors[1], 0.95 * errors[2])
@@ -96,7 +107,9 @@ test_that("relabelling the locations or changing the currency changes nothing", 
 
 test_that("each addition can be left out", {
   for (name in names(city_additions)) {
-    fit <- quick_fit(sales, quietly(do.call(suggest_model, c(list(sales), city_additions[name]))), control = quick(draws = 20))
+    fit <- quick_fit(
+      sales, quietly(do.call(suggest_model, c(list(sales), city_additions[name]))), control = quick(draws = 20)
+    )
     expect_finite_fields(predict(fit, 2, 20, seed = 1))
     expect_false(isTRUE(all.equal(fit$income, city_fit$income, tolerance = 1e-6)), label = name)
   }
@@ -140,12 +153,16 @@ test_that("a census and a concentration that the user gives are obeyed", {
 test_that("the mechanism responds to scenarios", {
   run <- function(...) predict(city_fit, 3, 200, model = update(city_fit$model, ...), seed = 1)
   gain <- function(forecast, field) forecast[[field]][3, ] / forecast$baseline[[field]][3, ]
-  expect_gt(gain(run(attractiveness = city_fit$model$attractiveness * c(1.3, rep(1, ncol(sales$price) - 1))), "deals")[1], 1.15)
+  expect_gt(
+    gain(run(attractiveness = city_fit$model$attractiveness * c(1.3, rep(1, ncol(sales$price) - 1))), "deals")[1], 1.15
+  )
   richest <- which.max(city_fit$income[10, ])
   expect_gt(gain(run(sorting = 2), "buyer_income")[richest], 1.1)
   expect_gt(gain(run(nu = 0.05, sorting = 2), "price")[richest], 1.01)
   expect_lt(max(gain(run(alpha = 0.001, inventory = 0), "deals")), 0.2)
-  expect_equal(unname(run(price_index = rep(1e6, 3))$price[1, 1] / 1e6), sales$price[[nrow(sales$price), 1]] / tail(city_fit$model$price_index, 1)[[1]], tolerance = 0.1)
+  expect_equal(unname(
+    run(price_index = rep(1e6, 3))$price[1, 1] / 1e6
+  ), sales$price[[nrow(sales$price), 1]] / tail(city_fit$model$price_index, 1)[[1]], tolerance = 0.1)
   expect_labm_error(run(momentum = FALSE), "cannot change `momentum`")
 })
 
@@ -155,7 +172,9 @@ test_that("a summary fits on a screen, and says what it rests on", {
   expect_lt(length(text), 36)
   expect_match(paste(text, collapse = " "), "Rising fastest.*prices and sales alone")
   surveyed <- quick_fit(quietly(add_survey(city$trace, survey_of(city, 3))))
-  expect_match(paste(capture.output(summary(surveyed)), collapse = " "), "Money is at\\s+the level of 2.*1 survey of 150")
+  expect_match(
+    paste(capture.output(summary(surveyed)), collapse = " "), "Money is at\\s+the level of 2.*1 survey of 150"
+  )
   expect_equal(summary(surveyed)$money$mean, 30000, tolerance = 0.02)
 })
 

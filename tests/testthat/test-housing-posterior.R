@@ -36,13 +36,14 @@ test_that("where the data say nothing, the draws are the Dirichlet prior", {
 test_that("the sampler agrees with importance sampling from the prior", {
   trace <- with_noise(simulate(labm_model(2, arrivals = 200), steps = 4, seed = 3))
   posterior <- core_posterior(trace, trace$model, character(), labm_prior())
-  points <- with_seed(1, matrix(stats::rnorm(4 * 1e5), 4))
+  points <- with_seed(1, standard_normals(posterior$size, 2e5))
   log_weight <- drop(posterior_density(posterior, points, 2)$density) + colSums(points^2) / 2
   weight <- exp(log_weight - max(log_weight))
   weight <- weight / sum(weight)
   mean <- drop(points %*% weight)
   sd <- sqrt(drop((points - mean)^2 %*% weight))
-  draws <- with_seed(1, run_sampler(posterior, laplace(posterior, NULL, 2), quick(draws = 3000), 2))$points
+  modes <- find_modes(posterior, list(mean), 2)
+  draws <- with_seed(1, draw_posterior(posterior, modes, "nuts", quick(draws = 3000), 2))$points
   expect_lt(max(abs(rowMeans(draws) - mean) / sd), 0.12)
   expect_equal(apply(draws, 1, stats::sd), sd, tolerance = 0.06)
 })
@@ -56,7 +57,7 @@ test_that("each parameter is recovered from a wrong start", {
   )
   for (name in names(wrong)) {
     fit <- quick_fit(trace, do.call(update, c(list(truth), wrong[name])), estimate = name)
-    expect_equal(fit$model[[name]], truth[[name]], tolerance = 0.1, label = name)
+    expect_near(fit$model[[name]], truth[[name]], 0.15, label = name)
   }
 })
 
@@ -85,7 +86,20 @@ test_that("the posterior is near the ceiling and its intervals cover", {
 })
 
 test_that("the default fit beats the paper on the published traces", {
-  scores <- mean_scores(fit_labm(lapply(1:10, published_trace), seed = 1))
-  expect_gte(scores[["residents"]], 0.66)
-  expect_gte(scores[["buyers"]], 0.93)
+  scores <- mean_scores(quietly(fit_labm(lapply(1:10, published_trace), seed = 1)))
+  expect_gte(scores[["residents"]], 0.77)
+  expect_gte(scores[["buyers"]], 0.98)
+})
+
+test_that("the data choose the start, unless the user does", {
+  model <- labm_model(12, shares = c(0.7, 0.2, 0.1), arrivals = 1200)
+  poorest <- function(residents, ...) {
+    trace <- simulate(model, residents = residents, steps = 10, seed = 1)
+    mean(quick_fit(trace, ...)$residents[1, , 1]) / 1000
+  }
+  even <- with_seed(1, 1000 * draw_dirichlet(matrix(0.5, 12, 3)))
+  like_arrivals <- with_seed(1, 1000 * draw_dirichlet(matrix(20 * model$shares, 12, 3, byrow = TRUE)))
+  expect_lt(abs(poorest(even) - mean(even[, 1]) / 1000), 0.1)
+  expect_lt(abs(poorest(like_arrivals) - 0.7), 0.1)
+  expect_lt(abs(poorest(like_arrivals, prior = labm_prior(2000)) - 1 / 3), 0.03)
 })

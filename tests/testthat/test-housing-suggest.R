@@ -15,7 +15,7 @@ test_that("overrides are kept, through update() too", {
   later <- suppressWarnings(update(fit, trace = trace, seed = 1))
   expect_homes_conserved(later, 1:4 * 1e4)
   expect_identical(dim(later$residents), c(12L, 4L, 3L))
-  expect_labm_error(suggest_model(trace, incomes = c(1e5, 1.2e5)), "highest income", "model")
+  expect_labm_error(suggest_model(trace, incomes = c(1e5, 1.2e5), sorting = 0), "highest income", "model")
   expect_labm_error(suggest_model(trace, hmes = 3), "hmes")
 })
 

@@ -23,3 +23,13 @@ test_that("large cities get it by default", {
   expect_identical(choose_algorithm("auto", c(20, 5)), "nuts")
   expect_identical(choose_algorithm("auto", c(61, 1000)), "laplace")
 })
+
+test_that("with attractiveness learnt, the approximation finds its own fault and mends it", {
+  skip_on_cran()
+  trace <- simulate(labm_model(60, arrivals = 6000), seed = 1)
+  fit <- quick_fit(trace, estimate = c("bid_exponent", "attractiveness"), control = quick(algorithm = "laplace"))
+  truth <- drop(trace$residents[1, , ] %*% trace$model$incomes) / 1000
+  bounds <- confint(fit, sprintf("mean_income[%d]", 1:60), 0.9)
+  expect_true(fit$diagnostics$refined)
+  expect_gt(mean(bounds[, 1] < truth & truth < bounds[, 2]), 0.8)
+})

@@ -1,11 +1,3 @@
-expect_drawable <- function(x, ...) {
-  plot <- plot(x, ...)
-  testthat::expect_s3_class(plot, "ggplot")
-  testthat::expect_true(all(lengths(plot$labels[c("x", "y")]) > 0))
-  withr::local_pdf(NULL)
-  testthat::expect_silent(print(plot))
-}
-
 trace <- simulate(auction_model(2), steps = 8, seed = 1)
 fit <- quick_fit(window(trace, end = 5))
 
@@ -30,7 +22,9 @@ test_that("the truth is overlaid where it is known", {
 })
 
 test_that("a plot says when it leaves locations out", {
-  expect_match(plot(simulate(labm_model(60), steps = 2, seed = 1))$labels$caption, "48 of 60")
+  many <- simulate(labm_model(60), steps = 2, seed = 1)
+  expect_match(plot(many)$labels$caption, "each of 60")
+  expect_match(plot(many, "residents")$labels$caption, "12 of 60")
 })
 
 test_that("every study draws", {

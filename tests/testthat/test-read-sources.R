@@ -1,14 +1,18 @@
 # Invented files in the forms that public housing data takes.
 form <- function(name) test_path("fixtures", "forms", name)
 read_form <- function(name, ...) quietly(read_labm_trace(form(name), ...))
-cell <- function(trace, time = "2021-01", place = "Ash Vale") unname(c(trace$price[time, place], trace$deals[time, place]))
+cell <- function(trace, time = "2021-01", place = "Ash Vale") {
+  unname(c(trace$price[time, place], trace$deals[time, place]))
+}
 
 test_that("columns are chosen by their contents as well as their names", {
   expect_equal(cell(read_form("lease-date.csv")), c(202000, 2))
   expect_equal(cell(read_form("sales-ratio.csv", price = "Sale Amount")), c(604400 / 3, 3))
   expect_equal(cell(read_form("unnamed-column.csv")), c(201000, 2))
   rows <- c("2021-01-05,%s,100", "2021-01-25,%s,300", "2021-02-05,%s,200", "2021-02-25,%s,200")
-  homes <- c("sold,year,area,town,price", sprintf(rows, paste(c(1931, 1975, 1890, 2004), c(54, 120, 77, 61), "a", sep = ",")))
+  homes <- c(
+    "sold,year,area,town,price", sprintf(rows, paste(c(1931, 1975, 1890, 2004), c(54, 120, 77, 61), "a", sep = ","))
+  )
   expect_equal(cell(read_lines(homes), place = "a"), c(200, 2))
   two <- c("listing date,survey date,town,price", sprintf(rows, "2020-06-01,a"))
   expect_labm_error(read_lines(two), "\"listing date\" and \"survey date\".*time = 1", "data")
@@ -102,18 +106,27 @@ test_that("times are read as offices and programs write them", {
   expect_equal(unname(rowSums(read_form("half-years.csv", period = "year")$deals)), rep(160, 4))
   expect_equal(rownames(read_form("utc-midnight.csv")$price), paste0("2021-Q", 1:4))
   expect_equal(cell(read_form("compact-timestamp.csv"), place = "99901"), c(201500, 2))
-  spelt <- function(times, ...) rownames(quietly(as_labm_trace(data.frame(time = times, area = "a", price = 1, sales = 1), ...))$price)
-  for (pattern in c("2019KW0%s", "%s. Quartal 2019", "%se trimestre 2019", "2019-T%s", "%s\u00ba trimestre de 2019", "2019Q%s*", "2019 Q%s (p)")) {
+  spelt <- function(times, ...) {
+    rownames(quietly(as_labm_trace(data.frame(time = times, area = "a", price = 1, sales = 1), ...))$price)
+  }
+  for (pattern in c(
+    "2019KW0%s", "%s. Quartal 2019", "%se trimestre 2019", "2019-T%s",
+    "%s\u00ba trimestre de 2019", "2019Q%s*", "2019 Q%s (p)"
+  )) {
     expect_equal(spelt(sprintf(pattern, 2:3)), c("2019-Q2", "2019-Q3"), label = pattern)
   }
   expect_equal(spelt(c("2019-III", "IV kw. 2019")), c("2019-Q3", "2019-Q4"))
   months <- list(
-    c("f\u00e9vr. 2019", "mars 2019"), c("Februar 2019", "M\u00e4rz 2019"), c("2019MM02", "2019MM03"), c("helmikuu 2019", "maaliskuu 2019"),
-    c("2019\u5e742\u6708", "2019\u5e743\u6708"), c("20190201120000", "20190301120000"), c(1548979200, 1551398400), c(17928, 17956)
+    c("f\u00e9vr. 2019", "mars 2019"), c("Februar 2019", "M\u00e4rz 2019"),
+    c("2019MM02", "2019MM03"), c("helmikuu 2019", "maaliskuu 2019"),
+    c("2019\u5e742\u6708", "2019\u5e743\u6708"), c("20190201120000", "20190301120000"),
+    c(1548979200, 1551398400), c(17928, 17956)
   )
   for (times in months) expect_equal(spelt(times), c("2019-02", "2019-03"), label = times[1])
   expect_equal(spelt(c("2019H1", "2. Halbjahr 2019", "2020-S1", "H2 2020"), period = "year"), c("2019", "2020"))
-  expect_message(as_labm_trace(data.frame(time = c(43497, 43525), area = "a", price = 1, sales = 1)), "spreadsheet's days")
+  expect_message(
+    as_labm_trace(data.frame(time = c(43497, 43525), area = "a", price = 1, sales = 1)), "spreadsheet's days"
+  )
   expect_equal(spelt(10001:10400)[c(1, 400)], c("10001", "10400"))
 })
 
@@ -129,7 +142,9 @@ test_that("wide tables are read in any format, and joined by name or code", {
   expect_identical(quietly(read_labm_trace(files)), both)
   expect_warning(quietly(read_labm_trace(c(files[1], local_text_file(sales[1:3])))), "no sales for \"Cold Quay\"")
   expect_identical(quietly(as_labm_trace(utils::read.csv(form("wide-price.csv"))))$price, both$price)
-  down <- c("month,Ash Vale,Birch End,Cold Quay", paste(rownames(both$price), apply(both$price, 1, paste, collapse = ","), sep = ","))
+  down <- c("month,Ash Vale,Birch End,Cold Quay", paste(
+    rownames(both$price), apply(both$price, 1, paste, collapse = ","), sep = ","
+  ))
   expect_identical(read_lines(down)$price, both$price)
   stacked <- c(",2019,,2020,", "area,H1,H2,H1,H2", "a,10,20,30,50 (p)", "b,1K,1.5K,2K,2K")
   expect_equal(c(read_lines(stacked, period = "year")$price), c(15, 40, 1250, 2000))
@@ -152,7 +167,9 @@ test_that("workbooks with labels, rolling years, an old origin or a stray cell a
 })
 
 test_that("R's own objects keep their times and values", {
-  expect_equal(cell(quietly(as_labm_trace(suppressWarnings(data.table::fread(form("big-prices.csv"))))), "2019"), c(4e9, 30))
+  expect_equal(
+    cell(quietly(as_labm_trace(suppressWarnings(data.table::fread(form("big-prices.csv"))))), "2019"), c(4e9, 30)
+  )
   price <- stats::ts(cbind(a = 1:4, b = 5:8), start = c(2020, 11), frequency = 12)
   trace <- quietly(labm_trace(price, stats::lag(10 * price, -1)))
   expect_equal(rownames(trace$price)[c(1, 5)], c("2020-11", "2021-03"))

@@ -5,8 +5,12 @@ surveyed <- function(survey, ...) quietly(add_survey(sales, survey, ...))
 
 test_that("a survey comes from a table or a file, and stays with the trace", {
   trace <- surveyed(census)
-  expect_equal(trace$survey[c("time", "location", "income", "homes")], data.frame(time = "2011", location = places[1:3], income = census$median_income, homes = 9000))
-  lines <- c("Incomes by district", "", "District;Income", paste0(toupper(places[1:3]), ";", c("31 000", "24 500", "40 200")), "Source: invented")
+  expect_equal(trace$survey[c("time", "location", "income", "homes")], data.frame(
+    time = "2011", location = places[1:3], income = census$median_income, homes = 9000
+  ))
+  lines <- c("Incomes by district", "", "District;Income", paste0(
+    toupper(places[1:3]), ";", c("31 000", "24 500", "40 200")
+  ), "Source: invented")
   expect_equal(surveyed(local_text_file(lines), time = 2011)$survey$income, census$median_income)
   expect_identical(window(trace, start = 2011)$survey, trace$survey)
   expect_null(window(trace, start = 2012)$survey)
@@ -36,8 +40,12 @@ test_that("counts by band give the means of log-normal incomes", {
 })
 
 test_that("a mistake is named by its row, with the nearest match", {
-  wrong <- function(survey, pattern, ..., kind = "data") expect_labm_error(add_survey(sales, survey, ...), pattern, kind)
-  wrong(transform(census, district = sub("^(.)", "\\1x", district)), sprintf("Row 1, column \"district\".*nearest is \"%s\"", places[1]))
+  wrong <- function(survey, pattern, ..., kind = "data") {
+    expect_labm_error(add_survey(sales, survey, ...), pattern, kind)
+  }
+  wrong(transform(
+    census, district = sub("^(.)", "\\1x", district)
+  ), sprintf("Row 1, column \"district\".*nearest is \"%s\"", places[1]))
   wrong(transform(census, year = c(2011, 1999, 2011)), sprintf("Row 2.*nearest is \"%s\"", rownames(sales$price)[1]))
   wrong(transform(census, median_income = c(1, 2, -3)), "Row 3, column \"median_income\"")
   wrong(census[c(1, 2, 1), ], "Row 3.*row 1")

@@ -1,7 +1,7 @@
 # The files in fixtures/format-<n> were saved by the release that brought in that
 # format. They are never regenerated: every later version must open them.
 
-stored <- function(name) test_path("fixtures", "format-1", name)
+stored <- function(name, format = 1) test_path("fixtures", paste0("format-", format), name)
 
 test_that("saved traces open", {
   for (kind in c("auction", "learnable", "real")) {
@@ -22,9 +22,51 @@ test_that("saved fits open, and still forecast and refit", {
   }
 })
 
-test_that("a saved forecast is made again as it was", {
+test_that("a saved forecast keeps its numbers, and is made again from the model that it had", {
   forecast <- readRDS(stored("forecast.rds"))
-  expect_equal(as.data.frame(forecast, level = 0.9 + 1e-12), as.data.frame(forecast), tolerance = 1e-6)
+  expect_identical(subset(as.data.frame(forecast), variable == "price")$upper, c(forecast$intervals$upper$price))
+  again <- run_forecast(utils::modifyList(forecast$recipe, list(nsim = 4000)), 0.9, 1)
+  for (field in c("price", "deals")) {
+    width <- forecast$intervals$upper[[field]] - forecast$intervals$lower[[field]]
+    expect_true(all(abs(again$mean[[field]] - forecast[[field]]) <= 0.25 * width + 0.5 * (field == "deals")))
+  }
+  expect_false(is_city_model(predict(readRDS(stored("fit-real.rds")), 1, 10)$model))
+})
+
+test_that("saved cities open with their surveys", {
+  trace <- readRDS(stored("trace-survey.rds", 2))
+  expect_equal(read_labm_trace(stored("trace-survey.csv", 2)), trace, tolerance = 1e-15)
+  fit <- readRDS(stored("fit-city.rds", 2))
+  expect_output(print(summary(fit)), "1 survey")
+  expect_drawable(fit)
+  expect_near(suppressWarnings(update(fit, seed = 1))$income, fit$income, 0.05)
+  forecast <- readRDS(stored("forecast-city.rds", 2))
+  expect_near(predict(fit, 2, 500, seed = 1)$price, forecast$price, 0.03)
+  expect_true(all(as.data.frame(forecast, level = 0.5)$upper <= as.data.frame(forecast)$upper))
+})
+
+test_that("saved models of users' own open, with their traces, fits and forecasts", {
+  model <- readRDS(stored("agent-model.rds", 2))
+  trace <- readRDS(stored("agent-trace.rds", 2))
+  expect_length(simulate(model, steps = 3, seed = 1)$steps$in_bed, 3)
+  for (method in c("bayes", "particle", "em")) {
+    fit <- readRDS(stored(paste0("agent-fit-", method, ".rds"), 2))
+    expect_identical(fit$trace$steps$in_bed, trace$steps$in_bed)
+    expect_true(is.finite(logLik(fit)))
+    expect_true(all(is.finite(predict(fit, 2, 20, seed = 1)$steps$infected)))
+    expect_drawable(fit)
+  }
+  forecast <- readRDS(stored("agent-forecast.rds", 2))
+  expect_true(all(as.data.frame(forecast, level = 0.5)$upper <= as.data.frame(forecast)$upper))
+})
+
+test_that("programs written against each release still run", {
+  skip_on_cran()
+  for (program in list.files(test_path("fixtures", "released"), full.names = TRUE)) {
+    withr::local_pdf(NULL)
+    expect_output(suppressMessages(suppressWarnings(source(program, new.env(parent = globalenv())))), "program ran")
+    grDevices::dev.off()
+  }
 })
 
 test_that("an object from a later version is refused", {

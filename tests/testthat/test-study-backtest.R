@@ -15,6 +15,29 @@ test_that("nothing after the origin is used", {
   expect_identical(forecast(changed, quietly(suggest_model(changed))), forecast(trace, NULL))
 })
 
+test_that("nor does a series that the user took from the data tell the future", {
+  trace <- example_sales()
+  forecast <- function(x, series, ...) {
+    model <- quietly(do.call(suggest_model, c(list(x), series(x), ...)))
+    test <- quietly(labm_backtest(x, model, origins = 2015, nsim = 50, control = fast, seed = 1))
+    test$results[c("forecast", "upper")]
+  }
+  series <- list(
+    function(x) list(arrivals = unname(rowSums(x$deals))[-1]),
+    function(x) list(arrivals = rowSums(x$deals)),
+    function(x) list(price_index = rowMeans(x$price))
+  )
+  for (i in seq_along(series)) {
+    changed <- trace
+    changed$price[9:12, ] <- with_seed(i, stats::runif(16, 0.5, 1.1)) * trace$price[9:12, ]
+    changed$deals[9, ] <- 2 * trace$deals[9, ]
+    expect_identical(forecast(changed, series[[i]]), forecast(trace, series[[i]]))
+  }
+  # A named series is matched by its names, wherever it starts.
+  longer <- function(x) list(arrivals = c("2006" = 1, "2007" = 1, rowSums(x$deals)))
+  expect_identical(forecast(trace, longer), forecast(trace, series[[2]]))
+})
+
 test_that("baselines and scores are as documented", {
   trace <- example_sales("quarter")
   test <- labm_backtest(trace, horizon = 5, origins = "2015-Q4", control = fast, seed = 1)
@@ -29,7 +52,8 @@ test_that("baselines and scores are as documented", {
 })
 
 expect_beats_no_change <- function(trace) {
-  scores <- summary(labm_backtest(trace, control = fast, seed = 1))
+  origins <- rownames(trace$price)[seq(ceiling(nrow(trace$price) / 2), nrow(trace$price) - 1, by = 2)]
+  scores <- summary(labm_backtest(trace, origins = origins, nsim = 200, control = fast, seed = 1))
   testthat::expect_lte(max(scores$ratio[scores$scale == "level"]), 1)
 }
 

@@ -9,7 +9,7 @@ test_that("the least loss is the paper's", {
 })
 
 # The robust likelihood as the models vignette states it.
-plain_loglik <- function(trace, model, residents, noise) {
+robust_loglik <- function(trace, model, residents, noise) {
   price <- trace$price[1, ]
   inventory <- doubt <- price_error <- deals_error <- 0 * price
   total <- 0
@@ -50,7 +50,8 @@ test_that("the robust likelihood equals its plain-R transcription", {
   trace <- with_noise(simulate(model, steps = 10, seed = 1))
   trace$price[c(4, 5, 17)] <- trace$deals[c(5, 8, 30)] <- NA
   fit <- quick_fit(trace, estimate = NULL)
-  expected <- plain_loglik(trace, model, fit$residents[1, , ], as.list(coef(fit)))
+  best <- fit$draws$parameters[fit$best, ]
+  expected <- robust_loglik(trace, model, fit$draws$residents[fit$best, , ], as.list(best))
   expect_equal(as.numeric(logLik(fit)), expected, tolerance = 1e-6)
   expect_equal(nobs(fit), 54)
 })
@@ -74,4 +75,11 @@ test_that("surfaces agree with the likelihood and find the truth", {
   expect_output(print(slice), "least at 300, reference 300")
   expect_labm_error(labm_loss_surface(trace, 1:3), "location")
   expect_labm_error(labm_loss_surface(trace, 1, class = 1, balance = 1), "balance")
+})
+
+test_that("the log-likelihood does not fall when more is learnt", {
+  trace <- simulate(labm_model(), seed = 1)
+  few <- logLik(quick_fit(trace))
+  more <- logLik(quick_fit(trace, estimate = c("bid_exponent", "shares", "arrivals")))
+  expect_lt(abs(more - few), 15)
 })

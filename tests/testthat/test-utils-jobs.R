@@ -30,6 +30,19 @@ test_that("a forked child does not hang after the parent used threads", {
   expect_identical(parallel::mccollect(child, wait = FALSE, timeout = 120)[[1]], runs)
 })
 
+test_that("nor when the threads were data.table's, and the child is the first to load labm", {
+  skip_on_cran()
+  skip_on_os("windows")
+  said <- run_apart({
+    data.table::setDTthreads(2)
+    data.table::setorderv(data.table::data.table(x = stats::runif(1e6)), "x")
+    child <- parallel::mcparallel(length(stats::simulate(labm::labm_model(), 50, seed = 1, threads = 2)))
+    cat(unlist(parallel::mccollect(child, wait = FALSE, timeout = 60)))
+    tools::pskill(child$pid, tools::SIGKILL)
+  })
+  expect_match(said[1], "^50")
+})
+
 test_that("a long run reports progress and can be left at once", {
   skip_on_cran()
   trace <- simulate(labm_model(), seed = 1)

@@ -1,0 +1,46 @@
+local_files <- function(files, env = parent.frame()) {
+  folder <- withr::local_tempdir(.local_envir = env)
+  for (name in names(files)) {
+    dir.create(dirname(file.path(folder, name)), FALSE, TRUE)
+    writeLines(files[[name]], file.path(folder, name))
+  }
+  folder
+}
+
+test_that("a process's own limits count", {
+  folder <- local_files(list(
+    limits = c(
+      "Max data size        unlimited   unlimited   bytes", "Max address space    4096000     unlimited   bytes"
+    ),
+    status = c("VmSize:\t    1000 kB", "VmData:\t     500 kB")
+  ))
+  expect_equal(process_room(folder), 4096000 - 1024000)
+  expect_length(process_room(file.path(folder, "absent")), 0)
+})
+
+test_that("a container's limits count, in either version, with those of the groups above it", {
+  room <- function(...) {
+    folder <- local_files(list(...))
+    min(container_room(folder, file.path(folder, "membership")))
+  }
+  expect_equal(room(
+    membership = "0::/jobs/one", "jobs/one/memory.max" = "max", "jobs/one/memory.current" = "10",
+    "jobs/memory.max" = "1000", "jobs/memory.current" = "700", "jobs/memory.stat" = c("anon 5", "inactive_file 200")
+  ), 500)
+  expect_equal(room(
+    membership = c("5:cpu:/other", "4:memory:/box"),
+    "memory/box/memory.limit_in_bytes" = "900", "memory/box/memory.usage_in_bytes" = "100"
+  ), 800)
+})
+
+test_that("work too large for ulimit is refused before it starts", {
+  skip_on_cran()
+  skip_on_os(c("windows", "mac", "solaris"))
+  said <- run_apart(before = "ulimit -v 4000000;", {
+    refused <- function(code) cat(tryCatch(code, labm_error_limit = function(e) "refused"), "\n")
+    refused(stats::simulate(labm::labm_model(20000), steps = 5000))
+    fit <- labm::fit_labm(stats::simulate(labm::labm_model(), steps = 3, seed = 1), method = "em", seed = 1)
+    refused(stats::predict(fit, nsim = 3e6))
+  })
+  expect_identical(trimws(said), rep("refused", 2))
+})
