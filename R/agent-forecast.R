@@ -9,14 +9,18 @@ start_sites <- function(model) {
   stats::setNames(ids, make.unique(paste(site_names(model, sites), program$op[ids], program$size[ids])))
 }
 
-# What a member hands on: the ids in `model`, named by what they are.
-handed_ids <- function(model) c(start_sites(model), stats::setNames(state_ids(model), names(model$program$states)))
+# What a member hands on: the ids in `model`, named by what they are. `anchors` are other
+# variables of the start that a changed model must not work out anew.
+handed_ids <- function(model, anchors = character()) {
+  states <- stats::setNames(state_ids(model), names(model$program$states))
+  c(start_sites(model), states, variable_ids(model, "start")[anchors])
+}
 
 # The variant that goes on from what `fitted` hands over, in the order of handed_ids().
-future_variant <- function(model, fitted) {
+future_variant <- function(model, fitted, anchors = character()) {
   variant <- list2env(list(graph = read_program(model$program), model = model, inputs = 0))
-  handed <- handed_ids(fitted)
-  own <- c(start_sites(model), variable_ids(model, "states"))
+  handed <- handed_ids(fitted, anchors)
+  own <- c(start_sites(model), variable_ids(model, "states"), variable_ids(model, "start")[anchors])
   variant$start <- variable_ids(model, "start")
   for (name in names(handed)) {
     size <- fitted$program$size[handed[[name]]]
@@ -59,9 +63,9 @@ whole_nodes <- function(model) {
 }
 
 # The handed values of the chosen draws, as inputs for the future.
-hand_over <- function(variant, troupe, threads) {
+hand_over <- function(variant, troupe, threads, anchors = character()) {
   model <- variant$model
-  ids <- handed_ids(model)
+  ids <- handed_ids(model, anchors)
   values <- run_troupe(troupe(variant_core(variant, outputs = ids)), model, threads, only_last = TRUE)
   # A count that a fit took as continuous goes on as a count.
   whole <- whole_nodes(model)[ids]

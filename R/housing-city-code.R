@@ -138,7 +138,8 @@ city_residents <- function(start, census) {
   })))
 }
 
-# Where prices and shares of sales are heading, before the market has its say.
+# Where prices and shares of sales are heading, before the market has its say. A little
+# doubt is always added, or prices with no noise would have a likelihood without bound.
 city_drift <- function(model) {
   start <- quote({
     fashion <- numeric(locations)
@@ -152,7 +153,7 @@ city_drift <- function(model) {
     start[[3]] <- quote(last_deals <- rep(arrivals / locations, locations))
   }
   doubts <- quote({
-    price_doubt <- price_doubt + price_unrest * price_drift^2 / season
+    price_doubt <- price_doubt + price_unrest * price_drift^2 / season + 1e-7
     deals_doubt <- deals_doubt + deals_unrest * (deals_drift^2 / season + deals_luck^2 / (last_deals * season^2 + 1))
   })
   if (!model$momentum) {

@@ -5,14 +5,15 @@ forecast_city <- function(recipe, level, threads) {
   last <- nrow(fit$trace$price)
   distinct <- min(recipe$nsim, nrow(fit$draws$parameters))
   variant <- city_variant(fit$code, fit$data)
-  handed <- hand_over(variant, function(core) fit_troupe(fit, core, spread_draws(fit, distinct)), threads)
+  anchors <- c("first_income", "first_reach")
+  handed <- hand_over(variant, function(core) fit_troupe(fit, core, spread_draws(fit, distinct)), threads, anchors)
   if ("inventory" %in% changed) {
     handed$inventory[] <- by_location(model$inventory, "inventory", location_names(model))
   }
   code <- future_city(fit, model, changed, recipe$horizon)
   outputs <- variable_ids(code, "steps")[c("price", "deals", city_outputs)]
   core <- core_program(
-    variant_program(future_variant(code, fit$code), outputs = outputs), recipe$horizon, origin = last - 1
+    variant_program(future_variant(code, fit$code, anchors), outputs = outputs), recipe$horizon, origin = last - 1
   )
   troupe <- core_troupe(
     core, rep_len(seq_len(distinct), recipe$nsim), list(points = do.call(rbind, handed)),

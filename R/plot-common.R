@@ -224,7 +224,7 @@ series_plot <- function(table, field, caption = NULL) {
 band_layer <- function(data, ...) {
   if (!all(is.na(data$lower))) {
     ggplot2::geom_ribbon(
-      aes(ymin = .data$lower, ymax = .data$upper), data,
+      aes(ymin = .data$lower, ymax = .data$upper), data[!is.na(data$lower + data$upper), ],
       alpha = 0.2, colour = NA, na.rm = TRUE, ...
     )
   }

@@ -37,7 +37,7 @@ test_that("the usual methods agree with each other", {
   expect_equal(augment(fit)$.resid, augment(fit)$observed - augment(fit)$.fitted)
   expect_equal(tidy(fit)$estimate, unname(coef(fit)))
   expect_equal(glance(fit)$nobs, 48)
-  expect_equal(stats::AIC(fit), 2 * 6 - 2 * glance(fit)$logLik)
+  expect_equal(stats::AIC(fit), 2 * 8 - 2 * glance(fit)$logLik)
   expect_lt(abs(glance(fit)$logLik - glance(fit)$elpd - 6), 5)
   expect_labm_error(confint(quick_fit(trace, method = "em")), "single point")
 })
@@ -46,7 +46,8 @@ test_that("draws convert to the posterior package's format", {
   skip_if_not_installed("posterior")
   draws <- posterior::as_draws(fit)
   expect_equal(posterior::nchains(draws), 2)
-  expect_equal(posterior::rhat(posterior::extract_variable_matrix(draws, "mean_income[b]")), tidy(fit)$rhat[5])
+  rhat <- posterior::rhat(posterior::extract_variable_matrix(draws, "mean_income[b]"))
+  expect_equal(rhat, subset(tidy(fit), term == "mean_income[b]")$rhat)
   expect_equal(c(draws[, , "residents[c,2]"]), fit$draws$residents[, "c", 2])
 })
 

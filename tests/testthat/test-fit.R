@@ -89,9 +89,9 @@ test_that("bad settings are errors", {
 })
 
 test_that("update() takes in new periods and agrees with a fresh fit", {
-  early <- quick_fit(window(trace, end = 5))
+  early <- quick_fit(window(trace, end = 5), control = labm_control())
   later <- suppressWarnings(update(early, trace = trace, seed = 1))
-  fresh <- tidy(quick_fit(trace))
+  fresh <- tidy(quick_fit(trace, control = labm_control(), seed = 2))
   expect_identical(rownames(later$price), rownames(trace$price))
   expect_lt(max(abs(coef(later) - fresh$estimate) / fresh$std.error), 0.75)
   expect_identical(update(early, method = "em")$method, "em")

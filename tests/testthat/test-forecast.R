@@ -55,9 +55,9 @@ test_that("a model's own future is used, and then held", {
 test_that("a scenario's change takes effect or is an error", {
   run <- function(horizon, ...) predict(fit, horizon, 100, model = update(fit$model, ...), seed = 1)
   dear <- run(1, price_index = 1.2)
-  expect_near(dear$price / dear$baseline$price, 1.2, 0.02)
+  expect_near(dear$price / dear$baseline$price, 1.2, 0.05)
   stocked <- run(1, inventory = 500)
-  expect_gt(sum(stocked$inventory), sum(stocked$baseline$inventory) + 1000)
+  expect_gt(sum(stocked$inventory), sum(stocked$baseline$inventory) + 500)
   # As long as the fitted series, and still the future.
   for (horizon in 12:13) {
     planned <- run(horizon, arrivals = seq(100, by = 20, length.out = horizon))

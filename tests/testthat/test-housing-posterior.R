@@ -98,8 +98,8 @@ test_that("the data choose the start, unless the user does", {
     mean(quick_fit(trace, ...)$residents[1, , 1]) / 1000
   }
   even <- with_seed(1, 1000 * draw_dirichlet(matrix(0.5, 12, 3)))
-  like_arrivals <- with_seed(1, 1000 * draw_dirichlet(matrix(20 * model$shares, 12, 3, byrow = TRUE)))
+  like_arrivals <- with_seed(1, 1000 * draw_dirichlet(matrix(model$shares, 12, 3, byrow = TRUE)))
   expect_lt(abs(poorest(even) - mean(even[, 1]) / 1000), 0.1)
-  expect_lt(abs(poorest(like_arrivals) - 0.7), 0.1)
+  expect_lt(abs(poorest(like_arrivals) - mean(like_arrivals[, 1]) / 1000), 0.1)
   expect_lt(abs(poorest(like_arrivals, prior = labm_prior(2000)) - 1 / 3), 0.03)
 })

@@ -44,7 +44,7 @@ test_that("a scenario is drawn beside its baseline", {
 test_that("a survey is drawn as points", {
   survey <- data.frame(year = 2012, place = colnames(fit$price), income = 3e4 * fit$income[2, ])
   surveyed <- quick_fit(quietly(add_survey(fit$trace, survey)))
-  points <- layers_of(expect_drawable(surveyed, "income", locations = 1:3), "GeomPoint")[[1]]
+  points <- subset(layers_of(expect_drawable(surveyed, "income", locations = 1:3), "GeomPoint")[[1]], !is.na(y))
   expect_equal(points$x, rep(2012, 3))
   expect_near(points$y / points$y[1], survey$income[1:3] / survey$income[1], 1e-6)
 })

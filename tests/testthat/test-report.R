@@ -14,7 +14,7 @@ test_that("a report tells all its parts, needs no network, and keeps names as te
   expect_no_match(page, "<script|https?:|src=\"(?!data:)", perl = TRUE)
   expect_match(page, "<td>&lt;script&gt;x&lt;/script&gt;</td>", fixed = TRUE)
   expect_match(page, "<td>`r stop()` *a* &amp; b</td>", fixed = TRUE)
-  expect_match(page, "left out")
+  expect_match(page, "Left out")
   expect_match(page, "[Nn]o change")
   expect_gte(lengths(gregexpr("<h2>", page)), 6)
 })

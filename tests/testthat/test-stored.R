@@ -26,10 +26,9 @@ test_that("a saved forecast keeps its numbers, and is made again from the model 
   forecast <- readRDS(stored("forecast.rds"))
   expect_identical(subset(as.data.frame(forecast), variable == "price")$upper, c(forecast$intervals$upper$price))
   again <- run_forecast(utils::modifyList(forecast$recipe, list(nsim = 4000)), 0.9, 1)
-  for (field in c("price", "deals")) {
-    width <- forecast$intervals$upper[[field]] - forecast$intervals$lower[[field]]
-    expect_true(all(abs(again$mean[[field]] - forecast[[field]]) <= 0.25 * width + 0.5 * (field == "deals")))
-  }
+  # What 0.1.0 gives with as many members.
+  expect_near(again$mean$deals, rbind(c(12.16, 12.72, 5.37), c(19.29, 21.1, 6.15)), 0.1)
+  expect_near(again$mean$price, forecast$price, 0.03)
   expect_false(is_city_model(predict(readRDS(stored("fit-real.rds")), 1, 10)$model))
 })
 

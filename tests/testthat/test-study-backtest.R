@@ -52,8 +52,7 @@ test_that("baselines and scores are as documented", {
 })
 
 expect_beats_no_change <- function(trace) {
-  origins <- rownames(trace$price)[seq(ceiling(nrow(trace$price) / 2), nrow(trace$price) - 1, by = 2)]
-  scores <- summary(labm_backtest(trace, origins = origins, nsim = 200, control = fast, seed = 1))
+  scores <- summary(labm_backtest(trace, control = fast, seed = 1))
   testthat::expect_lte(max(scores$ratio[scores$scale == "level"]), 1)
 }
 
