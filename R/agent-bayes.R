@@ -21,7 +21,7 @@ agent_bayes <- function(variant, control, threads, start) {
     return(list(points = matrix(0, 0, control$laplace_draws), chains = 1, best = 1, algorithm = "exact"))
   }
   warn_if_blocked(variant$model)
-  posterior <- variant_posterior(variant, threads)
+  posterior <- with_workspace(variant_posterior(variant, threads), threads)
   iterations <- control$chains * (control$warmup + control$draws)
   algorithm <- control$algorithm
   if (algorithm == "auto") {

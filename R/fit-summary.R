@@ -57,7 +57,7 @@ print.labm_fit <- function(x, ...) {
   if (is_city_model(x$model)) {
     print_incomes(c(housing_summary(x, 0.9), level = 0.9))
   } else if (length(estimates) > 0) {
-    print_rows(data.frame(term = names(estimates), estimate = number_text(estimates, 3)), 15)
+    print_rows(data.frame(term = names(estimates), estimate = number_text(zapsmall(estimates, 12), 3)), 15)
   }
   invisible(x)
 }

@@ -25,7 +25,7 @@ fit_city <- function(trace, model, estimate, prior, control, threads, start) {
   setting <- city_setting(trace, model, estimate, prior)
   code <- city_code(in_first_unit(model), setting)
   variant <- city_variant(code, setting$trace)
-  posterior <- city_posterior(variant, ncol(trace$price), threads)
+  posterior <- with_workspace(city_posterior(variant, ncol(trace$price), threads), threads)
   modes <- find_modes(posterior, list(if (length(start) == posterior$size) start else numeric(posterior$size)), threads)
   check_likelihood(modes)
   sample <- draw_posterior(posterior, modes, algorithm, control, threads)
@@ -86,8 +86,10 @@ city_fields <- function(summary, unit) {
 follow_city <- function(fit, level, threads) {
   code <- fit$code
   variant <- city_variant(code, fit$data, replicas = TRUE)
-  chosen <- spread_draws(fit, min(fit$control$paths, nrow(fit$draws$parameters)))
-  run <- function(...) summarise_troupe(fit_troupe(fit, variant_core(variant, ...), chosen), code, level, threads)
+  paths <- plan_paths(fit, level)
+  run <- function(...) {
+    summarise_troupe(fit_troupe(fit, variant_core(variant, ...), paths$chosen), code, paths$level, threads)
+  }
   start <- run(outputs = variable_ids(code, "start")[c("residents", "income")], steps = 0)
   steps <- run(
     terms = variant$terms[c("price", "deals")],
@@ -106,8 +108,8 @@ follow_city <- function(fit, level, threads) {
   # The density of a price is per unit of money.
   elpd <- steps$elpd[, locations, drop = FALSE] + steps$elpd[, -locations, drop = FALSE] -
     log(unit) * unname(!is.na(take_rows(fit$trace$price, -1)))
-  paths <- list(mean = shaped$mean, intervals = c(list(level = level), shaped[c("lower", "upper")]), elpd = elpd)
-  without_hindsight(paths, fit)
+  intervals <- c(list(level = level), shaped[c("lower", "upper")])
+  without_hindsight(list(mean = shaped$mean, intervals = intervals, elpd = elpd), fit)
 }
 
 # With no sales in the data, their number is only an assumption.

@@ -47,9 +47,22 @@ shape_summary <- function(summary, times, model, unit, level) {
   list(mean = shaped$mean, intervals = c(list(level = level), shaped[c("lower", "upper")]))
 }
 
+# Which draws to take through the data. Unless `paths` was given, a large city takes fewer.
+# The quantiles of so few lie too close together, so their `level` is raised until the
+# interval holds a further draw with the chance that was asked for.
+plan_paths <- function(fit, level) {
+  count <- min(fit$control$paths, nrow(fit$draws$parameters))
+  enough <- 2 * ceiling(max(7.5 / (1 - level), 2.5e6 / length(fit$trace$price)))
+  if (enough < count && !"paths" %in% attr(fit$control, "given") && !isTRUE(fit$format < 2)) {
+    count <- enough
+    level <- level * (count + 1) / (count - 1)
+  }
+  list(chosen = spread_draws(fit, count), level = level)
+}
+
 follow_draws <- function(fit, level, threads) {
-  chosen <- spread_draws(fit, min(fit$control$paths, nrow(fit$draws$parameters)))
-  ensemble <- core_ensemble(fit, chosen, level, fit$key)
+  paths <- plan_paths(fit, level)
+  ensemble <- core_ensemble(fit, paths$chosen, paths$level, fit$key)
   summary <- .Call(c_ensemble, with_runner(ensemble, threads, "Following the draws"))
   flows <- cell_fields(fit$model) %in% c("deals", "buyers", "buyer_income")
   for (part in c("mean", "lower", "upper")) {

@@ -45,13 +45,15 @@ housing_modes <- function(posterior, start, threads) {
 # larger one those are two far modes, and the one with the greater evidence is taken.
 choose_start <- function(trace, model, estimate, prior, start, threads) {
   rival <- rival_concentration(prior, model)
+  posterior <- function(prior) with_workspace(core_posterior(trace, model, estimate, prior), threads)
   if (is.null(rival) || ncol(trace$price) <= 20) {
-    return(housing_modes(core_posterior(trace, model, estimate, prior), start, threads))
+    return(housing_modes(posterior(prior), start, threads))
   }
   attr(prior, "open") <- FALSE
-  even <- housing_modes(core_posterior(trace, model, estimate, prior), start, threads)
+  even <- housing_modes(posterior(prior), start, threads)
   prior$concentration <- rival
   other <- core_posterior(trace, model, estimate, prior)
+  other$workspace <- even$posterior$workspace
   other <- housing_modes(other, same_incomes(even$modes[[1]]$point, even$posterior, other), threads)
   if (mode_evidence(other) > mode_evidence(even)) other else even
 }

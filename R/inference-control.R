@@ -48,7 +48,8 @@
 #'   `NULL`, warm-up finds the least depth up to 8 that moves the chain well.
 #' @param laplace_draws Integer: draws from the Laplace approximation.
 #' @param paths Integer: the most draws that are followed through the trace for
-#'   the means and intervals at each time.
+#'   the means and intervals at each time. Unless it is given, a large city
+#'   follows fewer: 150 at the least, for 90% intervals.
 #' @param particles Integer: the size of a particle filter. `NULL` chooses enough
 #'   for a log-likelihood with a standard deviation of about 1, where it can.
 #' @param counts String: under `"bayes"`, a hidden count in an [agent_model()]

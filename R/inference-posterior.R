@@ -16,6 +16,14 @@ posterior_density <- function(posterior, points, threads, gradient = FALSE) {
   .Call(c_density, with_runner(arguments, threads, "Measuring the posterior"))
 }
 
+# A large posterior keeps the memory of its gradients from one call to the next.
+with_workspace <- function(posterior, threads) {
+  if (posterior$cost > 1e5) {
+    posterior$workspace <- raw(threads * posterior_density(posterior, numeric(posterior$size), 1)$bytes)
+  }
+  posterior
+}
+
 shared_coordinates <- function(posterior) setdiff(seq_len(posterior$size), c(posterior$own))
 
 # Draws from a posterior, given the modes that a search found, the best first.

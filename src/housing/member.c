@@ -61,6 +61,15 @@ WIDENED static void round_buyers(const market *m, double count, double total,
   }
 }
 
+/* The sum of four uniform numbers, scaled. Its tails are short, which the
+ * rounding of the buyers hides, and it needs no logarithm. */
+static double rough_normal(rng *r) {
+  const uint64_t bits = rng_bits(r);
+  const uint64_t sum = (bits & 0xffff) + (bits >> 16 & 0xffff) +
+                       (bits >> 32 & 0xffff) + (bits >> 48);
+  return ((double)(int64_t)(sum + 2) / 0x10000 - 2) * sqrt(3.0);
+}
+
 /* Matheron's rule: draw buyers and a price from the model, then regress the
  * buyers on how far that price is from the one seen. */
 WIDENED static void draw_buyers(const market *m, const filter_step *step,
@@ -78,7 +87,7 @@ WIDENED static void draw_buyers(const market *m, const filter_step *step,
     const double noise = p->price_variance[x] -
                          m->nu * m->nu * p->bid_variance[x] * p->per_deal[x];
     const double miss = p->price_miss[x] - m->nu * (bid - p->mean_bid[x]) -
-                        sqrt(larger(0, noise)) * rng_normal(&path->rng);
+                        sqrt(larger(0, noise)) * rough_normal(&path->rng);
     const double slope = m->nu * miss / p->price_variance[x];
     double total = 0;
     for (size_t k = 0; k < m->classes; k++) {

@@ -6,6 +6,7 @@
 
 #include "inference/sampler.h"
 #include "inference/whiten.h"
+#include "r/memory.h"
 #include "support/scratch.h"
 #include "support/vector.h"
 
@@ -53,12 +54,12 @@ static bool evaluate_point(void *data, size_t i, size_t worker, bool fresh) {
   return true;
 }
 
-SEXP r_density(SEXP args) {
+static SEXP measure_points(SEXP args) {
   const target p = arg_target(args);
   runner run = arg_runner(args);
   batch b = {.target = &p};
   b.points = arg_columns(args, "points", p.size, &b.count);
-  const char *names[] = {"density", "gradient", ""};
+  const char *names[] = {"density", "gradient", "bytes", ""};
   SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
   b.density = result_matrix(result, 0, b.count, 1);
   if (arg_flag(args, "gradient")) {
@@ -69,6 +70,7 @@ SEXP r_density(SEXP args) {
   }
   run.total_units = (double)b.count;
   tasks_run(&run, b.count, evaluate_point, &b);
+  *result_matrix(result, 2, 1, 1) = workspace_wanted();
   UNPROTECT(1);
   return result;
 }
@@ -110,7 +112,7 @@ static void climb_gradient(int n, double *step, double *gradient, void *data) {
 }
 
 /* Climbs by R's L-BFGS-B and returns the best point that it met. */
-SEXP r_mode(SEXP args) {
+static SEXP find_mode(SEXP args) {
   const target p = arg_target(args);
   const size_t size = p.size;
   const int iterations = (int)arg_count(args, "iterations", 1, INT_MAX);
@@ -141,7 +143,7 @@ SEXP r_mode(SEXP args) {
   return result;
 }
 
-SEXP r_sample(SEXP args) {
+static SEXP run_chains(SEXP args) {
   const target p = arg_target(args);
   const size_t size = p.size;
   runner run = arg_runner(args);
@@ -165,6 +167,10 @@ SEXP r_sample(SEXP args) {
   UNPROTECT(1);
   return result;
 }
+
+SEXP r_density(SEXP args) { return with_workspace(measure_points, args); }
+SEXP r_mode(SEXP args) { return with_workspace(find_mode, args); }
+SEXP r_sample(SEXP args) { return with_workspace(run_chains, args); }
 
 SEXP result_ensemble(SEXP args, const ensemble *e, runner *run) {
   const size_t rows = e->steps - e->unseen;

@@ -6,23 +6,6 @@
 
 #include "support/scratch.h"
 
-/* Padding keeps two threads' memory off the same cache line. It would hide
- * overruns from AddressSanitizer. */
-#ifdef __SANITIZE_ADDRESS__
-enum { PADDING = 0 };
-#else
-enum { PADDING = 128 };
-#endif
-
-void *scratch(size_t rows, size_t columns, size_t item_size) {
-  if ((double)rows * (double)columns * (double)item_size >
-      (double)R_XLEN_T_MAX / 2) {
-    Rf_error("The problem is too large for this machine's memory.");
-  }
-  const size_t bytes = rows * columns * item_size;
-  return memset(R_alloc(bytes + PADDING + (bytes == 0), 1), 0, bytes);
-}
-
 void arg_require(bool holds, const char *name) {
   if (!holds) {
     Rf_error("`%s` has the wrong type, size or range for labm's C core.", name);

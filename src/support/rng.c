@@ -44,11 +44,14 @@ double rng_normal(rng *r) {
   return u * sqrt(-2 * log(w) / w);
 }
 
-/* Bailey's (1994) polar method. */
+/* With u = t / sqrt(t^2 + 4), the density of u is 3 (1 - u^2) / 4, which is
+ * that of the middle one of three uniform numbers. */
 double rng_student4(rng *r) {
-  double w = 0;
-  const double u = disc_point(r, &w);
-  return u * sqrt(4 * (1 / sqrt(w) - 1) / w);
+  const double a = rng_uniform(r);
+  const double b = rng_uniform(r);
+  const double c = rng_uniform(r);
+  const double u = 2 * larger(smaller(a, b), smaller(larger(a, b), c)) - 1;
+  return 2 * u / sqrt(1 - u * u);
 }
 
 /* Marsaglia and Tsang (2000), for shape >= 1. */
