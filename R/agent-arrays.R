@@ -36,7 +36,7 @@ gather <- function(graph, sources, ends, numbers) {
     return(take(graph, sources[[source[1]]], within))
   }
   first <- source == 1
-  in_place <- size_of(sources[[1]]) == length(numbers) && all(within[first] == which(first)) && all(source > 0)
+  in_place <- all(size_of(sources[[1]]) == length(numbers), within[first] == which(first), source > 0)
   result <- if (in_place) reshape_as(sources[[1]], NULL) else numeric(length(numbers))
   rest <- setdiff(source, c(0, if (in_place) 1))
   for (i in rest[order(vapply(sources[rest], is_changing, NA))]) {
@@ -137,19 +137,28 @@ assign_handler <- function(f) {
   force(f)
   function(graph, x, ..., value) {
     indices <- utils::head(dots_of(sys.call()), -1)
-    if (is.list(x) && !is_changing(x) && !may_change(code_parts(indices))) {
-      value <- if (identical(f, `[<-`) && is_changing(value)) refuse_function("[<-") else value
-      return(eval(plain_call(f, c(list(x), indices, list(value = value)))))
-    }
     if (!may_change(code_parts(indices))) {
-      return(rearrange(graph, f, c(list(x), indices, list(value = value)), c(1, length(indices) + 2)))
+      return(assign_fixed(graph, f, x, indices, value))
     }
     logical <- is_logical(x) && is_logical(value)
-    if (length(indices) == 1 && is_logical(indices[[1]]) && size_of(value) == 1 && indices[[1]]$size <= size_of(x)) {
+    if (is_mask(indices, x) && size_of(value) == 1) {
       return(apply_op(graph, "choose", list(indices[[1]], value, x), size_of(x), shape_of(x), logical))
     }
     write_at(graph, "put", x, drawn_positions(graph, x, indices), value, logical)
   }
+}
+
+is_mask <- function(indices, x) length(indices) == 1 && is_logical(indices[[1]]) && indices[[1]]$size <= size_of(x)
+
+# An assignment at indices that never change.
+assign_fixed <- function(graph, f, x, indices, value) {
+  if (!is.list(x) || is_changing(x)) {
+    return(rearrange(graph, f, c(list(x), indices, list(value = value)), c(1, length(indices) + 2)))
+  }
+  if (identical(f, `[<-`) && is_changing(value)) {
+    refuse_function("[<-")
+  }
+  eval(plain_call(f, c(list(x), indices, list(value = value))))
 }
 
 write_at <- function(graph, op, x, at, values, logical = FALSE) {

@@ -27,21 +27,24 @@ observed_values <- function(x, variable, shapes, steps) {
     )
   }
   rows <- if (variable$in_step) steps else 1
-  extents <- shapes[[name]]$dim
-  given <- if (variable$in_step) dim(x)[-1] else dim(x)
-  if (length(x) != rows * variable$size || length(given) > 1 && length(extents) > 1 && !identical(given, extents)) {
-    stop_argument(
-      "`%s` in `trace` is %s, but the model makes %s of it%s.", name, describe(x),
-      paste(extents %||% variable$size, collapse = " x "), if (variable$in_step) " in each step" else "",
-      remedy = "Give a row for each step, and a column for each element."
-    )
-  }
+  check_extents(x, variable, shapes[[name]]$dim, rows)
   check_numbers(replace(x + 0, is.nan(x), NA), name, -1e300, 1e300, allow_na = TRUE)
   labels <- shapes[[name]]$names
   if (is.matrix(x) && !is.null(labels) && setequal(colnames(x), labels)) {
     x <- x[, labels, drop = FALSE]
   }
   t(matrix(x, rows))
+}
+
+check_extents <- function(x, variable, extents, rows) {
+  given <- if (variable$in_step) dim(x)[-1] else dim(x)
+  if (length(x) != rows * variable$size || length(given) > 1 && length(extents) > 1 && !identical(given, extents)) {
+    stop_argument(
+      "`%s` in `trace` is %s, but the model makes %s of it%s.", variable$name, describe(x),
+      paste(extents %||% variable$size, collapse = " x "), if (variable$in_step) " in each step" else "",
+      remedy = "Give a row for each step, and a column for each element."
+    )
+  }
 }
 
 # Refuses data that a draw could never give.

@@ -78,9 +78,9 @@ input_places <- function(variant, site) {
 # The start's terms are shared out evenly over the steps.
 em_objective <- function(variant, terms) {
   variant <- list2env(as.list(variant))
-  graph <- variant$graph
   wanted <- new_inputs(variant, 1)
   terms <- vapply(unlist(terms), function(id) {
+    graph <- variant$graph
     node <- get_node(graph, id)
     graph$in_step <- node$in_step
     term <- changing(id, node$size)

@@ -199,9 +199,11 @@ stop_unexplained <- function(variant, points, threads) {
   }, terms, stepping)
   stop_labm(
     "model", "The model cannot explain the data%s.",
-    if (is.finite(min(first))) sprintf(
-      ": `%s` at step %d is impossible", names(terms)[which.min(first)], min(first)
-    ) else "",
+    if (is.finite(min(first))) {
+      sprintf(": `%s` at step %d is impossible", names(terms)[which.min(first)], min(first))
+    } else {
+      ""
+    },
     remedy = "Widen the priors, or observe the variable with more noise, as in rpois(1, x + 0.1)."
   )
 }

@@ -62,10 +62,10 @@ arrange_nodes <- function(nodes, roots) {
     from <- same[node$arguments]
     stepping[id] <- isTRUE(node$in_step) || any(stepping[from])
     feeds <- node$op == "copy" && id %in% feeding
-    needless <- node$op == "copy" && stepping[from] && nodes[[from]]$op != "state" && !(feeds && fed[from])
+    needless <- node$op == "copy" && all(stepping[from], nodes[[from]]$op != "state", !(feeds & fed[from]))
     if (node$op == "alias" || needless) {
       same[id] <- from
-      fed[from] <- fed[from] || feeds
+      fed[from] <- fed[from] | feeds
     } else {
       fed[id] <- feeds
     }

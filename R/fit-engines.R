@@ -75,6 +75,6 @@ check_fit <- function(fit, arg = "fit") {
 
 check_agent_fit <- function(fit) {
   draws <- fit$draws
-  is_agent_trace(fit$trace) && is.double(draws$points) && is.matrix(draws$points) && is.matrix(draws$parameters) &&
-    ncol(draws$points) == nrow(draws$parameters) && step_count(fit) == step_count(fit$trace)
+  is_agent_trace(fit$trace) && is.double(draws$points) && is.matrix(draws$parameters) &&
+    identical(ncol(draws$points), nrow(draws$parameters)) && step_count(fit) == step_count(fit$trace)
 }

@@ -21,9 +21,8 @@ survey_tables <- function(trace) {
   at <- cbind(survey$time, survey$location)
   values <- replace(empty, at, log(survey$income))
   values <- values - rowMeans(values, na.rm = TRUE)
-  list(values = signif(values, 9), error = sqrt(
-    survey_noise(values)^2 + replace(replace(empty, TRUE, 0), at, survey$error)^2
-  ))
+  sampling <- replace(replace(empty, TRUE, 0), at, survey$error)
+  list(values = signif(values, 9), error = sqrt(survey_noise(values)^2 + sampling^2))
 }
 
 # Incomes move smoothly, so the roughness of repeated surveys is their noise. A single

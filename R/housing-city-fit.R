@@ -57,9 +57,8 @@ label_city_draws <- function(fit, variant, model, threads) {
   parameters <- t(do.call(rbind, values[c(names, several)]))
   colnames(parameters) <- c(names, unlist(labels[several], use.names = FALSE))
   labels <- list(draw = NULL, location = location_names(model), class = class_names(model))
-  list(parameters = parameters, residents = array(
-    t(values$residents), c(nrow(parameters), lengths(labels[-1], FALSE)), labels
-  ))
+  size <- c(nrow(parameters), lengths(labels[-1], FALSE))
+  list(parameters = parameters, residents = array(t(values$residents), size, labels))
 }
 
 fitted_city <- function(model, parameters, times) {
@@ -133,9 +132,10 @@ simulate_city <- function(model, runs, steps, residents, price, threads) {
   program$outputs <- c(first = program$start[["residents"]], program$steps[field_names])
   program$checked <- program$outputs
   values <- run_troupe(core_troupe(core_program(program, steps), rep(1, runs)), code, threads)
-  first <- list(price = code$constants$first_price, inventory = code$constants$first_inventory)
   lapply(seq_len(runs), function(run) {
-    first$residents <- values$first[, run]
+    first <- list(
+      price = code$constants$first_price, inventory = code$constants$first_inventory, residents = values$first[, run]
+    )
     rows <- lapply(stats::setNames(nm = field_names), function(field) {
       rbind(first[[field]] %||% NA, matrix(values[[field]][, run], steps))
     })

@@ -54,13 +54,21 @@ check_changes <- function(changed, scenario, fit, horizon) {
 prepend_past <- function(model, reference, fit, horizon) {
   for (field in schedule_fields) {
     future <- schedule_table(model, field)
-    is_past <- identical(future, schedule_table(reference, field)) ||
-      !is_numbered(rownames(future)) && any(rownames(future) %in% rownames(fit$price))
-    named_ahead <- identical(rownames(future)[1], future_labels(rownames(fit$price), fit$period, 1))
-    if (!is_past && (horizon > 1 && nrow(future) == horizon || named_ahead && !is_numbered(rownames(future)))) {
+    changed <- !identical(future, schedule_table(reference, field))
+    if (changed && covers_future(future, fit, horizon)) {
       whole <- unname(rbind(schedule_rows(fit$model, field, seq_len(nrow(fit$price))), future))
       model[[field]] <- if (field == "incomes") whole else drop(whole)
     }
   }
   model
+}
+
+covers_future <- function(series, fit, horizon) {
+  times <- rownames(series)
+  as_long <- horizon > 1 && nrow(series) == horizon
+  if (is_numbered(times)) {
+    return(as_long)
+  }
+  ahead <- identical(times[1], future_labels(rownames(fit$price), fit$period, 1))
+  !any(times %in% rownames(fit$price)) && (as_long || ahead)
 }

@@ -80,9 +80,8 @@ band_incomes <- function(counts, breaks, table, columns) {
   }
   limits <- matrix(limits, nrow(scores), ncol(scores), byrow = TRUE)
   centred <- function(x) x - rowSums(weight * x) / rowSums(weight)
-  spread <- sum(weight * centred(limits)^2, na.rm = TRUE) / sum(
-    weight * centred(limits) * centred(scores), na.rm = TRUE
-  )
+  spread <- sum(weight * centred(limits)^2, na.rm = TRUE) /
+    sum(weight * centred(limits) * centred(scores), na.rm = TRUE)
   spread <- if (ncol(scores) > 1 && is.finite(spread)) min(max(spread, 0.1), 1.5) else 0.55
   data.frame(
     income = exp(rowSums(weight * (limits - spread * scores)) / rowSums(weight) + spread^2 / 2),

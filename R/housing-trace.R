@@ -78,15 +78,7 @@ as_time_table <- function(x, arg) {
     x <- series_matrix(x)
   }
   if (is.data.frame(x)) {
-    x[] <- lapply(x, function(column) if (inherits(column, "integer64")) integer64_values(column) else column)
-    usable <- vapply(x, function(column) is.numeric(column) || all(is.na(column)), NA)
-    if (!all(usable)) {
-      stop_argument(
-        "Column %s of `%s` is not numeric.", quote_text(names(x)[!usable][1]), arg,
-        remedy = "Keep one column per location, or use as_labm_trace() for a long table."
-      )
-    }
-    x <- data.matrix(x, rownames.force = is.character(attr(x, "row.names")))
+    x <- frame_matrix(x, arg)
   }
   if (!(is.numeric(x) || is.logical(x) && all(is.na(x))) || length(dim(x)) > 2) {
     stop_argument("`%s` must be a numeric matrix or data frame, not %s.", arg, describe(x))
@@ -95,6 +87,18 @@ as_time_table <- function(x, arg) {
   # read.table() makes up V1, V2, ... for a file with no header.
   unnamed <- identical(colnames(x), paste0("V", seq_len(ncol(x))))
   matrix(as.double(x), nrow(x), ncol(x), dimnames = list(standard_times(rownames(x)), if (!unnamed) colnames(x)))
+}
+
+frame_matrix <- function(x, arg) {
+  x[] <- lapply(x, function(column) if (inherits(column, "integer64")) integer64_values(column) else column)
+  usable <- vapply(x, function(column) is.numeric(column) || all(is.na(column)), NA)
+  if (!all(usable)) {
+    stop_argument(
+      "Column %s of `%s` is not numeric.", quote_text(names(x)[!usable][1]), arg,
+      remedy = "Keep one column per location, or use as_labm_trace() for a long table."
+    )
+  }
+  data.matrix(x, rownames.force = is.character(attr(x, "row.names")))
 }
 
 trace_labels <- function(price, deals, model) {

@@ -142,7 +142,7 @@ class_titles <- function(model, classes) {
     return(classes)
   }
   budgets <- c(schedule_rows(model, "incomes", Inf))
-  if (!is_suggested(model) || is.unsorted(budgets) || length(classes) == 1 || min(model$shares) < 0.01) {
+  if (any(!is_suggested(model), is.unsorted(budgets), length(classes) == 1, model$shares < 0.01)) {
     return(make.unique(paste("Budget", short_numbers(signif(budgets, 3)))))
   }
   top <- round(100 * cumsum(model$shares))

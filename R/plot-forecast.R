@@ -13,6 +13,10 @@ autoplot.labm_forecast <- function(object, type = if (is.null(map)) "price" else
   if (wants_overview(object, locations) && is.matrix(object[[type]]) && is.null(truth)) {
     return(plot_forecast_overview(object, type, level))
   }
+  plot_forecast_panels(object, type, locations, level, truth)
+}
+
+plot_forecast_panels <- function(object, type, locations, level, truth) {
   shown <- shown_locations(object, locations)
   runs <- if (is.null(object$baseline)) {
     list(Forecast = object)

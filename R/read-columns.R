@@ -120,9 +120,10 @@ plausible_ranks <- function(table, role, taken) {
 guess_time <- function(table, taken) {
   keys <- replace(header_key(names(table$columns)), taken, "")
   year <- grep("^(year|yr|jahr|ann[e\u00e9]e|a\u00f1o|jaar|(sale|sold) (year|yr)|(year|yr) (of )?(sold|sale))$", keys)
-  part <- c(grep(
-    "^(month|monat|mois|mes|maand|sale month|(month|mo) (of )?(sold|sale))$", keys
-  ), grep("^(quarter|qtr|quartal|trimestre)$", keys))
+  part <- c(
+    grep("^(month|monat|mois|mes|maand|sale month|(month|mo) (of )?(sold|sale))$", keys),
+    grep("^(quarter|qtr|quartal|trimestre)$", keys)
+  )
   rank <- plausible_ranks(table, "time", taken)
   if (length(year) == 1 && length(part) > 0 && !any(grepl("\\bdate\\b", keys) & !is.na(rank))) {
     return(list(year, part[1]))
@@ -134,9 +135,8 @@ guess_time <- function(table, taken) {
     found <- Filter(function(i) is_dated(table$columns[[i]]), open)
   }
   if (length(found) == 0) found <- best_ranked(rank)
-  same <- length(found) > 1 && length(
-    unique(lapply(table$columns[found], function(x) read_times(sample_cells(x))))
-  ) == 1
+  same <- length(found) > 1 &&
+    length(unique(lapply(table$columns[found], function(x) read_times(sample_cells(x))))) == 1
   list(if (same) found[1] else found)
 }
 
@@ -213,23 +213,15 @@ check_candidates <- function(found, role, wanted, table, optional) {
 }
 
 survey_columns <- function(table, trace, given) {
-  for (role in names(given)[lengths(given) > 0]) {
-    if (role != "time" && !identical(given[[role]], NA)) {
-      check_column(given[[role]], role, if (role == "bands") Inf else 1)
-    }
+  for (role in setdiff(names(given)[lengths(given) > 0 & !vapply(given, identical, NA, NA)], "time")) {
+    check_column(given[[role]], role, if (role == "bands") Inf else 1)
   }
   # A `time` that is no column is the survey's one time.
   if (length(given$time) == 1 && length(find_name(names(table$columns), plain_column(given$time))) == 0) {
     given$time <- NA
   }
   roles <- c("time", "location", if (is.null(given$bands)) "income" else "bands", "homes")
-  if (is.null(given$location)) {
-    matched <- vapply(table$columns, function(x) {
-      mean(!is.na(match_places(location_text(sample_cells(x)), colnames(trace$price))))
-    }, 0)
-    best <- which(matched > 0.5 & matched == max(matched, 0, na.rm = TRUE))
-    given$location <- if (length(best) == 1) best
-  }
+  given$location <- given$location %||% matching_column(table, colnames(trace$price))
   chosen <- choose_columns(table, given, roles, optional = c("time", "homes", if (!is.null(given$homes)) "income"))
   if (length(chosen$time) == 0 && !identical(given$time, NA)) {
     stop_data(
@@ -238,4 +230,13 @@ survey_columns <- function(table, trace, given) {
     )
   }
   chosen
+}
+
+# The one column that best holds these names, if there is one.
+matching_column <- function(table, locations) {
+  matched <- vapply(table$columns, function(x) {
+    mean(!is.na(match_places(location_text(sample_cells(x)), locations)))
+  }, 0)
+  best <- which(matched > 0.5 & matched == max(matched, 0, na.rm = TRUE))
+  if (length(best) == 1) best
 }

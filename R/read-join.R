@@ -89,18 +89,14 @@ join_parts <- function(parts, request) {
   places <- choose_locations(records$place, request)
   records$location <- places$index
   records <- records[!is.na(records$location), ]
-  if (nrow(records) == 0 || anyNA(records$month) && anyNA(records$step)) {
+  if (nrow(records) == 0 || all(anyNA(records$month), anyNA(records$step))) {
     stop_data(
       "%s no rows with times of one kind.", paste(list_text(sources, quote = FALSE), "has"),
       remedy = "Check `time`, `exclude` and `filter`."
     )
   }
   origin <- function(i) {
-    at <- if (is.na(records$column[i])) {
-      sprintf("row %d", records$row[i])
-    } else {
-      paste("cell", cell_address(records$row[i], records$column[i]))
-    }
+    at <- position_text(records$row[i], records$column[i])
     if (length(parts) > 1) paste(at, "of", sources[records$part[i]]) else at
   }
   priced_at <- function(i) {
@@ -113,11 +109,14 @@ join_parts <- function(parts, request) {
   list(
     records = records, locations = places$names, single = any(single), origin = origin, priced_at = priced_at,
     source = if (length(parts) > 1) "the data" else sources,
-    joined = joined || !is.null(parts[[1]]$table$chosen$deals) && any(is.na(records$price + records$deals)) &&
-      mean(is.na(records$price + records$deals)) > 0.9,
+    joined = joined || !is.null(parts[[1]]$table$chosen$deals) && mean(is.na(records$price + records$deals)) > 0.9,
     notes = unique(unlist(lapply(parts, `[[`, "notes"))), left_out = do.call(rbind, lapply(parts, `[[`, "left_out")),
     remedy = unlist(lapply(parts, `[[`, "remedy"))[1], labels = place_labels(parts[[1]], places$names)
   )
+}
+
+position_text <- function(row, column) {
+  if (is.na(column)) sprintf("row %d", row) else paste("cell", cell_address(row, column))
 }
 
 check_both_sides <- function(records, parts, names) {

@@ -103,13 +103,12 @@ series_matrix <- function(x) {
 
 # Row names that are consecutive periods, however spelt, get the package's own spelling.
 standard_times <- function(labels) {
-  if (is.null(labels) || length(labels) < 2 || !is.null(period_of(labels)) ||
-    !anyNA(suppressWarnings(as.numeric(labels)))) {
+  if (length(labels) < 2 || !is.null(period_of(labels)) || !anyNA(suppressWarnings(as.numeric(labels)))) {
     return(labels)
   }
   times <- tryCatch(parse_times(labels, NULL, function(i) "A row name"), labm_error = function(e) NULL)
   span <- unique(diff(times$month))
-  if (length(span) != 1 || !span %in% (12 / periods_per_year) || anyNA(times$month)) {
+  if (length(span) != 1 || !span %in% (12 / periods_per_year)) {
     return(labels)
   }
   period_labels(times$month %/% span, period_spanning(span))

@@ -97,9 +97,7 @@ parse_records <- function(table, request) {
   times <- parse_times(cells, request$date_order, cell_namer(table, chosen$time), names[1], spare)
   none <- rep(NA_integer_, length(table$rows))
   records <- data.frame(
-    lapply(c(
-      month = "month", span = "span", day = "day", window = "window", step = "step"
-    ), function(part) times[[part]] %||% none),
+    lapply(stats::setNames(nm = c("month", "span", "day", "window", "step")), function(part) times[[part]] %||% none),
     place = table$columns[[chosen$location]], price = amounts$price %||% NA_real_, deals = amounts$deals %||% NA_real_,
     row = table$rows, column = table$addresses %||% none
   )

@@ -42,7 +42,7 @@ drop_overlaps <- function(part, request) {
   }
   offsets <- covered$first %% span
   offset <- if (0 %in% offsets[shortest]) 0 else offsets[shortest][which.max(covered$first[shortest])]
-  if (!span %in% c(3, 6, 12) || anyDuplicated(starts[[1]]) || offset != 0 && span != 12) {
+  if (any(!span %in% c(3, 6, 12), duplicated(starts[[1]]), offset != 0 & span != 12)) {
     stop_data(
       "The periods of %s overlap, or are not months, quarters or years: each covers about %s days.", part$table$source,
       number_text(round(30.4 * stats::median(covered$months[shortest]))),
@@ -152,9 +152,13 @@ settle_kinds <- function(part, columns) {
       return(part_rows(part, whole, "subtotals"))
     }
   }
-  kind <- setdiff(intersect(columns, labelled_columns(part, "kind")), c(
-    labelled_columns(part, "level"), labelled_columns(part, "code")
-  ))
+  settle_without_total(part, columns)
+}
+
+# Kinds of home are added up, and places of one name told apart.
+settle_without_total <- function(part, columns) {
+  placing <- c(labelled_columns(part, "level"), labelled_columns(part, "code"))
+  kind <- setdiff(intersect(columns, labelled_columns(part, "kind")), placing)
   if (length(kind) > 0 && length(part$table$chosen$deals) > 0 && is.null(part$table$addresses)) {
     part$summed <- c(part$summed, kind[1])
     part$notes <- c(part$notes, sprintf("Added up the kinds in %s.", quote_text(names(part$table$columns)[kind[1]])))

@@ -28,8 +28,8 @@ choose_grids <- function(grids, request) {
   long <- vapply(grids, function(grid) find_header(grid, request)$score >= 3, NA)
   wide <- !vapply(grids, function(grid) is.null(periods_across(grid)), NA)
   filled <- vapply(grids, function(grid) length(grid$columns) > 1, NA)
-  named <- length(c(request$price, request$deals)) > 0
-  for (chosen in list(long & !wide, if (!named && !any(long)) wide, if (!named) filled)) {
+  unnamed <- length(c(request$price, request$deals)) == 0
+  for (chosen in list(long & !wide, wide & unnamed & !any(long), filled & unnamed)) {
     if (sum(chosen) == 1 || sum(chosen) == 2 && identical(chosen, wide)) {
       return(grids[chosen])
     }
@@ -77,9 +77,8 @@ settle_values <- function(tables) {
   wide <- which(vapply(tables, function(table) !is.null(table$chosen$value), NA))
   sizes <- vapply(tables[wide], function(table) {
     cells <- sample_cells(table$columns[[table$chosen$value]])
-    stats::median(suppressWarnings(
-      as.numeric(gsub("[.,](?=[0-9]{3}\\b)", "", expand_suffix(bare_number(cells)), perl = TRUE))
-    ), na.rm = TRUE)
+    digits <- gsub("[.,](?=[0-9]{3}\\b)", "", expand_suffix(bare_number(cells)), perl = TRUE)
+    stats::median(suppressWarnings(as.numeric(digits)), na.rm = TRUE)
   }, 0)
   roles <- vapply(tables[wide], function(table) table$role %||% named_role(table), "")
   small <- sizes < max(sizes, 0, na.rm = TRUE) / 5

@@ -47,19 +47,7 @@ add_survey <- function(trace, survey, time = NULL, location = NULL, income = NUL
   columns <- survey_columns(
     table, trace, list(time = time, location = location, income = income, bands = bands, homes = homes)
   )
-  numbers <- function(column) survey_numbers(table, column, request)
-  found <- if (is.null(bands)) {
-    data.frame(
-      income = if (length(columns$income) > 0) numbers(columns$income) else NA_real_ * table$rows,
-      error = 0, in_money = TRUE
-    )
-  } else {
-    band_incomes(vapply(columns$bands, numbers, numeric(length(table$rows))), breaks, table, columns$bands)
-  }
-  found$homes <- if (length(columns$homes) > 0) numbers(columns$homes) else NA_real_
-  for (role in c("income", "homes")[lengths(columns[c("income", "homes")]) > 0]) {
-    check_positive(found[[role]], cell_namer(table, columns[[role]]))
-  }
+  found <- survey_values(table, columns, breaks, request)
   table <- table_rows(table, !is.na(found$income) | !is.na(found$homes))
   found <- found[!is.na(found$income) | !is.na(found$homes), ]
   if (nrow(found) == 0) {
@@ -71,6 +59,23 @@ add_survey <- function(trace, survey, time = NULL, location = NULL, income = NUL
   trace$survey <- join_surveys(trace$survey, cbind(keys, found), table, trace)
   if (length(columns$note) > 0) inform_labm("%s", columns$note)
   trace
+}
+
+survey_values <- function(table, columns, breaks, request) {
+  numbers <- function(column) survey_numbers(table, column, request)
+  found <- if (length(columns$bands) == 0) {
+    data.frame(
+      income = if (length(columns$income) > 0) numbers(columns$income) else NA_real_ * table$rows,
+      error = 0, in_money = TRUE
+    )
+  } else {
+    band_incomes(vapply(columns$bands, numbers, numeric(length(table$rows))), breaks, table, columns$bands)
+  }
+  found$homes <- if (length(columns$homes) > 0) numbers(columns$homes) else NA_real_
+  for (role in c("income", "homes")[lengths(columns[c("income", "homes")]) > 0]) {
+    check_positive(found[[role]], cell_namer(table, columns[[role]]))
+  }
+  found
 }
 
 survey_numbers <- function(table, column, request) {

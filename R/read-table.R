@@ -24,19 +24,23 @@ find_header <- function(grid, request, roles = column_roles) {
   filled <- 0
   for (row in seq_len(min(100, length(grid$columns[[1]])))) {
     cells <- grid_row(grid, row)
-    numeric <- sum(nzchar(cells)) > 1 && sum(
-      is_number_text(cells) | looks_like_time(cells)
-    ) >= min(2, sum(nzchar(cells)) - 1)
+    count <- sum(nzchar(cells))
+    numeric <- is_data_row(cells)
     score <- header_score(if (numeric) cells[nchar(cells) > 1] else cells, request, roles)
     if (numeric && score < 2) {
-      if (best$row > 0 && best$score >= 2 || sum(nzchar(cells)) >= 3) break
-    } else if (score > best$score || best$score < 2 && sum(nzchar(cells)) > filled) {
+      if (any(best$score >= 2, count >= 3)) break
+    } else if (any(score > best$score, best$score < 2 & count > filled)) {
       best <- list(row = row, score = score)
-      filled <- sum(nzchar(cells))
+      filled <- count
     }
     if (score >= length(roles)) break
   }
   if (best$score < 2 && filled < 0.5 * sum(nzchar(cells))) list(row = 0, score = 0) else best
+}
+
+is_data_row <- function(cells) {
+  count <- sum(nzchar(cells))
+  count > 1 && sum(is_number_text(cells) | looks_like_time(cells)) >= min(2, count - 1)
 }
 
 grid_table <- function(grid, request, roles = column_roles) {

@@ -129,11 +129,10 @@ read_times <- function(text) {
 respell_times <- function(text) {
   number <- suppressWarnings(as.numeric(text))
   if (all(grepl("^(19|20)[0-9]{2}[1-4]$", text))) {
-    halves <- all(number %% 10 <= 2) && length(unique(number %/% 10)) > 1 && any(number %% 10 == 2)
+    halves <- max(number %% 10, 0) == 2 && length(unique(number %/% 10)) > 1
     return(paste0(number %/% 10, if (halves) "h" else "q", number %% 10))
   }
-  if (all(grepl("^[12][0-9]{3}(\\.[0-9]+)?$", text)) && any(number != round(number)) &&
-    all(abs(12 * number - round(12 * number)) < 0.05)) {
+  if (all(grepl("^[12][0-9]{3}(\\.[0-9]+)?$", text)) && has_twelfths(number)) {
     return(fraction_labels(number, "month"))
   }
   if (length(text) > 1 && all(grepl("^[12][0-9]{3}[-/]([0-9]{2}){1,2}$", text))) {
@@ -144,6 +143,8 @@ respell_times <- function(text) {
   }
   respell_counts(text, number)
 }
+
+has_twelfths <- function(years) any(years != round(years)) && all(abs(12 * years - round(12 * years)) < 0.05)
 
 # Counts of days or seconds from an origin. A spreadsheet's reaches 25569 in 1970.
 respell_counts <- function(text, number) {

@@ -12,21 +12,28 @@ grid_cells <- function(grid, rows = seq_along(grid$columns[[1]])) {
 periods_across <- function(grid) {
   top <- grid_cells(grid, seq_len(min(30, length(grid$columns[[1]]))))
   for (row in seq_len(nrow(top) - 1)) {
-    years <- ifelse(grepl("^[12][0-9]{3}$", top[row, ]), seq_len(ncol(top)), 0)
-    joined <- ifelse(nzchar(top[row + 1, ]) & !is_number_text(top[row + 1, ]), paste(
-      c("", top[row, ])[cummax(years) + 1], top[row + 1, ]
-    ), "")
-    for (rows in if (any(years > 0)) 2:1 else 1) {
-      times <- if (rows == 2) replace(joined, cummax(years) == 0, "") else top[row, ]
+    headers <- list(under_years(top[row, ], top[row + 1, ]), top[row, ])
+    for (times in Filter(length, headers)) {
+      rows <- if (identical(times, top[row, ])) 1 else 2
       columns <- period_run(times)
-      below <- top[-seq_len(row + rows - 1), columns]
-      if (length(columns) > 1 && mostly(starts_with_number(below[!tolower(below) %in% missing_marks])) &&
-        !is_dated(c(below))) {
+      if (length(columns) > 1 && holds_values(c(top[-seq_len(row + rows - 1), columns]))) {
         return(list(row = row + rows - 1, labels = row, columns = columns, times = times[columns]))
       }
     }
   }
   NULL
+}
+
+# Each label with the last year above it, or nothing if there are no years.
+under_years <- function(above, labels) {
+  year <- cummax(ifelse(grepl("^[12][0-9]{3}$", above), seq_along(above), 0))
+  if (any(year > 0)) {
+    ifelse(year > 0 & nzchar(labels) & !is_number_text(labels), paste(c("", above)[year + 1], labels), "")
+  }
+}
+
+holds_values <- function(cells) {
+  mostly(starts_with_number(cells[!tolower(cells) %in% missing_marks])) && !is_dated(cells)
 }
 
 # The cells that name periods, if they are in order and few other cells follow the first.
@@ -37,12 +44,15 @@ period_run <- function(cells) {
     return(integer())
   }
   months <- read_times(respell_times(tidy_time(cells[timed])))
-  gaps <- diff(months)
   counted <- all(!is.na(number[timed]) & number[timed] >= 1e4 & number[timed] < 1e5)
-  regular <- !anyNA(months) && all(months > 12 * 1900 & months < 12 * 2100) &&
-    (!counted || length(unique(gaps)) == 1 && gaps[1] != 0) &&
-    (mostly(gaps > 0, 0.7) || mostly(gaps < 0, 0.7)) && stats::median(abs(gaps)) <= 60
+  regular <- isTRUE(all(months > 12 * 1900 & months < 12 * 2100)) && in_sequence(diff(months), counted)
   if (regular && sum(timed) >= 0.6 * sum(nzchar(cells[which(timed)[1]:length(cells)]))) which(timed) else integer()
+}
+
+# Numbers that may be counts of days, or may be prices, must be `evenly` spaced.
+in_sequence <- function(gaps, evenly) {
+  ordered <- mostly(gaps > 0, 0.7) || mostly(gaps < 0, 0.7)
+  ordered && stats::median(abs(gaps)) <= 60 && (!evenly || length(unique(gaps)) == 1)
 }
 
 across_table <- function(grid, found, request) {
@@ -55,9 +65,8 @@ across_table <- function(grid, found, request) {
   rows <- rows[rowSums(cells[rows, found$columns, drop = FALSE] != "") > 0]
   rows <- rows[!colSums(t(cells[rows, found$columns, drop = FALSE]) != cells[found$row, found$columns]) %in% 0]
   names <- ifelse(nzchar(cells[found$row, ]), cells[found$row, ], cells[found$labels, ])
-  places <- list(columns = stats::setNames(
-    asplit_columns(cells[rows, labels, drop = FALSE]), names[labels]
-  ), rows = rows, source = grid$source)
+  columns <- stats::setNames(asplit_columns(cells[rows, labels, drop = FALSE]), names[labels])
+  places <- list(columns = columns, rows = rows, source = grid$source)
   location <- wide_location(places, request$location, labels)
   table <- table_rows(places, rep(seq_along(rows), length(found$columns)))
   table$columns <- c(

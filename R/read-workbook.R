@@ -39,7 +39,7 @@ choose_sheets <- function(sheets, request) {
     }
   })
   if (any(lengths(found) == 0) || identical(found$price, found$deals)) {
-    return(if (is.character(request$price) && length(found$price) == 1) c(price = sheets[found$price]) else sheets)
+    return(if (all(is.character(request$price), length(found$price) == 1)) c(price = sheets[found$price]) else sheets)
   }
   for (role in names(found)[lengths(found) > 1]) {
     stop_data(

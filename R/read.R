@@ -85,16 +85,13 @@ read_labm_trace <- function(file, time = NULL, location = NULL, price = NULL, de
                             period = NULL, locations = NULL, date_order = NULL,
                             decimal_mark = NULL, na = NULL, encoding = NULL, sheet = NULL,
                             exclude = NULL, filter = NULL, keep = NULL, id = NULL) {
-  if (!is.character(file) || length(file) == 0 || anyNA(file) || anyDuplicated(file)) {
-    stop_argument("`file` must be the paths of one or more different files, not %s.", describe(file))
-  }
+  check_paths(file)
   request <- check_request(mget(setdiff(names(formals()), "file")))
+  choices <- request[c(column_roles, "period", "locations", "exclude", "filter")]
+  whole <- all(length(file) == 1, lengths(choices) == 0)
   tables <- list()
   for (path in file) {
     grids <- file_grids(path, request)
-    whole <- length(file) == 1 && all(
-      lengths(request[c(column_roles, "period", "locations", "exclude", "filter")]) == 0
-    )
     if (whole && !is.null(grids[[1]]$separator) && is_written_trace(grids[[1]])) {
       return(read_written_trace(grids[[1]]))
     }
@@ -111,9 +108,8 @@ as_labm_trace <- function(data, time = NULL, location = NULL, price = NULL, deal
   request <- check_request(mget(setdiff(names(formals()), "data")))
   if (is_series(data)) {
     values <- series_matrix(data)
-    data <- data.frame(time = rownames(values), location = rep(
-      colnames(values) %||% seq_len(ncol(values)), each = nrow(values)
-    ), price = c(values))
+    places <- colnames(values) %||% seq_len(ncol(values))
+    data <- data.frame(time = rownames(values), location = rep(places, each = nrow(values)), price = c(values))
   }
   if (!is.data.frame(data)) {
     stop_argument(
@@ -122,46 +118,4 @@ as_labm_trace <- function(data, time = NULL, location = NULL, price = NULL, deal
     )
   }
   trace_from_tables(list(frame_source(data, request)), request)
-}
-
-check_column <- function(x, arg, most = 1) {
-  named <- is.character(x) && !anyNA(x) && all(nzchar(x))
-  numbered <- is.numeric(x) && isTRUE(all(x >= 1 & x < 1e9 & x == round(x)))
-  if (!(named || numbered) || length(x) == 0 || length(x) > most) {
-    stop_argument(
-      "`%s` must be the name or number of %s, not %s.", arg, if (most == 1) "one column" else "its columns", describe(x)
-    )
-  }
-}
-
-check_request <- function(request) {
-  given <- names(request)[lengths(request) > 0]
-  switched <- c("deals"[identical(request$deals, NA) || isFALSE(request$deals)], "id"[identical(request$id, NA)])
-  for (name in setdiff(intersect(given, c(column_roles, "id")), switched)) {
-    check_column(request[[name]], name, if (name == "time") 2 else 1)
-  }
-  for (name in intersect(given, c("encoding", "sheet"))) {
-    check_string(request[[name]], name)
-  }
-  choices <- list(period = names(periods_per_year), date_order = c("dmy", "mdy", "ymd"), decimal_mark = c(".", ","))
-  for (name in intersect(given, names(choices))) {
-    request[[name]] <- check_choice(request[[name]], name, choices[[name]])
-  }
-  check_place_names(request[["locations"]], "locations")
-  check_place_names(request$exclude, "exclude")
-  if (!is.null(request$na) && !is.atomic(request$na)) {
-    stop_argument("`na` must be a character vector, not %s.", describe(request$na))
-  }
-  if ("filter" %in% given && !is.function(request$filter) &&
-    !(is.vector(request$filter) && rlang::is_named(request$filter))) {
-    stop_argument("`filter` must be a named list or a function, not %s.", describe(request$filter))
-  }
-  keep <- if (rlang::is_bool(request$keep)) keepable[request$keep] else request$keep %||% character()
-  replace(request, "keep", list(check_choices(keep, "keep", keepable)))
-}
-
-check_place_names <- function(x, arg) {
-  if (!is.null(x) && (!is.atomic(x) || is.logical(x) || length(x) == 0 || anyNA(x))) {
-    stop_argument("`%s` must be names of locations, not %s.", arg, describe(x))
-  }
 }

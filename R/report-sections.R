@@ -211,9 +211,10 @@ trust_text <- function(found) {
   few <- colnames(fit$price)[which(colMeans(found$trace$deals, na.rm = TRUE) * found$season < 20)]
   failed <- sum(found$test$problems$kind == "error")
   c(
-    paste("The incomes are estimates from a model, and not measurements.", sub(
-      "^They", "These", sub(" add_survey.*", " One survey of incomes would mend both.", income_basis(fit))
-    )),
+    paste(
+      "The incomes are estimates from a model, and not measurements.",
+      sub(" add_survey.*", " One survey of incomes would mend both.", income_basis(fit))
+    ),
     if (!is.na(agreement)) {
       sprintf(
         paste(

@@ -76,9 +76,7 @@ study_city <- function(x, map, progress) {
   test <- report_backtest(fit, season)
   progress(0.8)
   list(
-    title = if (is.character(x)) sprintf(
-      "Who lives and buys where: %s", basename(x[1])
-    ) else "Who lives and buys where",
+    title = paste(c("Who lives and buys where", if (is.character(x)) basename(x[1])), collapse = ": "),
     trace = trace, fit = fit, forecast = forecast, test = test, read = read,
     season = season, incomes = income_table(fit, 0.9)
   )

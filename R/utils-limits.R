@@ -45,9 +45,10 @@ container_room <- function(root = "/sys/fs/cgroup", membership = "/proc/self/cgr
       sum(system_number(at("stat"), "^(total_)?inactive_file "))
   }
   unlist(lapply(groups, function(group) {
-    c(room(paste0(root, group), "max", "current"), room(
-      paste0(root, "/memory", group), "limit_in_bytes", "usage_in_bytes"
-    ))
+    c(
+      room(paste0(root, group), "max", "current"),
+      room(paste0(root, "/memory", group), "limit_in_bytes", "usage_in_bytes")
+    )
   }))
 }
 

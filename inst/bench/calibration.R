@@ -53,9 +53,10 @@ counts <- agent_model(
   observed = "seen"
 )
 traces <- simulate(counts, runs, steps = 8)
-own <- list(nuts = short("nuts"), laplace = short("laplace"), particle = labm_control(
-  chains = 2, warmup = 40, draws = 100, particles = 64
-))
+own <- list(
+  nuts = short("nuts"), laplace = short("laplace"),
+  particle = labm_control(chains = 2, warmup = 40, draws = 100, particles = 64)
+)
 report("calibration-own", data.frame(algorithm = names(own), t(sapply(names(own), function(algorithm) {
   rowMeans(sapply(traces, function(trace) {
     fit <- fit_quietly(trace, method = if (algorithm == "particle") "particle" else "bayes", control = own[[algorithm]])

@@ -38,25 +38,21 @@ forward_backward <- function(counts, first, moves, rates) {
   list(chance = proportions(forward * backward, 1), loglik = log(sum(forward[length(counts), ])))
 }
 
-regime_model <- function() {
-  agent_model(
-    moves = rbind(c(0.8, 0.15, 0.05), c(0.1, 0.7, 0.2), c(0.3, 0.1, 0.6)), rates = c(1, 4, 9),
-    start = regime <- sample.int(3, 1),
-    step = {
-      regime <- sample.int(3, 1, prob = moves[regime, ])
-      count <- rpois(1, rates[regime])
-    },
-    observed = "count"
-  )
-}
+regime_model <- agent_model(
+  moves = rbind(c(0.8, 0.15, 0.05), c(0.1, 0.7, 0.2), c(0.3, 0.1, 0.6)), rates = c(1, 4, 9),
+  start = regime <- sample.int(3, 1),
+  step = {
+    regime <- sample.int(3, 1, prob = moves[regime, ])
+    count <- rpois(1, rates[regime])
+  },
+  observed = "count"
+)
 
-linear_model <- function() {
-  agent_model(
-    start = level <- rnorm(1, 0, 2),
-    step = {
-      level <- 0.8 * level + rnorm(1, 0, 0.5)
-      seen <- level + 0.7 * rnorm(1)
-    },
-    observed = "seen"
-  )
-}
+linear_model <- agent_model(
+  start = level <- rnorm(1, 0, 2),
+  step = {
+    level <- 0.8 * level + rnorm(1, 0, 0.5)
+    seen <- level + 0.7 * rnorm(1)
+  },
+  observed = "seen"
+)

@@ -12,13 +12,13 @@ opinions <- sapply(simulate(example_model("opinions"), 40, steps = 128, seed = 1
   )
 })
 
-linear <- simulate(linear_model(), steps = 50, seed = 1)
+linear <- simulate(linear_model, steps = 50, seed = 1)
 kalman <- kalman_smoother(linear$steps$seen)
 gap <- function(method) {
   sqrt(mean(((fit_quietly(linear, method = method, seed = 1)$steps$level - kalman$mean) / kalman$sd)^2))
 }
-regimes <- simulate(regime_model(), steps = 30, seed = 1)
-chain <- with(regime_model()$constants, forward_backward(regimes$steps$count, rep(1 / 3, 3), moves, rates))
+regimes <- simulate(regime_model, steps = 30, seed = 1)
+chain <- with(regime_model$constants, forward_backward(regimes$steps$count, rep(1 / 3, 3), moves, rates))
 
 housing <- simulate(labm_model(), 8, seed = 1)
 recovery <- function(model, method) {
@@ -29,15 +29,17 @@ recovery <- function(model, method) {
 }
 
 report("language", rbind(
-  figure(paste(
-    "Opinions, 40 traces:", c("median", "least"), "R squared of the first opinions"
-  ), stats::quantile(opinions["r_squared", ], c(0.5, 0))),
+  figure(
+    paste("Opinions, 40 traces:", c("median", "least"), "R squared of the first opinions"),
+    stats::quantile(opinions["r_squared", ], c(0.5, 0))
+  ),
   figure("Opinions: median error of the tolerance", stats::median(opinions["error", ])),
   figure("Opinions: coverage of 90% intervals", mean(opinions["coverage", ])),
   figure(paste("Opinions:", c("median", "most"), "seconds a fit"), stats::quantile(opinions["time", ], c(0.5, 1))),
-  figure(paste(
-    "Linear model, by", c("bayes", "particle"), "- gap from the Kalman smoother, in its deviations"
-  ), sapply(c("bayes", "particle"), gap)),
+  figure(
+    paste("Linear model, by", c("bayes", "particle"), "- gap from the Kalman smoother, in its deviations"),
+    sapply(c("bayes", "particle"), gap)
+  ),
   figure(
     "Hidden Markov chain: log-likelihood less the forward algorithm's",
     logLik(fit_quietly(regimes, seed = 1)) - chain$loglik

@@ -33,9 +33,8 @@ read_records <- function(records) {
     district = paste0("D", sample.int(10000, records, TRUE)),
     price = round(stats::rlnorm(records, 12, 0.5))
   ), file)
-  data.frame(file = "500,000 sales in 10,000 locations", seconds = seconds(
-    suppressMessages(read_labm_trace(file, period = "year"))
-  ))
+  time <- seconds(suppressMessages(read_labm_trace(file, period = "year")))
+  data.frame(file = "500,000 sales in 10,000 locations", seconds = time)
 }
 
 read_written <- function(file) {

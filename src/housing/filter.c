@@ -13,7 +13,7 @@ filter_state filter_state_new(const city *c) {
 }
 
 prediction prediction_new(const city *c) {
-  prediction p;
+  prediction p = {0};
   double **const fields[] = {&p.deals,
                              &p.deals_variance,
                              &p.deals_seen,

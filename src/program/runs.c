@@ -36,7 +36,6 @@ static void run_members(const troupe *t, machine *m, size_t first,
 
 typedef struct {
   const troupe *troupe;
-  const layout *layout;
   double *const *to;
   bool only_last;
   size_t stride; /* steps in one stretch of a task */
@@ -86,7 +85,7 @@ void troupe_record(const troupe *t, double *const *to, bool only_last,
                    runner *run) {
   const layout *const l = layout_new(t->program, false);
   const size_t groups = divide_up(t->members, l->lanes);
-  recording r = {t, l, to, only_last,
+  recording r = {t, to, only_last,
                  .stride =
                      divide_up(NUMBERS_PER_TASK, l->workspace * l->lanes)};
   for (size_t i = 0; i < tasks_workers(run, groups); i++) {

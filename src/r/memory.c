@@ -54,7 +54,10 @@ static SEXP run_entry(void *data) {
   return b->entry(b->args);
 }
 
-static void end_loan(void *data) { current = ((const borrower *)data)->before; }
+static void end_loan(void *data) {
+  const borrower *const b = data;
+  current = b->before;
+}
 
 SEXP with_workspace(SEXP (*entry)(SEXP), SEXP args) {
   SEXP workspace = arg_get(args, "workspace");

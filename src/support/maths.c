@@ -124,7 +124,7 @@ void maths_init(void) {
 void vector_exp(double *restrict y, const double *restrict x, size_t n) {
   if (exp_kernel(y, x, n) & SIGN) {
     for (size_t i = 0; i < n; i++) {
-      y[i] = beyond_exp(x[i]) & SIGN ? exp(x[i]) : y[i];
+      y[i] = (beyond_exp(x[i]) & SIGN) ? exp(x[i]) : y[i];
     }
   }
 }
@@ -132,7 +132,7 @@ void vector_exp(double *restrict y, const double *restrict x, size_t n) {
 void vector_log(double *restrict y, const double *restrict x, size_t n) {
   if (log_kernel(y, x, n) & SIGN) {
     for (size_t i = 0; i < n; i++) {
-      y[i] = beyond_log(x[i]) & SIGN ? log(x[i]) : y[i];
+      y[i] = (beyond_log(x[i]) & SIGN) ? log(x[i]) : y[i];
     }
   }
 }

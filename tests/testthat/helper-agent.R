@@ -48,6 +48,14 @@ rough_lines <- alist(
   u <- round(u, 1) + sign(v) * ceiling(s), s <- which.max(u + 1:6 / 7) + any(v > 1) - all(u < 2), v <- trunc(2 * v)
 )
 
+random_start <- quote({
+  s <- rnorm(1)
+  u <- rnorm(6)
+  v <- runif(6, -1, 1)
+  w <- rgamma(6, 3, 2)
+  m <- matrix(w, 3)
+})
+
 random_model <- function(seed, lines = smooth_lines) {
   with_seed(seed, {
     body <- sample(lines, 7, replace = TRUE)
@@ -55,16 +63,7 @@ random_model <- function(seed, lines = smooth_lines) {
       quote(i <- sample.int(6, 4, replace = TRUE)), body, quote(u <- 2 * tanh(u)), quote(v <- 2 * tanh(v)),
       quote(m <- tanh(m)), quote(s <- tanh(s)), quote(y <- rnorm(6, u + v * s + c(m)))
     )
-    agent_model(
-      start = {
-        s <- rnorm(1)
-        u <- rnorm(6)
-        v <- runif(6, -1, 1)
-        w <- rgamma(6, 3, 2)
-        m <- matrix(w, 3)
-      },
-      step = as.call(c(as.name("{"), step)), observed = c("y", "i")
-    )
+    agent_model(start = random_start, step = as.call(c(as.name("{"), step)), observed = c("y", "i"))
   })
 }
 

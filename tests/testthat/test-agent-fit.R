@@ -2,7 +2,7 @@ flu <- example_model("epidemic")
 school <- agent_trace(in_bed = boarding_school)
 
 test_that("a linear normal model matches the Kalman smoother, across a gap", {
-  trace <- simulate(linear_model(), steps = 25, seed = 1)
+  trace <- simulate(linear_model, steps = 25, seed = 1)
   trace$steps$seen[c(7, 8, 25)] <- NA
   exact <- kalman_smoother(trace$steps$seen)
   controls <- list(
@@ -22,7 +22,7 @@ test_that("a linear normal model matches the Kalman smoother, across a gap", {
 })
 
 test_that("a hidden Markov chain matches the forward algorithm, by particles unless told otherwise", {
-  model <- regime_model()
+  model <- regime_model
   trace <- simulate(model, steps = 15, seed = 2)
   exact <- forward_backward(trace$steps$count, rep(1 / 3, 3), model$constants$moves, model$constants$rates)
   expect_message(fit <- fit_labm(trace, control = labm_control(particles = 2000), seed = 1), "particle")
@@ -142,7 +142,7 @@ test_that("the model that made the data wins a comparison, and a ridge is found"
 })
 
 test_that("a printed model is the code that makes it", {
-  for (model in list(flu, example_model("opinions"), regime_model())) {
+  for (model in list(flu, example_model("opinions"), regime_model)) {
     expect_identical(eval(parse(text = capture.output(print(model))))$program, model$program)
   }
 })

@@ -85,9 +85,10 @@ test_that("one old survey beats both keeping it and having none, with honest int
     error <- function(estimate) sd(log(estimate / city$income[17, ]))
     inside <- city$income[17, ] > fit$intervals$lower$income[17, ] &
       city$income[17, ] < fit$intervals$upper$income[17, ]
-    c(error(fit$income[17, ]), error(city$income[1, ]), error(quick_fit(city$trace)$income[17, ]), mean(inside), error(
-      fit$income[1, ] * city$income[17, ] / city$income[1, ]
-    ))
+    c(
+      error(fit$income[17, ]), error(city$income[1, ]), error(quick_fit(city$trace)$income[17, ]), mean(inside),
+      sd(log(fit$income[1, ] / city$income[1, ]))
+    )
   })
   errors <- rowMeans(errors)
   expect_lt(errors[1], 0.95 * errors[2])
@@ -160,9 +161,8 @@ test_that("the mechanism responds to scenarios", {
   expect_gt(gain(run(sorting = 2), "buyer_income")[richest], 1.1)
   expect_gt(gain(run(nu = 0.05, sorting = 2), "price")[richest], 1.01)
   expect_lt(max(gain(run(alpha = 0.001, inventory = 0), "deals")), 0.2)
-  expect_equal(unname(
-    run(price_index = rep(1e6, 3))$price[1, 1] / 1e6
-  ), sales$price[[nrow(sales$price), 1]] / tail(city_fit$model$price_index, 1)[[1]], tolerance = 0.1)
+  place <- sales$price[nrow(sales$price), ] / tail(city_fit$model$price_index, 1)
+  expect_near(run(price_index = rep(1e6, 3))$price[1, ], 1e6 * place, 0.1)
   expect_labm_error(run(momentum = FALSE), "cannot change `momentum`")
 })
 
