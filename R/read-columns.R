@@ -12,8 +12,10 @@ squish <- function(x) {
 name_key <- function(x) {
   plain <- utf8::utf8_normalize(
     iconv(squish(as.character(x)), "UTF-8", "UTF-8", sub = "byte"),
-    map_case = TRUE, map_compat = TRUE, map_quote = TRUE, remove_ignorable = TRUE
+    map_compat = TRUE, map_quote = TRUE, remove_ignorable = TRUE
   )
+  # In one pass with the rest, accented capitals keep their case.
+  plain <- utf8::utf8_normalize(plain, map_case = TRUE)
   plain <- gsub("(?<=[a-z]{2})[.](?= |$)", "", gsub("\u2013", "-", plain), perl = TRUE)
   gsub(" ?& ?", " and ", plain)
 }
@@ -97,7 +99,7 @@ is_dated <- function(x) {
   cells <- utils::head(unique(sample_cells(x)), 200)
   mostly(
     looks_like_time(cells) & !grepl("^-?[0-9]{1,5}(\\.[0-9]+)?$|^[0-9.]{7}$|^[0-9.]{9,}$", cells) &
-      !is.na(read_times(cells)),
+      read_times(cells) %in% (12 * 1800):(12 * 2200),
     0.9
   )
 }
@@ -144,11 +146,20 @@ guess_time <- function(table, taken) {
 # that name the same places, the one with names is taken.
 guess_location <- function(table, taken, times, counted) {
   rank <- plausible_ranks(table, "location", taken)
+  idle <- vapply(seq_along(rank), function(i) !is.na(rank[i]) && groups_nothing(table$columns[[i]]), NA)
+  rank[idle & any(!is.na(rank) & !idle)] <- NA
   if (counted && sum(!is.na(rank)) > 1 && length(times) > 0) {
     repeats <- vapply(which(!is.na(rank)), function(i) mean(duplicated(row_keys(table$columns[c(times, i)]))), 0)
     rank[which(!is.na(rank))[repeats > 0.3 & any(repeats < 0.05)]] <- NA
   }
   best_ranked(rank)
+}
+
+# An address or a point has a value for nearly every row, and a country has one for all.
+groups_nothing <- function(x) {
+  cells <- x[!is.na(x) & x != ""]
+  count <- length(unique(cells))
+  count < 2 || length(cells) >= 8 && count > 0.8 * length(cells) || mostly(grepl("^POINT ?\\(", sample_cells(x)))
 }
 
 row_keys <- function(columns) data.table::frankv(unname(columns), ties.method = "dense", na.last = TRUE)

@@ -3,7 +3,8 @@
 
 place_words <- paste0(
   "location|area|borough|neighbou?rhood|district|ward|region|city|town|county|suburb|municipality|authority|",
-  "commune|gemeente|gemeinde|kommune?|kunta|municipio|comune|barrio|quartier|bezirk|stadtteil|regio|regios|alue|wijk"
+  "commune|gemeente|gemeinde|kommune?|kunta|municipio|comune|barrio|quartier|bezirk|stadtteil|regio|regios|alue|wijk|",
+  "omr\u00e5de"
 )
 
 # A pattern for any of the words in its arguments, which are separated by bars.
@@ -30,13 +31,15 @@ usual_names <- list(
     "^((average|avg|mean) ?)?((house|home|sales?|sold|selling) ?)?prices?( paid)?$",
     "^(?!.*\\b(per|median)\\b).*\\bprices?\\b", "^median (house |home |sales? |sold )?prices?( paid)?$",
     "^(amount|value|obs value|p|preis|kaufpreis|prix|precio|prezzo|prijs|pris|hinta|valeur fonciere|sales? amount)$",
-    "\\bprices?\\b"
+    "\\bprices?\\b", "\\b(gemiddelde|gennemsnit\\w*|durchschnitt\\w*) \\w*(pris|prijs|preis)\\b",
+    "(pris|prijs|preis|hinta)\\b|\\b(prix|precio|prezzo)\\b|^indhold$"
   ),
   deals = c(
     "^((number|num|no|n|total) ?(of )?)?(deals|sales|transactions)( ?(count|volume))?$",
     "^((number|no) of )?(houses|homes|units|properties|dwellings) ?sold$",
     "\\b(deals|sales|transactions|sold)\\b",
-    "^(count|n|volume|number|d|(sale|transaction|deal) count|anzahl|verk\u00e4ufe|ventes|ventas|aantal|antal|kaupat)$"
+    "^(count|n|volume|number|d|(sale|transaction|deal) count|anzahl|verk\u00e4ufe|ventes|ventas|aantal|antal|kaupat)$",
+    any_word("verkochte|omsetninger|kauppojen|compraventas|(nombre|nb) (de )?(ventes|mutations)|kauff\u00e4lle")
   ),
   income = c(
     "^((average|avg|mean) )?(household |annual )?incomes?$", "^median (household |annual )?incomes?$",

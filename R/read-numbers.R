@@ -13,7 +13,7 @@ bare_number <- function(text) {
   fancy <- which(grepl("[^0-9.,]", text, perl = TRUE))
   plain <- sub(paste0("(?<=[0-9KkMm])", provisional_mark), "", squish(text[fancy]), perl = TRUE)
   plain <- squish(gsub(currency_pattern, "", plain, perl = TRUE))
-  plain <- sub("^['+]", "", chartr("\u2212", "-", plain))
+  plain <- sub("^['+]", "", chartr("\u2212\uff0c\uff0e\uff10-\uff19", "-,.0-9", plain))
   text[fancy] <- gsub("(?<=[0-9])[ '\u2019](?=[0-9]{3}(?![0-9]))", "", plain, perl = TRUE)
   text
 }

@@ -15,6 +15,9 @@ file_tables <- function(grids, request, several) {
   if (is.null(names(grids)) && length(grids) > 1) {
     grids <- choose_grids(grids, request)
   }
+  if (is.null(names(grids))) {
+    grids <- do.call(c, lapply(grids, measure_grids, request))
+  }
   unname(Map(function(grid, role) {
     # Sheets that were picked by these two names have no such columns.
     if (nzchar(role)) request[c("price", "deals")] <- list(NULL)
@@ -50,9 +53,17 @@ grid_source <- function(grid, request, several) {
   drop_notes(table, table$chosen$time[1], c(table$chosen$price, table$chosen$deals))
 }
 
-frame_source <- function(data, request) {
+frame_tables <- function(data, request) {
   table <- frame_table(data, "`data`")
   names <- table_grid(table_rows(table, seq_len(min(nrow(data), 20))))
+  if (is.null(request$time) && identical(measured_header(names)$row, 1L)) {
+    return(file_tables(list(table_grid(table)), request, FALSE))
+  }
+  list(frame_source(table, names, request))
+}
+
+# `names` is a grid of the table's names and first rows.
+frame_source <- function(table, names, request) {
   wide <- is.null(request$time) && is.null(request$price) && identical(periods_across(names)$row, 1)
   if (wide || runs_down(table, request)) {
     grid <- table_grid(table)

@@ -22,6 +22,7 @@ join_time_parts <- function(parts, names) {
   if (grepl("^y", header_key(names[2]))) {
     return(join_time_parts(rev(parts), rev(names)))
   }
+  parts[[2]][tolower(parts[[2]]) %in% c("y", "year", "annual")] <- ""
   quarter <- grepl("^(q|tri)", header_key(names[2])) & grepl("^[0-9]$", parts[[2]])
   whole <- grepl("[0-9]{4}", parts[[2]])
   ifelse(whole | is.na(parts[[2]]), parts[[2]], paste0(parts[[1]], ifelse(quarter, " q", " "), parts[[2]]))

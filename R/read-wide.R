@@ -33,7 +33,8 @@ under_years <- function(above, labels) {
 }
 
 holds_values <- function(cells) {
-  mostly(starts_with_number(cells[!tolower(cells) %in% missing_marks])) && !is_dated(cells)
+  cells <- cells[!tolower(cells) %in% missing_marks]
+  mostly(starts_with_number(cells) & (is_number_text(cells) | !looks_like_time(cells))) && !is_dated(cells)
 }
 
 # The cells that name periods, if they are in order and few other cells follow the first.
@@ -94,8 +95,8 @@ wide_location <- function(places, wanted, positions) {
   keys <- header_key(names(places$columns))
   rank <- name_ranks(keys, "location")
   distinct <- vapply(places$columns, function(x) length(unique(x[nzchar(x)])), 0)
-  coded <- vapply(places$columns, function(x) mostly(grepl("^[A-Z]{0,3}[0-9]+$", x[nzchar(x)])), NA) |
-    is_labelled(keys, "code")
+  coded <- vapply(places$columns, function(x) mostly(grepl("^[A-Z]{0,3}[0-9]+$", x[nzchar(x)])), NA) &
+    !grepl("name", keys) | is_labelled(keys, "code")
   usable <- !grepl(unlikely_names[["location"]], keys, perl = TRUE) & !is_labelled(keys, "kind") &
     !vapply(places$columns, function(x) mostly(grepl("^-?[0-9]*[.,][0-9]", x[nzchar(x)])), NA)
   usable <- if (any(usable)) usable else !usable

@@ -11,7 +11,7 @@
 #' | Objects | data frames, also with geometry or times as row names; `ts`, zoo, xts; `integer64` |
 #' | Long tables | a row per time and location, with prices and sales, or prices alone |
 #' | Records | a row per sale, or several under one sale's id |
-#' | Wide tables | periods across or down, with any label columns; rolling years |
+#' | Wide tables | periods across or down, with any label columns; rolling years; headers such as `price_2010` |
 #' | Several files | one of prices and one of sales, joined by name or code; or files of one layout, stacked |
 #' | Times | `2010-03-31`, `31/3/2010`, `20100331T1200`, `Mar-10`, `mars 2010`, `2010M03`, `2010/11` |
 #' | Quarters, halves | `Q1 2010`, `2010K1`, `20101`, `1er trimestre 2010`, `2010-I`, `2010H1` |
@@ -117,5 +117,5 @@ as_labm_trace <- function(data, time = NULL, location = NULL, price = NULL, deal
       remedy = "Use labm_trace() for matrices, and read_labm_trace() for a file."
     )
   }
-  trace_from_tables(list(frame_source(data, request)), request)
+  trace_from_tables(frame_tables(data, request), request)
 }

@@ -195,3 +195,23 @@ test_that("commas inside quotes do not count towards a file's width", {
   withr::local_options(labm.memory = 2e7)
   expect_identical(read_labm_trace(file), trace)
 })
+
+test_that("a point, an address or a constant is no location", {
+  sales <- sprintf("2021-0%d-1%d,%s,100,POINT (%d 4),UK", rep(1:2, each = 6), 1:6, c("a", "b"), 1:12)
+  expect_identical(colnames(read_lines(c("date,town,price,location,area", sales))$price), c("a", "b"))
+  zips <- c("RegionID,RegionName,City,2021-01-31,2021-02-28", sprintf("9%d,0770%d,%s,5,6", 1:3, 1:3, c("a", "a", "b")))
+  expect_identical(colnames(read_lines(zips)$price), paste0("0770", 1:3))
+})
+
+test_that("a long table is not taken for a wide one, and may have years among its quarters", {
+  rows <- sprintf("a;2019K%d;%s;%s", 1:4, rep(c("Kvadratmeterpris (kr)", "Antall omsetninger"), each = 4), "%d")
+  long <- c("region;kvartal;variabel;value", sprintf(rows, c(42100, 42200, 42300, 42400, 31:34)))
+  expect_equal(cell(read_lines(long), "2019-Q2", "a"), c(42200, 32))
+  parts <- c("year,part,area,price,sales", sprintf("2019,%s,a,100,%d", c(paste0("Q", 1:4), "Y"), c(1:4, 10)))
+  expect_equal(sum(read_lines(parts, time = 1:2)$deals), 10)
+})
+
+test_that("accented names match whatever their case, and full-width digits are numbers", {
+  trace <- read_lines(c("year,area,price,sales", "2019,LI\u00c8GE,100,1", "2020,Li\u00e8ge,\uff12\uff10\uff10,2"))
+  expect_equal(c(trace$price), c(100, 200))
+})
