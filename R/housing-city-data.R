@@ -26,12 +26,14 @@ survey_tables <- function(trace) {
 }
 
 # Incomes move smoothly, so the roughness of repeated surveys is their noise. A single
-# one is taken to be good to a tenth of its own spread.
+# one is taken to be good to a tenth of its own spread. Tastes bend at four surveys only, so
+# any more share a lasting error of 1.5%, which their number must not average away.
 survey_noise <- function(values) {
   values <- values[rowSums(!is.na(values)) > 0, , drop = FALSE]
   bends <- if (nrow(values) > 2) stats::na.omit(c(diff(values, differences = 2)))
   usual <- min(max(0.1 * sqrt(mean(values^2, na.rm = TRUE)), 0.01), 0.04)
-  signif(sqrt((sum(bends^2) / 6 + 10 * usual^2) / (length(bends) + 10)), 6)
+  lasting <- 0.015^2 * max(0, nrow(values) / 4 - 1)
+  signif(sqrt((sum(bends^2) / 6 + 10 * usual^2) / (length(bends) + 10) + lasting), 6)
 }
 
 has_survey <- function(trace) any(!is.na(trace$survey$income))

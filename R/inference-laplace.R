@@ -22,7 +22,7 @@ find_modes <- function(posterior, starts, threads) {
 best_first <- function(modes) modes[order(-vapply(modes, `[[`, 0, "density"))]
 
 find_mode <- function(point, posterior, threads, report) {
-  rounds <- 8
+  rounds <- max(8, min(20, floor(1e8 / posterior$cost)))
   blocks <- local_curvature(posterior, point, rep(0.1, posterior$size), threads)
   mode <- list(point = point, density = -Inf)
   for (round in seq_len(rounds)) {
