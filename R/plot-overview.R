@@ -11,12 +11,12 @@ ratio_breaks <- function(limits) {
 }
 
 # Of `count` ranks, those that get a name: all, or 30 evenly spread from the first to the last.
-named_ranks <- function(count) unique(round(seq(1, count, length.out = if (count <= 45) count else 30)))
+named_ranks <- function(count) unique(round(seq(1, count, length.out = if (count <= 50) count else 30)))
 
 short_names <- function(names) ifelse(nchar(names) > 25, paste0(strtrim(names, 23), "..."), names)
 
 rank_text <- function(count) {
-  if (count > 45) sprintf("Of %s locations, 30 are named; `locations` picks any for detail.", number_text(count))
+  if (count > 50) sprintf("Of %s locations, 30 are named; `locations` picks any for detail.", number_text(count))
 }
 
 # `table` has `x`, `y`, `lower` and `upper`.
@@ -66,10 +66,11 @@ plot_overview <- function(fit, shown, level, field = "income", panels = 1:2) {
         sprintf("A ratio of 1 is %s in the money of %s.", number_text(signif(money$mean, 3)), money$time)
       }
     ))) +
-    ggplot2::theme(axis.text.y = ggplot2::element_text(size = 8))
+    ggplot2::theme(axis.text.y = ggplot2::element_text(size = if (nrow(table) > 38) 7 else 8))
 }
 
-# The three that rose most are named above the diagonal, and the three that fell most below.
+# The three that rose most are numbered and named above the diagonal, and the three that fell
+# most below.
 mover_layers <- function(fit, shown, panel) {
   table <- data.frame(
     location = shown, x = log(fit$income[1, shown]), y = log(fit$income[nrow(fit$price), shown]), panel = panel
@@ -77,21 +78,18 @@ mover_layers <- function(fit, shown, panel) {
   ends <- range(table$x, table$y) + c(-0.01, 0.01)
   ranked <- order(table$x - table$y)
   count <- min(3, length(shown) %/% 2)
-  sides <- list(utils::head(ranked, count), utils::tail(ranked, count))
-  named <- table[unlist(lapply(sides, function(rows) rows[order(-table$y[rows])])), ]
+  named <- table[c(utils::head(ranked, count), utils::head(rev(ranked), count)), ]
+  named$number <- seq_len(2 * count)
   named$up <- rep(c(TRUE, FALSE), each = count)
   named$at_x <- ends[1] + diff(ends) * ifelse(named$up, 0.02, 0.98)
   named$at_y <- ends[1] + diff(ends) * (ifelse(named$up, 0.97, 0.15) - 0.06 * (seq_len(count) - 1))
-  named$label <- paste(short_names(named$location), percent_text(expm1(named$y - named$x)))
+  named$label <- paste(named$number, short_names(named$location), percent_text(expm1(named$y - named$x)))
   colours <- unname(safe_colours[ifelse(named$up, "green", "red")])
   list(
     ggplot2::geom_line(data = data.frame(x = ends, y = ends, panel = panel), colour = "grey60"),
     ggplot2::geom_point(data = table, colour = "grey35", size = if (length(shown) > 90) 0.6 else 1.3, alpha = 0.6),
-    ggplot2::geom_segment(
-      aes(xend = .data$at_x + diff(ends) * ifelse(.data$up, 0.15, -0.15), yend = .data$at_y), named,
-      colour = colours, linewidth = 0.25
-    ),
-    ggplot2::geom_point(data = named, colour = colours, size = 1.8),
+    ggplot2::geom_point(data = named, colour = colours, size = 3.6),
+    ggplot2::geom_text(aes(label = .data$number), named, colour = "white", size = 2.5, fontface = "bold"),
     ggplot2::geom_label(
       aes(.data$at_x, .data$at_y, label = .data$label, hjust = 1 - .data$up), named,
       colour = colours, size = 2.8, label.size = 0, label.padding = ggplot2::unit(0.1, "lines")
@@ -137,7 +135,7 @@ plot_forecast_overview <- function(forecast, field, level) {
         sprintf("Lines: %s%% intervals.", 100 * level), rank_text(nrow(table))
       ))
     ) +
-    ggplot2::theme(axis.text.y = ggplot2::element_text(size = 8))
+    ggplot2::theme(axis.text.y = ggplot2::element_text(size = if (nrow(table) > 38) 7 else 8))
 }
 
 plot_trace_overview <- function(trace, field) {

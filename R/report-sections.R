@@ -106,6 +106,8 @@ incomes_section <- function(found) {
   ))
 }
 
+thin_markets <- function(found) names(which(colMeans(found$trace$deals, na.rm = TRUE) * found$season < 20))
+
 forecast_text <- function(found) {
   changes <- forecast_changes(found$forecast, "price", 0.9)
   typical <- function(part) percent_text(stats::median(changes[[part]], na.rm = TRUE) / 100)
@@ -122,9 +124,10 @@ forecast_text <- function(found) {
     sprintf(
       "Each change is from the last price seen. The strongest are in %s, and the weakest in %s.", ends[[1]], ends[[2]]
     ),
+    if (length(thin_markets(found)) > 0) "Where sales are few, a large change mostly undoes an unusual last price.",
     if (sales > 0) {
       sprintf(
-        "About %s sales are expected in the last %s.", amount_text(sales),
+        "About %s sales are expected in the forecast's final %s.", amount_text(sales),
         if (is.null(found$trace$period)) "step" else "year"
       )
     },
@@ -208,7 +211,7 @@ trust_text <- function(found) {
   fit <- found$fit
   seen <- c(naive_forecast(found$trace$price, 1, 1))
   agreement <- agreement(log(fit$income[nrow(fit$price), ]), log(seen))$correlation
-  few <- colnames(fit$price)[which(colMeans(found$trace$deals, na.rm = TRUE) * found$season < 20)]
+  few <- thin_markets(found)
   failed <- sum(found$test$problems$kind == "error")
   c(
     paste(
