@@ -96,6 +96,7 @@ sample_particles <- function(process, control, threads) {
   }
   particles <- control$particles %||% choose_particles(process, cloud$best[, 1], most, threads)
   points <- cloud$best[, rep_len(seq_len(ncol(cloud$best)), control$chains), drop = FALSE]
+  process$workspace <- raw(run_filters(process, points, particles, threads, paths = 1)$bytes)
   now <- list(
     points = points, density = rep(-Inf, control$chains), seeds = matrix(0, process$steps + 1, control$chains)
   )

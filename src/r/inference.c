@@ -186,7 +186,7 @@ SEXP result_ensemble(SEXP args, const ensemble *e, runner *run) {
   return result;
 }
 
-SEXP r_particles(SEXP args) {
+static SEXP run_filters(SEXP args) {
   const process p = arg_program_process(args);
   const size_t rows = p.steps + 1;
   runner run = arg_runner(args);
@@ -195,13 +195,16 @@ SEXP r_particles(SEXP args) {
                  .paths = arg_count(args, "paths", 0, 10000000),
                  .key = arg_key(args)};
   f.points = arg_doubles(args, "points", p.size * f.filters);
-  const char *names[] = {"loglik", "effective", "lost", "seeds", ""};
+  const char *names[] = {"loglik", "effective", "lost", "seeds", "bytes", ""};
   SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
   f.loglik = result_matrix(result, 0, rows, f.filters);
   f.effective = result_matrix(result, 1, rows, f.filters);
   f.lost = result_matrix(result, 2, f.filters, 1);
   f.seeds = result_matrix(result, 3, rows, f.paths * f.filters);
   particles_run(&p, &f, &run);
+  *result_matrix(result, 4, 1, 1) = workspace_wanted();
   UNPROTECT(1);
   return result;
 }
+
+SEXP r_particles(SEXP args) { return with_workspace(run_filters, args); }
