@@ -66,7 +66,7 @@ static size_t choose_depth(const sampler *s, const chain *c,
   const size_t present = c->nuts->max_depth;
   const double reached = slowest_move(s, c, present);
   if (reached < 0.3 * transitions && c->saturated > transitions / 5) {
-    return fewer(present + 2, s->max_depth);
+    return fewer(present + 1, s->max_depth);
   }
   size_t depth = fewer(LEAST_DEPTH, present);
   while (depth < present &&
@@ -153,7 +153,7 @@ static void start_chain(const sampler *s, size_t id, chain *c) {
   const bool adapting = s->adapt_depth && s->warmup >= 40;
   /* Slides make the long moves, where there are any. */
   n->max_depth = adapting
-                     ? fewer(n->target->slide != NULL ? 4 : 6, s->max_depth)
+                     ? fewer(n->target->slide != NULL ? 4 : 5, s->max_depth)
                      : s->max_depth;
   n->jumps = adapting ? c->jumps : NULL;
   c->saturated = 0;
