@@ -99,12 +99,13 @@ check_constants <- function(constants) {
   constants
 }
 
-new_agent_model <- function(model, constants, env) {
+# The package's own code is `trusted` to observe what can be observed.
+new_agent_model <- function(model, constants, env, trusted = FALSE) {
   model <- keep_scope(model, constants, env)
   model[c("program", "lines", "shapes")] <- translate(model)
   model$format <- format_version
   class(model) <- "labm_agent_model"
-  check_observed(model)
+  if (!trusted) check_observed(model)
   model
 }
 

@@ -4,7 +4,9 @@
 
 code_parts <- function(code) {
   parts <- as.list(code)
-  parts[!vapply(parts, identical, NA, quote(expr = ))] # nolint: spaces_inside_linter.
+  absent <- vapply(parts, is.name, NA)
+  absent[absent] <- !nzchar(as.character(parts[absent]))
+  parts[!absent]
 }
 
 call_name <- function(code) if (is.call(code) && is.name(code[[1]])) as.character(code[[1]]) else ""
@@ -34,33 +36,39 @@ check_nesting <- function(code, arg) {
 
 # The names that code reads, calls, assigns and counts loops with.
 code_names <- function(code) {
+  found <- name_uses(code)
+  kinds <- c(read = "read", called = "called", assigned = "assigned", counted = "counted")
+  lapply(kinds, function(kind) unique(unname(found[names(found) == kind])))
+}
+
+# Every use of a name, named by its kind.
+name_uses <- function(code) {
   if (!is.call(code)) {
-    return(list(read = if (is.name(code)) as.character(code)))
+    return(if (is.name(code)) c(read = as.character(code)))
   }
   head <- call_name(code)
   if (head == "function") {
-    return(free_names(c(code_parts(code[[2]]), code[[3]]), names(code[[2]])))
+    free <- free_names(c(code_parts(code[[2]]), code[[3]]), names(code[[2]]))
+    return(stats::setNames(as.character(unlist(free)), rep(names(free), lengths(free))))
   }
-  parts <- code_parts(code)
+  found <- switch(head,
+    "<-" = ,
+    "=" = c(
+      called = head, called = if (is.call(code[[2]])) paste0(call_name(code[[2]]), "<-"),
+      assigned = assigned_name(code[[2]])
+    ),
+    "for" = c(called = head, counted = as.character(code[[2]])),
+    if (nzchar(head)) c(called = head)
+  )
   parts <- switch(head,
     "::" = ,
     ":::" = list(),
     "$" = ,
-    "@" = parts[2],
-    if (nzchar(head)) parts[-1] else parts
+    "@" = list(code[[2]]),
+    if (nzchar(head)) as.list(code)[-1] else as.list(code)
   )
-  own <- list(called = head[nzchar(head)])
-  if (is_assignment(code)) {
-    own$assigned <- assigned_name(code[[2]])
-    own$called <- c(head, if (is.call(code[[2]])) paste0(call_name(code[[2]]), "<-"))
-  } else if (head == "for") {
-    own$counted <- as.character(code[[2]])
-  }
-  found <- list(own)
-  for (part in parts) {
-    found <- c(found, list(code_names(part)))
-  }
-  merge_names(found)
+  found <- c(found, unlist(lapply(unname(parts), name_uses)))
+  found[nzchar(found)]
 }
 
 merge_names <- function(found) {
@@ -119,7 +127,7 @@ keep_names <- function(store, frame, names) {
 
 exported_function <- function(name) {
   for (package in c("labm", "stats", "utils")) {
-    if (name %in% getNamespaceExports(package)) {
+    if (exists(name, getNamespaceInfo(package, "exports"), inherits = FALSE)) {
       return(getExportedValue(package, name))
     }
   }

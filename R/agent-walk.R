@@ -33,7 +33,12 @@ names_may_change <- function(names, scope, visited = list()) {
     return(TRUE)
   }
   values <- code_parts(mget(setdiff(names, "..."), scope, inherits = TRUE, ifnotfound = list(NULL)))
-  any(vapply(values, may_change, NA, visited))
+  for (value in values) {
+    if (is.recursive(value) && !is.primitive(value) && may_change(value, visited)) {
+      return(TRUE)
+    }
+  }
+  FALSE
 }
 
 is_plain <- function(code, scope) {

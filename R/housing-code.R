@@ -53,7 +53,8 @@ assemble_code <- function(pieces, observed, held = list()) {
     code$start <- fix_variable(code$start, name, held[[name]])
   }
   constants <- do.call(c, part("constants"))
-  new_agent_model(code, constants[names(constants) %in% all.names(join_code(code$start, code$step))], topenv())
+  used <- names(constants) %in% all.names(join_code(code$start, code$step))
+  new_agent_model(code, constants[used], topenv(), trusted = TRUE)
 }
 
 model_constants <- function(model) {

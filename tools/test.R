@@ -1,4 +1,5 @@
-Sys.setenv(NOT_CRAN = "true")
+# Two files run at a time, so idle threads must not hold on to their cores.
+Sys.setenv(NOT_CRAN = "true", TESTTHAT_PARALLEL = "true", TESTTHAT_CPUS = 2, OMP_WAIT_POLICY = "passive")
 pattern <- commandArgs(TRUE)
 results <- as.data.frame(testthat::test_dir(
   "tests/testthat",

@@ -24,7 +24,7 @@ gradient <- race(function() gradients(posterior, points), function() apply(point
 
 flu <- update(example_model("epidemic"), contact = 2, recovery = 0.5)
 school <- pomp::pomp(
-  data.frame(day = 1:14, in_bed = pomp::bsflu$B), "day", 0,
+  data.frame(day = 1:14, in_bed = pomp::bsflu$B), times = "day", t0 = 0,
   rinit = pomp::Csnippet("S = 762; I = 1;"),
   rprocess = pomp::discrete_time(pomp::Csnippet(
     "double caught = rbinom(S, 1 - exp(-2 * I / 763)); S -= caught; I += caught - rbinom(I, 0.5);"
@@ -40,9 +40,8 @@ filter <- function() {
 }
 stopifnot(abs(filter() - pomp::logLik(pomp::pfilter(school, Np = 5e4))) < 1)
 epidemic <- race(
-  function() simulate(flu, 2e4, steps = 14, threads = 1), function() {
-    pomp::simulate(school, nsim = 2e4, format = "arrays")
-  },
+  function() simulate(flu, 2e4, steps = 14, threads = 1),
+  function() pomp::simulate(school, nsim = 2e4, format = "arrays"),
   filter, function() pomp::pfilter(school, Np = 5e4)
 )
 

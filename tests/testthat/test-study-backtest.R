@@ -52,7 +52,7 @@ test_that("baselines and scores are as documented", {
 })
 
 expect_beats_no_change <- function(trace) {
-  scores <- summary(labm_backtest(trace, control = fast, seed = 1))
+  scores <- summary(labm_backtest(trace, nsim = 300, control = quick(paths = 20), seed = 1))
   testthat::expect_lte(max(scores$ratio[scores$scale == "level"]), 1)
 }
 

@@ -36,6 +36,7 @@ test_that("a container's limits count, in either version, with those of the grou
 test_that("work too large for ulimit is refused before it starts", {
   skip_on_cran()
   skip_on_os(c("windows", "mac", "solaris"))
+  skip_if(grepl("asan", Sys.getenv("LD_PRELOAD")), "the sanitizer needs more address space")
   said <- run_apart(before = "ulimit -v 4000000;", {
     refused <- function(code) cat(tryCatch(code, labm_error_limit = function(e) "refused"), "\n")
     refused(stats::simulate(labm::labm_model(20000), steps = 5000))
