@@ -52,7 +52,7 @@ shape_summary <- function(summary, times, model, unit, level) {
 # interval holds a further draw with the chance that was asked for.
 plan_paths <- function(fit, level) {
   count <- min(fit$control$paths, nrow(fit$draws$parameters))
-  enough <- 2 * ceiling(max(7.5 / (1 - level), 2.5e6 / length(fit$trace$price)))
+  enough <- 2 * ceiling(max(5.95 / (1 - level), 2.5e6 / length(fit$trace$price)))
   if (enough < count && !"paths" %in% attr(fit$control, "given") && !isTRUE(fit$format < 2)) {
     count <- enough
     level <- level * (count + 1) / (count - 1)

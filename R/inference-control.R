@@ -49,7 +49,7 @@
 #' @param laplace_draws Integer: draws from the Laplace approximation.
 #' @param paths Integer: the most draws that are followed through the trace for
 #'   the means and intervals at each time. Unless it is given, a large city
-#'   follows fewer: 150 at the least, for 90% intervals.
+#'   follows fewer: 120 at the least, for 90% intervals.
 #' @param particles Integer: the size of a particle filter. `NULL` chooses enough
 #'   for a log-likelihood with a standard deviation of about 1, where it can.
 #' @param counts String: under `"bayes"`, a hidden count in an [agent_model()]

@@ -67,7 +67,8 @@ Raise it if transitions diverge.}
 \item{laplace_draws}{Integer: draws from the Laplace approximation.}
 
 \item{paths}{Integer: the most draws that are followed through the trace for
-the means and intervals at each time.}
+the means and intervals at each time. Unless it is given, a large city
+follows fewer: 120 at the least, for 90\% intervals.}
 
 \item{particles}{Integer: the size of a particle filter. \code{NULL} chooses enough
 for a log-likelihood with a standard deviation of about 1, where it can.}

@@ -241,13 +241,14 @@ static double propose_mix(const state_prior *p, size_t x, double mean,
   double income[2] = {0, 0};
   double shape[2] = {0, 0};
   for (size_t k = 0; k < c->classes; k++) {
+    share[k] = rival ? p->rival[k] : p->concentration[k * c->locations + x];
+    shape[c->incomes[k] > mean] += share[k];
+  }
+  rng_gammas(r, share, c->classes);
+  for (size_t k = 0; k < c->classes; k++) {
     const size_t side = c->incomes[k] > mean;
-    const double concentration =
-        rival ? p->rival[k] : p->concentration[k * c->locations + x];
-    share[k] = rng_gamma(r, concentration);
     mass[side] += share[k];
     income[side] += share[k] * c->incomes[k];
-    shape[side] += concentration;
   }
   const double below = mean - income[0] / mass[0];
   const double above = income[1] / mass[1] - mean;

@@ -9,7 +9,8 @@
  * densities are in R/agent-families.R. */
 
 static rng stream_of(const frame *f, size_t lane) {
-  return rng_stream(f->run->seed[lane], f->shape.detail);
+  return rng_brief(
+      rng_scramble(f->run->seed[lane] + RNG_GOLDEN * f->shape.detail));
 }
 
 static inline void draw_all(const frame *f,
@@ -42,7 +43,7 @@ static bool is_whole(double x) {
 
 /* A side stream keeps rejections from shifting the next element's draw. */
 static double side_gamma(rng *r, double shape) {
-  rng side = rng_stream(rng_bits(r), 0);
+  rng side = rng_brief(rng_bits(r));
   if (!is_positive(shape)) {
     return shape == 0 ? 0 : NAN;
   }

@@ -179,12 +179,12 @@ static bool is_after(const program *p, const int *slot, size_t i) {
 static SEXP allocate_trace(SEXP blank, const program *p, const int *slot,
                            double **to) {
   SEXP trace = PROTECT(Rf_shallow_duplicate(blank));
-  for (R_xlen_t block = 0; block < 2; block++) {
-    SET_VECTOR_ELT(trace, block,
-                   Rf_shallow_duplicate(VECTOR_ELT(blank, block)));
-  }
   for (size_t i = 0; i < p->outputs.count; i++) {
-    SEXP list = VECTOR_ELT(trace, program_in_step(p, (size_t)p->outputs.id[i]));
+    const R_xlen_t block = program_in_step(p, (size_t)p->outputs.id[i]);
+    SEXP list = VECTOR_ELT(trace, block);
+    if (list == VECTOR_ELT(blank, block)) {
+      list = SET_VECTOR_ELT(trace, block, Rf_shallow_duplicate(list));
+    }
     const R_xlen_t length = (R_xlen_t)output_length(p, i, false);
     arg_require(TYPEOF(list) == VECSXP && slot[i] < XLENGTH(list) &&
                     (i == 0 || is_after(p, slot, i)) &&

@@ -4,26 +4,19 @@
 
 #include "support/vector.h"
 
-static const uint64_t GOLDEN = UINT64_C(0x9e3779b97f4a7c15);
-
-/* The SplitMix64 finaliser (Steele, Lea and Flood 2014). */
-static uint64_t scramble(uint64_t z) {
-  z = (z ^ (z >> 30)) * UINT64_C(0xbf58476d1ce4e5b9);
-  z = (z ^ (z >> 27)) * UINT64_C(0x94d049bb133111eb);
-  return z ^ (z >> 31);
-}
-
 rng rng_stream(uint64_t key, uint64_t stream) {
-  const uint64_t origin = scramble(scramble(key + GOLDEN) + stream);
+  const uint64_t origin = rng_scramble(rng_scramble(key + RNG_GOLDEN) + stream);
   rng r;
   for (uint64_t i = 0; i < 4; i++) {
-    r.word[i] = scramble(origin + (i + 1) * GOLDEN);
+    r.word[i] = rng_scramble(origin + (i + 1) * RNG_GOLDEN);
   }
   return r;
 }
 
 uint64_t rng_seed(uint64_t key, uint64_t member, uint64_t time) {
-  return scramble(scramble(key + member * GOLDEN) + time * GOLDEN) >> 12;
+  return rng_scramble(rng_scramble(key + member * RNG_GOLDEN) +
+                      time * RNG_GOLDEN) >>
+         12;
 }
 
 /* A point of the unit disc: returns its first coordinate. */
@@ -80,6 +73,22 @@ double rng_gamma(rng *r, double shape) {
   return larger(boosted * pow(rng_uniform(r), 1 / shape), 1e-200);
 }
 
+/* The two coordinates of a point of the disc give two independent normals, and
+ * half a normal's square has a shape of one half. */
+void rng_gammas(rng *r, double *x, size_t n) {
+  for (size_t i = 0; i < n; i++) {
+    if (i + 1 < n && x[i] == 0.5 && x[i + 1] == 0.5) {
+      double w = 0;
+      const double u = disc_point(r, &w);
+      const double scale = -log(w) / w;
+      x[i] = scale * u * u;
+      x[++i] = larger(scale * (w - u * u), 1e-200);
+    } else {
+      x[i] = rng_gamma(r, x[i]);
+    }
+  }
+}
+
 double log_factorial(double x) {
   double z = x + 1;
   double product = 1;
@@ -125,8 +134,8 @@ static inline void compare_digit(trials *t) {
 WIDENED static double binomial_by_digits(uint64_t bits, unsigned n, double p) {
   const uint64_t threshold = (uint64_t)(int64_t)(p * 0x1p63) << 1;
   unsigned count = 0;
-  for (;; n -= 64, bits = scramble(bits - GOLDEN)) {
-    trials t = {{bits, scramble(bits + GOLDEN)},
+  for (;; n -= 64, bits = rng_scramble(bits - RNG_GOLDEN)) {
+    trials t = {{bits, rng_scramble(bits + RNG_GOLDEN)},
                 threshold,
                 n < 64 ? (UINT64_C(1) << n) - 1 : UINT64_MAX,
                 0};
@@ -197,7 +206,7 @@ static double binomial(uint64_t bits, double n, double p, double invert_below) {
     const double u = rng_to_unit(bits);
     count = binomial_by_inversion(p > 0.5 ? 1 - u : u, n, rare);
   } else {
-    rng side = rng_stream(bits, 0);
+    rng side = rng_brief(bits);
     count = binomial_by_rejection(&side, n, rare);
   }
   return p > 0.5 ? n - count : count;
@@ -208,7 +217,7 @@ static double binomial(uint64_t bits, double n, double p, double invert_below) {
 static const double VAST = 1e10;
 
 static double vast_count(uint64_t bits, double mean, double variance) {
-  rng side = rng_stream(bits, 0);
+  rng side = rng_brief(bits);
   return floor(mean + sqrt(variance) * rng_normal(&side) + 0.5);
 }
 
@@ -238,7 +247,7 @@ static double poisson(uint64_t bits, double mean) {
     return vast_count(bits, mean, mean);
   }
   if (mean >= 16) {
-    rng side = rng_stream(bits, 0);
+    rng side = rng_brief(bits);
     return poisson_by_rejection(&side, mean);
   }
   double u = rng_to_unit(bits);
@@ -286,13 +295,13 @@ void rng_multinomials(rng *r, size_t draws, const double *n,
   }
   uint64_t seed = rng_bits(r);
   for (; count < left; count += stride, weight += stride) {
-    for (size_t j = 0; j < draws; j++, seed += GOLDEN) {
+    for (size_t j = 0; j < draws; j++, seed += RNG_GOLDEN) {
       const double rest = count[j];
       count[j] = 0;
       if (weight[j] > 0 && left[j] >= 1) {
-        count[j] = weight[j] < rest
-                       ? binomial(scramble(seed), left[j], weight[j] / rest, 64)
-                       : left[j];
+        count[j] = weight[j] < rest ? binomial(rng_scramble(seed), left[j],
+                                               weight[j] / rest, 64)
+                                    : left[j];
         left[j] -= count[j];
       }
     }

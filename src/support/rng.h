@@ -20,6 +20,22 @@ static inline uint64_t rng_rotate(uint64_t x, int by) {
   return (x << by) | (x >> (64 - by));
 }
 
+#define RNG_GOLDEN UINT64_C(0x9e3779b97f4a7c15)
+
+/* The SplitMix64 finaliser (Steele, Lea and Flood 2014). */
+static inline uint64_t rng_scramble(uint64_t z) {
+  z = (z ^ (z >> 30)) * UINT64_C(0xbf58476d1ce4e5b9);
+  z = (z ^ (z >> 27)) * UINT64_C(0x94d049bb133111eb);
+  return z ^ (z >> 31);
+}
+
+/* A stream that is quick to start, from one word that is already random. */
+static inline rng rng_brief(uint64_t bits) {
+  const uint64_t a = rng_scramble(bits + RNG_GOLDEN);
+  const uint64_t b = rng_scramble(bits - RNG_GOLDEN);
+  return (rng){{a, b, bits | 1, rng_rotate(b, 32) * RNG_GOLDEN}};
+}
+
 static inline uint64_t rng_bits(rng *r) {
   uint64_t *const w = r->word;
   const uint64_t bits = rng_rotate(w[0] + w[3], 23) + w[0];
@@ -43,6 +59,8 @@ static inline double rng_uniform(rng *r) { return rng_to_unit(rng_bits(r)); }
 double rng_normal(rng *r);
 double rng_student4(rng *r);
 double rng_gamma(rng *r, double shape);
+/* Replaces each of n shapes by a gamma draw. */
+void rng_gammas(rng *r, double *x, size_t n);
 
 /* Each takes one word from the stream, whatever its arguments. They must be
  * finite and in range, and n whole. */
