@@ -1,4 +1,5 @@
 # Functions that tests and benchmarks share must be visible to the linter.
+library(labm)
 library(testthat)
 shared <- attach(NULL, name = "shared")
 helpers <- c(

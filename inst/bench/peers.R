@@ -48,9 +48,9 @@ epidemic <- race(
 # Meetings and questions grow with the agents.
 one_gradient <- function(agents, steps) {
   model <- update(example_model("opinions"), agents = agents, questions = 0.08 * agents, meetings = 0.16 * agents)
-  posterior <- posterior_of(model, simulate(model, steps = steps, seed = 1))
+  posterior <- labm:::with_workspace(posterior_of(model, simulate(model, steps = steps, seed = 1)), 1)
   size <- labm:::program_size(posterior$program, TRUE)
-  count <- ceiling(2e7 / agents / steps)
+  count <- 30
   many <- matrix(0.1, posterior$size, count)
   c(race(function() gradients(posterior, many), rounds = 3) / count, 2 * size$workspace + size$tape * steps)
 }
