@@ -25,8 +25,8 @@ core_troupe <- function(core, chosen, draws = NULL, key = draw_key()) {
   c(core, list(inputs = points, seeds = draws$seeds, draws = ncol(points), draw = as.integer(chosen - 1), key = key))
 }
 
-run_core <- function(entry, arguments, model, threads, label) {
-  result <- .Call(entry, with_runner(arguments, threads, label))
+# What a run gave, unless it met an impossible value.
+run_result <- function(result, arguments, model) {
   if (result$fault[1] > 0) {
     stop_at_fault(model, arguments, result$fault)
   }
@@ -43,8 +43,8 @@ run_troupe <- function(troupe, model, threads, only_last = FALSE) {
   check_memory(
     2 * output_cells(troupe, only_last) * length(troupe$draw), "This run", "Use fewer draws, runs or agents."
   )
-  values <- run_core(c_program_run, c(troupe, only_last = only_last), model, threads, "Running the model")
-  stats::setNames(values, names(troupe$program$outputs))
+  result <- .Call(c_program_run, with_runner(c(troupe, only_last = only_last), threads, "Running the model"))
+  stats::setNames(run_result(result, troupe, model), names(troupe$program$outputs))
 }
 
 # The `mean`, `lower` and `upper` of each output, as step x element matrices.
@@ -59,7 +59,8 @@ summarise_troupe <- function(troupe, model, level, threads, label = "Following t
       threads * size$workspace * size$lanes,
     "This ensemble", "Lower `nsim`, or `paths` in labm_control()."
   )
-  summary <- run_core(c_program_ensemble, c(troupe, tail = (1 - level) / 2), model, threads, label)
+  result <- .Call(c_program_ensemble, with_runner(c(troupe, tail = (1 - level) / 2), threads, label))
+  summary <- run_result(result, troupe, model)
   columns <- stats::setNames(
     Map(function(end, size) end - size + seq_len(size), cumsum(sizes), sizes), names(which(wanted))
   )

@@ -43,6 +43,6 @@ simulate.labm_agent_model <- function(object, nsim = 1, seed = NULL, steps = 20,
     with_seed(seed, core_troupe(core, rep(1, nsim))),
     list(blank = blank, slot = c(drawn, seq_along(program$steps)) - 1L)
   )
-  traces <- run_core(c_program_traces, arguments, model, threads, "Simulating")
+  traces <- run_result(.Call(c_program_traces, with_runner(arguments, threads, "Simulating")), arguments, model)
   if (nsim == 1) traces[[1]] else traces
 }

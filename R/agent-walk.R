@@ -73,20 +73,24 @@ walk <- function(graph, code, scope) {
   if (!call_name(code) %in% c("{", "<-", "=") && is_plain(code, scope)) {
     return(evaluate_plainly(code, scope))
   }
-  graph$depth <- graph$depth + 1
   on.exit(graph$depth <- graph$depth - 1)
-  if (graph$depth > language_limits[["nesting"]]) {
-    refuse(
-      "its calls nest more deeply than the limit of %d", language_limits[["nesting"]],
-      remedy = "Replace recursion by a loop over a constant range.", kind = "limit"
-    )
-  }
+  descend(graph)
   if (!is.null(form)) {
     return(form(graph, code, scope))
   }
   f <- find_function(graph, code[[1]], scope)
   arguments <- walk_arguments(graph, code, scope)
   call_function(graph, f, arguments, deparse1(code[[1]]))
+}
+
+descend <- function(graph) {
+  graph$depth <- graph$depth + 1
+  if (graph$depth > language_limits[["nesting"]]) {
+    refuse(
+      "its calls nest more deeply than the limit of %d", language_limits[["nesting"]],
+      remedy = "Replace recursion by a loop over a constant range.", kind = "limit"
+    )
+  }
 }
 
 read_variable <- function(name, scope) {

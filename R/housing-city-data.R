@@ -107,7 +107,7 @@ city_setting <- function(trace, model, estimate, prior) {
   hints <- city_hints(prior, model, from_prices)
   survey <- if (has_survey(trace)) city_survey(trace)
   pieces <- Filter(length, list(survey, hints$piece))
-  data <- function(block) do.call(c, c(list(list()), lapply(pieces, function(piece) piece$data[[block]])))
+  seen_in <- function(block) do.call(c, c(list(list()), lapply(pieces, function(piece) piece$data[[block]])))
   steps <- lapply(trace[c("price", "deals")], function(x) unname(take_rows(x, -1)))
   # Prices are given in the unit of the first index, so that no currency matters.
   steps$price <- signif(steps$price / model_unit(model, 1), 9)
@@ -118,8 +118,8 @@ city_setting <- function(trace, model, estimate, prior) {
     estimate = estimate, sd = prior_sd(prior), start = if (from_prices) "prices" else "prior", gaps = gaps,
     first_price = signif(city_first_prices(trace, model) / model_unit(model, 1), 9), rows = nrow(trace$price),
     knots = taste_knots(nrow(trace$price), survey$surveyed), constants = c(hints$constants, seen), pieces = pieces,
-    observe = c(names(data("start")), names(data("steps"))),
-    trace = new_agent_trace(data("start"), c(steps, data("steps")))
+    observe = c(names(seen_in("start")), names(seen_in("steps"))),
+    trace = new_agent_trace(seen_in("start"), c(steps, seen_in("steps")))
   )
 }
 

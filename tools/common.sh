@@ -22,7 +22,7 @@ install_labm() {
   rm -rf "$scratch/labm"
   mkdir "$scratch/labm"
   cp -R DESCRIPTION NAMESPACE LICENSE R src inst man "$scratch/labm"
-  rm -f "$scratch"/labm/src/*/*.o
+  rm -f "$scratch"/labm/src/*.o "$scratch"/labm/src/*/*.o
   quiet R CMD INSTALL --preclean "$@" "$scratch/labm"
 }
 

@@ -1,3 +1,5 @@
+/* Registers the entry points of r/. R CMD check wants a source file here, at
+ * the top. */
 #include "r/interface.h"
 
 #include <R_ext/Rdynload.h>
