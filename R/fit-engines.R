@@ -39,7 +39,7 @@ agent_engine <- function() {
     loglik = function(fit) agent_loglik(fit)$loglik, elpd = agent_elpd,
     nobs = function(fit) sum(!is.na(data_table(fit$trace, fit$model))),
     scenario = agent_scenario, forecast = forecast_agents, forecast_size = function(fit, horizon, nsim) 4 * nsim,
-    origin = function(fit) fit[c("model", "trace", "method", "control", "draws", "key")],
+    origin = function(fit) fit[c("model", "trace", "method", "control", "draws", "key", "steps")],
     extent = function(x) count_text(step_count(x), "step"), sizes = function(fit) list(steps = step_count(fit))
   )
 }

@@ -116,7 +116,10 @@ warn_if_unconverged <- function(fit) {
       "convergence", "The estimates and intervals may be unreliable: %s.",
       paste(problems, collapse = "; "),
       remedy = switch(fit$algorithm,
-        nuts = "Raise `warmup`, `draws` or `acceptance` in labm_control(), or estimate fewer parameters.",
+        nuts = paste(
+          if (any(fit$diagnostics$depth < 8)) "Try labm_control(max_depth = 8), and then raise" else "Raise",
+          "`warmup`, `draws` or `acceptance` in labm_control(), or estimate fewer parameters."
+        ),
         particle = "Raise `particles` or `draws` in labm_control(), or try method = \"bayes\".",
         "Use labm_control(algorithm = \"nuts\"), or estimate fewer parameters."
       )

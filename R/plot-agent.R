@@ -107,11 +107,13 @@ autoplot.labm_agent_forecast <- function(object, variables = NULL, level = objec
   seen <- object$recipe$origin$trace
   past <- if (!is.null(truth)) check_agent_trace(truth, "truth") else seen
   dots <- agent_plot_table(past, if (is.null(truth)) intersect(variables, object$model$observed) else variables)
+  fitted <- agent_plot_table(object$recipe$origin, setdiff(variables, object$model$observed))
   scenario <- !is.null(object$baseline)
   agent_plot(table, c(
     if (scenario) "Orange: the scenario. Blue: the baseline.", sprintf("Bands: %s%% intervals.", 100 * level),
-    if (any(dots$size <= 5)) "Dots: the data."
+    if (any(dots$size <= 5)) "Dots: the data.", if (!is.null(fitted)) "Grey: the fitted past."
   )) +
+    (if (!is.null(fitted)) ggplot2::geom_line(data = fitted, colour = "grey55", linewidth = 0.3, na.rm = TRUE)) +
     (if (scenario) agent_lines(run_table(object$baseline), safe_colours[["blue"]])) +
     agent_lines(table, safe_colours[[if (scenario) "orange" else "blue"]]) + few_dots(dots)
 }

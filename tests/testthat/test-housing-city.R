@@ -79,8 +79,9 @@ test_that("incomes follow prices, average to 1, and keep the homes full", {
 })
 
 test_that("one old survey beats both keeping it and having none, with honest intervals", {
-  errors <- sapply(1:3, function(seed) {
-    city <- invented_city(seed)
+  # The first ratio is about 0.90, and varies by 0.05 between cities of this size.
+  errors <- sapply(1:4, function(seed) {
+    city <- invented_city(seed, locations = 100)
     fit <- quick_fit(quietly(add_survey(city$trace, survey_of(city, 1))))
     error <- function(estimate) sd(log(estimate / city$income[17, ]))
     inside <- city$income[17, ] > fit$intervals$lower$income[17, ] &
