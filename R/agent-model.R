@@ -25,7 +25,8 @@
 #' | Indexing | `[`, `[[` and assignment, by constant or drawn indices; [add_at()] |
 #' | Control | `for` over a constant range, `if` on a constant, your own functions |
 #' | Continuous draws | `rnorm`, `rlnorm`, `rt`, `runif`, `rbeta`, `rgamma`, `rexp`, [draw_dirichlet()] |
-#' | Discrete draws | `rpois`, `rnbinom`, `rbinom`, `sample.int` and `sample` with replacement, [draw_multinomial()] |
+#' | Discrete draws | `rpois`, `rnbinom`, `rbinom`, [draw_multinomial()] |
+#' | Choices | `sample.int` and `sample`, with replacement |
 #'
 #' Anything else is refused when the model is made, with the line and what to write
 #' instead. A run stops, and names the variable and step, if a result or a state

@@ -4,7 +4,7 @@
 place_words <- paste0(
   "location|area|borough|neighbou?rhood|district|ward|region|city|town|county|suburb|municipality|authority|",
   "commune|gemeente|gemeinde|kommune?|kunta|municipio|comune|barrio|quartier|bezirk|stadtteil|regio|regios|alue|wijk|",
-  "omr\u00e5de"
+  "omr\u00e5de|powiat|gmina|dzielnica|munic\u00edpio|concelho|freguesia"
 )
 
 # A pattern for any of the words in its arguments, which are separated by bars.
@@ -17,7 +17,7 @@ usual_names <- list(
       "^(?=.*%s).*%s", any_word("sales?|sold|transfer|transaction|mutation|deed|clos(e|ed|ing)|begin|start"),
       any_word("date|period|datum|fecha")
     ),
-    "\\b(date|period|datum|fecha)\\b", "^(month|quarter|qtr|year|yr)$", "\\b(month|quarter|year|yr|time)\\b",
+    "\\b(date|period|datum|fecha|okres)\\b", "^(month|quarter|qtr|year|yr)$", "\\b(month|quarter|year|yr|time)\\b",
     "^(jahr|ann[e\u00e9]e|a\u00f1o|anno|jaar|\u00e5r|vuosi|monat|mois|mes|maand|quartal|k[vw]ar?ta+l|trimestre)$"
   ),
   location = c(
@@ -32,14 +32,17 @@ usual_names <- list(
     "^(?!.*\\b(per|median)\\b).*\\bprices?\\b", "^median (house |home |sales? |sold )?prices?( paid)?$",
     "^(amount|value|obs value|p|preis|kaufpreis|prix|precio|prezzo|prijs|pris|hinta|valeur fonciere|sales? amount)$",
     "\\bprices?\\b", "\\b(gemiddelde|gennemsnit\\w*|durchschnitt\\w*) \\w*(pris|prijs|preis)\\b",
-    "(pris|prijs|preis|hinta)\\b|\\b(prix|precio|prezzo)\\b|^indhold$"
+    "(pris|prijs|preis|hinta)\\b|\\b(prix|precio|prezzo|pre\u00e7o|cena)\\b|^indhold$"
   ),
   deals = c(
     "^((number|num|no|n|total) ?(of )?)?(deals|sales|transactions)( ?(count|volume))?$",
     "^((number|no) of )?(houses|homes|units|properties|dwellings) ?sold$",
     "\\b(deals|sales|transactions|sold)\\b",
     "^(count|n|volume|number|d|(sale|transaction|deal) count|anzahl|verk\u00e4ufe|ventes|ventas|aantal|antal|kaupat)$",
-    any_word("verkochte|omsetninger|kauppojen|compraventas|(nombre|nb) (de )?(ventes|mutations)|kauff\u00e4lle")
+    any_word(
+      "verkochte|omsetninger|kauppojen|compraventas|(nombre|nb) (de )?(ventes|mutations)|kauff\u00e4lle",
+      "compravendite|vendas|liczba transakcji"
+    )
   ),
   income = c(
     "^((average|avg|mean) )?(household |annual )?incomes?$", "^median (household |annual )?incomes?$",

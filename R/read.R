@@ -13,7 +13,7 @@
 #' | Records | a row per sale, or several under one sale's id |
 #' | Wide tables | periods across or down, with any label columns; rolling years; headers such as `price_2010` |
 #' | Several files | one of prices and one of sales, joined by name or code; or files of one layout, stacked |
-#' | Times | `2010-03-31`, `31/3/2010`, `20100331T1200`, `Mar-10`, `mars 2010`, `2010M03`, `2010/11` |
+#' | Times | `2010-03-31`, `31/3/2010`, `20100331T1200`, `Mar-10`, `mars 2010`, `2010M03` |
 #' | Quarters, halves | `Q1 2010`, `2010K1`, `20101`, `1er trimestre 2010`, `2010-I`, `2010H1` |
 #' | Numbers | `1,234.5`, `1.234,5`, `1 234`, `$340K`, `1.2M`, and marks such as `*` and `(p)` |
 #' | Layout | titles, footnotes, a second header, no header, empty rows and columns |

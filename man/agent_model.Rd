@@ -54,7 +54,8 @@ work on changing values, with R's meaning:\tabular{ll}{
    Indexing \tab \code{[}, \code{[[} and assignment, by constant or drawn indices; \code{\link[=add_at]{add_at()}} \cr
    Control \tab \code{for} over a constant range, \code{if} on a constant, your own functions \cr
    Continuous draws \tab \code{rnorm}, \code{rlnorm}, \code{rt}, \code{runif}, \code{rbeta}, \code{rgamma}, \code{rexp}, \code{\link[=draw_dirichlet]{draw_dirichlet()}} \cr
-   Discrete draws \tab \code{rpois}, \code{rnbinom}, \code{rbinom}, \code{sample.int} and \code{sample} with replacement, \code{\link[=draw_multinomial]{draw_multinomial()}} \cr
+   Discrete draws \tab \code{rpois}, \code{rnbinom}, \code{rbinom}, \code{\link[=draw_multinomial]{draw_multinomial()}} \cr
+   Choices \tab \code{sample.int} and \code{sample}, with replacement \cr
 }
 
 

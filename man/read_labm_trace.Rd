@@ -97,7 +97,7 @@ was left out. Where two readings remain possible, an error names both.
    Records \tab a row per sale, or several under one sale's id \cr
    Wide tables \tab periods across or down, with any label columns; rolling years; headers such as \code{price_2010} \cr
    Several files \tab one of prices and one of sales, joined by name or code; or files of one layout, stacked \cr
-   Times \tab \code{2010-03-31}, \code{31/3/2010}, \verb{20100331T1200}, \code{Mar-10}, \verb{mars 2010}, \verb{2010M03}, \code{2010/11} \cr
+   Times \tab \code{2010-03-31}, \code{31/3/2010}, \verb{20100331T1200}, \code{Mar-10}, \verb{mars 2010}, \verb{2010M03} \cr
    Quarters, halves \tab \verb{Q1 2010}, \verb{2010K1}, \code{20101}, \verb{1er trimestre 2010}, \code{2010-I}, \verb{2010H1} \cr
    Numbers \tab \verb{1,234.5}, \verb{1.234,5}, \verb{1 234}, \verb{$340K}, \verb{1.2M}, and marks such as \code{*} and \code{(p)} \cr
    Layout \tab titles, footnotes, a second header, no header, empty rows and columns \cr

@@ -130,3 +130,15 @@ test_that("the London files give the known values", {
   expect_equal(round(long$price[cells], 2), c(516420.21, 74318.75))
   expect_equal(read("UK_House_price_index.xlsx")$deals["2010", "Camden"], 2733)
 })
+
+test_that("columns and quarters are known in Polish and Portuguese", {
+  tables <- list(
+    c("Powiat;Okres;Cena;Liczba transakcji", "a;III kw. 2019;201000;31", "a;IV kw. 2019;202000;32"),
+    c("Concelho;Trimestre;Pre\u00e7o;Vendas", "a;2019T3;201000;31", "a;2019T4;202000;32")
+  )
+  for (lines in tables) {
+    trace <- read_lines(lines)
+    expect_equal(trace$price[, "a"], c("2019-Q3" = 201000, "2019-Q4" = 202000))
+    expect_equal(c(trace$deals), c(31, 32))
+  }
+})
