@@ -74,12 +74,14 @@ map_values <- function(x, show, level) {
   )
 }
 
+is_one_sided <- function(values) isTRUE(prod(range(values, na.rm = TRUE)) > 0)
+
 map_scale <- function(kind, values) {
   if (kind == "amount") {
     return(ggplot2::scale_fill_viridis_c(NULL, labels = short_numbers, na.value = "grey85"))
   }
   # Where all rise or all fall, the middle of the scale is the typical change.
-  middle <- if (isTRUE(prod(range(values, na.rm = TRUE)) > 0)) stats::median(values, na.rm = TRUE) else 0
+  middle <- if (is_one_sided(values)) stats::median(values, na.rm = TRUE) else 0
   ends <- if (kind == "ratio") c("#8C510A", "#01665E") else safe_colours[c("red", "blue")]
   ggplot2::scale_fill_gradient2(
     NULL,
@@ -107,9 +109,10 @@ plot_map <- function(x, map, show, level = 0.9) {
     ggplot2::geom_sf(colour = "grey40", linewidth = if (length(at) > 150) 0.05 else 0.2) +
     map_scale(found$kind, values) +
     ggplot2::coord_sf(datum = NA) +
-    ggplot2::labs(
-      subtitle = paste(strwrap(found$title, 60), collapse = "\n"), caption = if (anyNA(values)) "Dark grey: no value."
-    ) +
+    ggplot2::labs(subtitle = paste(strwrap(found$title, 60), collapse = "\n"), caption = caption_text(c(
+      if (found$kind == "change" && is_one_sided(values)) "All move the same way, so white is the typical change.",
+      if (anyNA(values)) "Dark grey: no value."
+    ))) +
     ggplot2::theme(legend.position = "right", panel.border = ggplot2::element_blank())
 }
 

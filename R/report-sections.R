@@ -13,7 +13,10 @@ report_sections <- function(found, map) {
       mapped(found$fit, "income", "Where the richer and the poorer live."),
       mapped(found$fit, "change", "Where residents have gained or lost against the city.")
     ),
-    section("The forecast", forecast_section(found), mapped(found$forecast, "forecast", "The forecast by place.")),
+    section(
+      "The forecast", forecast_section(found),
+      mapped(found$forecast, "forecast", "The forecast by place. Blue places gain on orange ones.")
+    ),
     section("How such forecasts did in the past", backtest_section(found)),
     section("How far to trust it", html_list(trust_text(found))),
     section("All locations", locations_section(found))

@@ -76,7 +76,7 @@ study_city <- function(x, map, progress) {
   test <- report_backtest(fit, season)
   progress(0.8)
   list(
-    title = paste(c("Who lives and buys where", if (is.character(x)) basename(x[1])), collapse = ": "),
+    title = paste(c("Residents, buyers and prices", if (is.character(x)) basename(x[1])), collapse = ": "),
     trace = trace, fit = fit, forecast = forecast, test = test, read = read,
     season = season, incomes = income_table(fit, 0.9)
   )
