@@ -82,7 +82,7 @@ counts <- agent_model(
   },
   observed = "seen"
 )
-traces <- simulate(counts, runs / 2, steps = 8)
+traces <- simulate(counts, 2 * runs, steps = 8)
 own <- list(
   nuts = short("nuts"), laplace = short("laplace"),
   particle = labm_control(chains = 2, warmup = 40, draws = 100, particles = 64)

@@ -48,7 +48,7 @@ by_mif2 <- function(trace, budget, scale) {
 }
 
 ours <- sapply(traces[-1], function(trace) {
-  time <- seconds(fit <- fit_labm(trace, threads = 1))
+  time <- seconds(fit <- fit_quietly(trace, threads = 1))
   c(unlist(labm_score(fit)[1, c("correlation", "rmse")]), time)
 })
 budget <- 20 * mean(ours[3, ])
