@@ -29,12 +29,12 @@ may_change <- function(value, visited = list()) {
 }
 
 names_may_change <- function(names, scope, visited = list()) {
-  if (any(names %in% names(draw_functions())) || "<<-" %in% names) {
+  if (any(names %in% c(names(draw_functions()), "<<-"))) {
     return(TRUE)
   }
   values <- code_parts(mget(setdiff(names, "..."), scope, inherits = TRUE, ifnotfound = list(NULL)))
   for (value in values) {
-    if (is.recursive(value) && !is.primitive(value) && may_change(value, visited)) {
+    if (is.recursive(value) && may_change(value, visited)) {
       return(TRUE)
     }
   }
