@@ -90,9 +90,9 @@ mover_layers <- function(fit, shown, panel) {
     ggplot2::geom_point(data = table, colour = "grey35", size = if (length(shown) > 90) 0.6 else 1.3, alpha = 0.6),
     ggplot2::geom_point(data = named, colour = colours, size = 3.6),
     ggplot2::geom_text(aes(label = .data$number), named, colour = "white", size = 2.5, fontface = "bold"),
-    ggplot2::geom_label(
+    ggplot2::geom_text(
       aes(.data$at_x, .data$at_y, label = .data$label, hjust = 1 - .data$up), named,
-      colour = colours, size = 2.8, label.size = 0, label.padding = ggplot2::unit(0.1, "lines")
+      colour = colours, size = 2.8
     )
   )
 }

@@ -43,6 +43,7 @@ write_labm_trace <- function(trace, file) {
 
 # Writes beside the file and then renames, which happens whole or not at all.
 write_whole <- function(lines, file) {
+  force(lines)
   draft <- tempfile(".labm-", dirname(file))
   on.exit(unlink(draft))
   failed <- function(condition) {

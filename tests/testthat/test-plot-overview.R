@@ -22,7 +22,7 @@ test_that("past a dozen locations the default is a ranking, with the biggest mov
   ranked <- order(fit$income[8, ])
   expect_equal(exp(lines$x[order(lines$y)]), unname(fit$income[8, ranked]))
   expect_equal(exp(lines$xmin[order(lines$y)]), unname(fit$intervals$lower$income[8, ranked]))
-  expect_match(layers_of(plot, "GeomLabel")[[1]]$label, "place 005 \\+", all = FALSE)
+  expect_match(layers_of(plot, "GeomText")[[2]]$label, "place 005 \\+", all = FALSE)
   detail <- expect_drawable(fit, "income", locations = c("place 002", "place 009"))
   expect_identical(nrow(ggplot2::ggplot_build(detail)$layout$layout), 2L)
 })

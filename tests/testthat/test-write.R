@@ -43,3 +43,13 @@ test_that("a failed write leaves nothing behind", {
   expect_labm_error(write_labm_trace(trace, file.path(folder, "no", "x.csv")), "could not be written", "file")
   expect_identical(list.files(folder, all.files = TRUE, no.. = TRUE), "taken.csv")
 })
+
+test_that("a warning in making the text is not taken for a failure to write it", {
+  file <- withr::local_tempfile()
+  make <- function() {
+    warning("a passing remark")
+    "text"
+  }
+  expect_warning(write_whole(make(), file), "a passing remark")
+  expect_identical(readLines(file), "text")
+})
