@@ -31,6 +31,10 @@ agent_bayes <- function(variant, control, threads, start) {
     6 * posterior$size * if (algorithm == "nuts") control$chains * control$draws else control$laplace_draws,
     "This fit", "Lower `draws` or `laplace_draws` in labm_control()."
   )
+  # Smaller steps cost a cheap model little, and spare it most divergences.
+  if (posterior$cost < 2e4 && !"acceptance" %in% attr(control, "given")) {
+    control$acceptance <- max(control$acceptance, 0.9)
+  }
   modes <- search_modes(posterior, if (length(start) == posterior$size) start, threads)
   if (!is.finite(modes[[1]]$density)) {
     stop_unexplained(variant, standard_normals(posterior$size, 20), threads)

@@ -43,7 +43,7 @@
 #' @param chains,warmup,draws Integers: the number of chains, and the iterations
 #'   of each that tune the sampler and that are kept.
 #' @param acceptance Number under 1: the acceptance rate that tuning aims at.
-#'   Raise it if transitions diverge.
+#'   Raise it if transitions diverge. Unless it is given, a small [agent_model()] uses 0.9.
 #' @param max_depth Integer: a trajectory has at most `2^max_depth` steps. With
 #'   `NULL`, warm-up finds the least depth up to 8 that moves the chain well.
 #' @param laplace_draws Integer: draws from the Laplace approximation.

@@ -59,7 +59,7 @@ value to which its sums are reset at each time.}
 of each that tune the sampler and that are kept.}
 
 \item{acceptance}{Number under 1: the acceptance rate that tuning aims at.
-Raise it if transitions diverge.}
+Raise it if transitions diverge. Unless it is given, a small \code{\link[=agent_model]{agent_model()}} uses 0.9.}
 
 \item{max_depth}{Integer: a trajectory has at most \code{2^max_depth} steps. With
 \code{NULL}, warm-up finds the least depth up to 8 that moves the chain well.}

@@ -159,3 +159,25 @@ test_that("traces are checked against the model", {
   expect_labm_error(fit_labm(agent_trace(y = c(1, 9)), strict, "particle"), "step 2", "model")
   expect_labm_error(fit_labm(agent_trace(y = c(1, 9)), strict), "`y` at step 2", "model")
 })
+
+test_that("a cheap model takes small enough steps that it hardly ever diverges", {
+  lake <- agent_model(
+    start = {
+      growth <- rlnorm(1, log(0.3), 0.5)
+      fish <- runif(1, 50, 400)
+    },
+    step = {
+      fish <- fish * exp(growth * (1 - fish / 1000) + rnorm(1, 0, 0.1))
+      catch <- rpois(1, 0.1 * fish)
+    },
+    observed = "catch"
+  )
+  trace <- agent_trace(catch = c(14, 19, 31, 35, 52, 58, 77, 81))
+  divergent <- function(...) {
+    sum(vapply(1:10, function(seed) {
+      suppressWarnings(quietly(fit_labm(trace, lake, seed = seed, ...)))$diagnostics$divergent
+    }, 0))
+  }
+  expect_lte(divergent(), 2)
+  expect_gt(divergent(control = labm_control(acceptance = 0.6)), 10)
+})
