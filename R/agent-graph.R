@@ -77,14 +77,6 @@ size_of <- function(x) if (is_changing(x)) x$size else length(x)
 
 is_logical <- function(x) if (is_changing(x)) x$logical else is.logical(x)
 
-shape_of <- function(x) {
-  if (is_changing(x)) {
-    return(x$shape)
-  }
-  kept <- attributes(x)[intersect(c("dim", "dimnames", "names"), names(attributes(x)))]
-  if (length(kept) > 0) kept
-}
-
 # A plain array like `x`, on which R itself can work out the shape of a result.
 stand_in <- function(x, values = if (x$logical) TRUE else 1) {
   if (!is_changing(x)) {
@@ -121,4 +113,12 @@ apply_op <- function(graph, op, arguments, size = max(vapply(arguments, size_of,
 # Makes every use of a node a use of `value`.
 redirect <- function(graph, id, value) {
   set_node(graph, id, list(op = "alias", arguments = node_of(graph, value), size = get_node(graph, id)$size))
+}
+
+shape_of <- function(x) {
+  if (is_changing(x)) {
+    return(x$shape)
+  }
+  kept <- attributes(x)[intersect(c("dim", "dimnames", "names"), names(attributes(x)))]
+  if (length(kept) > 0) kept
 }

@@ -44,37 +44,10 @@ agent_engine <- function() {
   )
 }
 
-# One observed variable is given as it is, and several as a matrix of their elements.
-unlist_single <- function(variables) {
-  if (length(variables) == 1) {
-    return(variables[[1]])
-  }
-  do.call(cbind, Map(function(x, name) {
-    size <- length(x) / NROW(x)
-    matrix(x, NROW(x), dimnames = list(NULL, element_names(name, list(dim = dim(x)[-1]), size)))
-  }, variables, names(variables)))
-}
-
 check_any_model <- function(model, arg = "model") {
   if (is_agent_model(model)) check_agent_model(model, arg) else check_model(model, arg)
 }
 
 check_any_trace <- function(trace, arg = "trace") {
   if (is_agent_trace(trace)) check_agent_trace(trace, arg) else check_trace(trace, arg)
-}
-
-check_fit <- function(fit, arg = "fit") {
-  check_class(fit, arg, "labm_fit", "fit_labm()")
-  check_any_trace(fit$trace, paste0(arg, "$trace"))
-  check_any_model(fit$model, paste0(arg, "$model"))
-  if (!isTRUE(engine(fit$model)$check(fit))) {
-    stop_argument("The parts of `%s` do not match each other.", arg, remedy = "Fit it again.")
-  }
-  invisible(fit)
-}
-
-check_agent_fit <- function(fit) {
-  draws <- fit$draws
-  is_agent_trace(fit$trace) && is.double(draws$points) && is.matrix(draws$parameters) &&
-    identical(ncol(draws$points), nrow(draws$parameters)) && step_count(fit) == step_count(fit$trace)
 }

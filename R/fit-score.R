@@ -59,16 +59,3 @@ score_agents <- function(fit, truth) {
   drawn <- if (origin == 0) setdiff(shared("start"), names(fixed_variables(fit$model)))
   stack_rows(c(lapply(shared("steps"), score, "steps"), lapply(drawn, score, "start")))
 }
-
-agreement <- function(estimate, truth) {
-  both <- !is.na(estimate) & !is.na(truth)
-  estimate <- estimate[both]
-  truth <- truth[both]
-  varies <- function(x) length(x) > 1 && stats::sd(x) > 1e-10 * max(abs(x))
-  error <- if (any(both)) mean((estimate - truth)^2) else NA_real_
-  list(
-    correlation = if (varies(estimate) && varies(truth)) stats::cor(estimate, truth) else NA_real_,
-    r_squared = if (varies(truth)) 1 - error / mean((truth - mean(truth))^2) else NA_real_,
-    rmse = sqrt(error)
-  )
-}

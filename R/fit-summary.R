@@ -32,17 +32,6 @@ em_text <- function(fit) {
   )
 }
 
-# How a fit of a user's model treated its hidden counts.
-counts_text <- function(fit) {
-  counts <- fit$hidden[fit$hidden$kind == "count" & fit$method == "bayes", ]
-  if (NROW(counts) > 0) {
-    sprintf(
-      "The hidden counts in %s were taken as %s.", list_text(unique(counts$variable), quote = FALSE),
-      if (counts$role[1] == "mean") "their means" else "normal draws with the same mean and variance"
-    )
-  }
-}
-
 fit_heading <- function(fit) {
   c(
     sprintf("<labm fit: %s>", engine(fit$model)$extent(fit)),
@@ -82,11 +71,4 @@ print.summary.labm_fit <- function(x, ...) {
     print_coefficients(x$coefficients, 15)
   }
   invisible(x)
-}
-
-print_coefficients <- function(table, most) {
-  table <- table[!vapply(table, function(column) all(is.na(column)), NA) & names(table) != "ess_tail"]
-  measured <- intersect(c("estimate", "std.error", "conf.low", "conf.high"), names(table))
-  table[measured] <- lapply(table[measured], number_text, 3)
-  print_rows(table, most)
 }

@@ -32,10 +32,3 @@ fit_em <- function(trace, model, control, threads) {
     last_price = drop(replay$last_price) * problem$unit[city$times]
   ))
 }
-
-# Standard normal logits, a column for each restart. They form a Latin
-# hypercube, so that a few restarts cover the range of every logit.
-draw_starts <- function(cells, restarts) {
-  strata <- t(matrix(vapply(seq_len(cells), function(i) sample.int(restarts), integer(restarts)), restarts))
-  stats::qnorm((strata - stats::runif(length(strata))) / restarts)
-}

@@ -204,3 +204,41 @@ value_text <- function(x) {
   }
   paste(number_text(x), collapse = "  ")
 }
+
+city_additions <- list(
+  sorting = 0, start_from_prices = FALSE, taste = 0, moves = 0, sales_noise = FALSE, momentum = FALSE
+)
+
+is_city_model <- function(model) any(unlist(model[intersect(names(city_additions), names(model))]) > 0)
+
+assumption_text <- function(model) {
+  last <- nrow(schedule_table(model, "incomes"))
+  budgets <- number_text(signif(range(schedule_rows(model, "incomes", last)), 3))
+  lines <- c(
+    incomes = sprintf(
+      "%s with budgets from %s to %s at the last time",
+      count_text(length(model$shares), "class", "classes"), budgets[1], budgets[2]
+    ),
+    price_index = "a price index that follows the city's prices",
+    arrivals = "arrivals equal to the city's sales, with their trend and season",
+    homes = sprintf(
+      "%s homes, of which about %s%% sell in a year (or step)", number_text(round(sum(model$homes))),
+      number_text(
+        100 * mean(model$arrivals) * model$suggestion$season / sum(rep_len(model$homes, length(model$locations))), 2
+      )
+    ),
+    moves = if (isTRUE(model$moves > 0)) {
+      sprintf(
+        "another %s%% of residents replaced in a year without a sale", number_text(100 * model$moves * model$season, 2)
+      )
+    },
+    sorting = if (isTRUE(model$sorting > 0)) "dearer places that draw richer buyers, with no hard limit",
+    start_from_prices = if (isTRUE(model$start_from_prices)) "residents who start as the first prices imply",
+    persistent_errors = "errors that persist at each location"
+  )
+  own <- names(model$suggestion$overrides)
+  c(
+    "The suggested model assumes:", paste("*", lines[!names(lines) %in% own]),
+    if (length(own) > 0) sprintf("You gave %s.", list_text(own, 15, quote = FALSE))
+  )
+}

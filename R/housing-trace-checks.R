@@ -1,39 +1,3 @@
-# Runs whenever a trace is used, since its fields can be edited by hand.
-check_trace <- function(trace, arg = "trace") {
-  if (is_agent_trace(trace)) {
-    stop_argument("`%s` must be a housing trace here, and not one from agent_trace().", arg)
-  }
-  check_class(trace, arg, "labm_trace", "labm_trace(), read_labm_trace() or simulate()")
-  labels <- dimnames(trace$price)
-  if (!is.matrix(trace$price) || is.null(labels[[1]]) || is.null(labels[[2]])) {
-    stop_argument("`price` must be a time x location matrix with rows, columns and their names.")
-  }
-  check_limit(nrow(trace$price), "periods")
-  check_limit(ncol(trace$price), "locations")
-  check_names(labels[[1]], "rownames(price)")
-  check_names(labels[[2]], "colnames(price)")
-  for (field in field_names) {
-    check_field(trace[[field]], field, dim(trace$price))
-  }
-  check_numbers(trace$price, "price", 1e-12, allow_na = TRUE)
-  if (!is.null(trace$period) && !identical(trace$period, period_of(labels[[1]]))) {
-    stop_argument("The trace's times must be consecutive periods of the kind in `period`.")
-  }
-  check_survey(trace$survey, labels)
-  trace
-}
-
-check_field <- function(x, field, size) {
-  if (is.null(x) && !field %in% c("price", "deals")) {
-    return(invisible())
-  }
-  rank <- if (field %in% c("residents", "buyers")) 3 else 2
-  if (length(dim(x)) != rank || !identical(dim(x)[1:2], size)) {
-    stop_argument("`%s` must have %d times and %d locations; it is %s.", field, size[1], size[2], describe(x))
-  }
-  check_numbers(x, field, 0, if (field == "price") 1e15 else 1e12, allow_na = TRUE)
-}
-
 # The model with the trace's locations, in its order, and with its times.
 align_model <- function(model, trace) {
   wanted <- colnames(trace$price)
@@ -144,11 +108,4 @@ paper_counterpart <- function(model, trace) {
   }
   model$suggestion$overrides[c(names(city_additions), "homes")] <- c(city_additions, model["homes"])
   suggest_again(model, trace)
-}
-
-# What an estimator may see.
-hide_truth <- function(trace) {
-  seen <- new_trace(trace[c("price", "deals")], period = trace$period)
-  seen$survey <- trace$survey
-  seen
 }

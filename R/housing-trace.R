@@ -69,10 +69,6 @@ labm_trace <- function(price, deals = NULL, residents = NULL, buyers = NULL, mod
   trace
 }
 
-new_trace <- function(fields, model = NULL, period = NULL) {
-  structure(c(fields, list(model = model, period = period, format = format_version)), class = "labm_trace")
-}
-
 as_time_table <- function(x, arg) {
   if (is_series(x)) {
     x <- series_matrix(x)
@@ -147,77 +143,6 @@ window.labm_trace <- function(x, start = NULL, end = NULL, ...) {
     stop_argument("`start` must not be after `end`.")
   }
   slice_trace(x, first:last)
-}
-
-time_rows <- function(trace, time, arg) {
-  times <- rownames(trace$price)
-  if (!is.atomic(time) || length(time) != 1 || is.na(time)) {
-    stop_argument("`%s` must be one time, not %s.", arg, describe(time))
-  }
-  rows <- which(times == as.character(time))
-  if (length(rows) == 0 && !is.null(trace$period)) {
-    rows <- rows_in_period(times, trace$period, as.character(time))
-  }
-  if (length(rows) == 0) {
-    stop_argument(
-      "`%s` is %s, which is not a time of the trace.", arg, describe(time),
-      remedy = sprintf("Its times run from %s to %s.", times[1], times[length(times)])
-    )
-  }
-  rows
-}
-
-take_rows <- function(x, rows) {
-  if (length(dim(x)) == 3) x[rows, , , drop = FALSE] else x[rows, , drop = FALSE]
-}
-
-slice_trace <- function(trace, rows) {
-  if (!is.null(trace$model)) {
-    trace$model <- slice_model(align_model(trace$model, trace), trace, rows)
-  }
-  trace[field_names] <- lapply(trace[field_names], take_rows, rows)
-  trace$survey <- slice_survey(trace$survey, rownames(trace$price))
-  trace
-}
-
-# The model as it stands at the first of `rows`.
-slice_model <- function(model, trace, rows) {
-  if (rows[1] > 1) {
-    model <- restart_model(model, trace, rows[1])
-  }
-  # A suggested model's later values were read off later data.
-  if (is_suggested(model)) truncate_schedules(model, length(rows)) else model
-}
-
-restart_model <- function(model, trace, first) {
-  if (!is_auction(model)) {
-    model$inventory <- implied_inventory(model, trace$deals[2:first, , drop = FALSE])
-  }
-  for (field in schedule_fields) {
-    if (nrow(schedule_table(model, field)) > 1) {
-      model <- keep_schedule_rows(model, field, -seq_len(first - 1))
-    }
-  }
-  model
-}
-
-# M4 and M13 on the deals seen. A missing number leaves the inventory as it was.
-implied_inventory <- function(model, deals) {
-  homes <- by_location(model$homes, "homes", colnames(deals))
-  unsold <- by_location(model$inventory, "inventory", colnames(deals))
-  for (t in seq_len(nrow(deals))) {
-    left <- pmax(0, unsold + model$alpha * (homes - unsold) - deals[t, ])
-    unsold <- ifelse(is.na(left), unsold, left)
-  }
-  unsold
-}
-
-span_text <- function(x) {
-  times <- rownames(x$price)
-  sprintf(
-    "%s, %s (%s to %s)", count_text(ncol(x$price), "location"),
-    count_text(length(times), x$period %||% "time"), times[1], times[length(times)]
-  )
 }
 
 #' @export

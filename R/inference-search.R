@@ -65,3 +65,10 @@ climb_in_stages <- function(posterior, point, width, shares) {
   }
   found
 }
+
+# Standard normal logits, a column for each restart. They form a Latin
+# hypercube, so that a few restarts cover the range of every logit.
+draw_starts <- function(cells, restarts) {
+  strata <- t(matrix(vapply(seq_len(cells), function(i) sample.int(restarts), integer(restarts)), restarts))
+  stats::qnorm((strata - stats::runif(length(strata))) / restarts)
+}

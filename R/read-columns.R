@@ -3,29 +3,6 @@
 
 column_roles <- c("time", "location", "price", "deals")
 
-# Whatever spaces, byte-order marks and line breaks a name has, single spaces.
-squish <- function(x) {
-  trimws(gsub("(*UCP)[\\s\u00a0\u200b\ufeff]+", " ", enc2utf8(x), perl = TRUE))
-}
-
-# The same for two spellings of one name.
-name_key <- function(x) {
-  plain <- utf8::utf8_normalize(
-    iconv(squish(as.character(x)), "UTF-8", "UTF-8", sub = "byte"),
-    map_compat = TRUE, map_quote = TRUE, remove_ignorable = TRUE
-  )
-  # In one pass with the rest, accented capitals keep their case.
-  plain <- utf8::utf8_normalize(plain, map_case = TRUE)
-  plain <- gsub("(?<=[a-z]{2})[.](?= |$)", "", gsub("\u2013", "-", plain), perl = TRUE)
-  gsub(" ?& ?", " and ", plain)
-}
-
-# Lower-case words, without units in brackets.
-header_key <- function(x) {
-  words <- gsub("([a-z])([A-Z])", "\\1 \\2", gsub("[(\\[][^])]*[])]", " ", x))
-  name_key(gsub("[[:punct:]\u00a3\u20ac]", " ", words))
-}
-
 # For each name, which of the role's patterns it matches first, or NA.
 name_ranks <- function(keys, role) {
   rank <- rep(NA_integer_, length(keys))

@@ -1,11 +1,3 @@
-missing_marks <- c(
-  "", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "null", "none", "missing", "unknown",
-  "not available",
-  "-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "\u2026", ":", "*", "?", "x", "[x]",
-  "[c]", "[z]", "[u]", "[w]", "[low]", "c", "s", "n.d.", "nd", "n.v.", "k.a.", "/", "**", "***", "suppressed",
-  "#", "#n/a", "#na", "#div/0!", "#value!", "#null!", "#num!", "\\n"
-)
-
 currency_pattern <- "(?i)(?:us|[acr])?\\p{Sc}|(?<![a-z])(?:gbp|usd|eur|chf|[sdn]ek|nok|dkk|pln|cad|aud|kr\\.?)(?![a-z])"
 
 # Without its currency, a provisional mark, or the spaces and apostrophes between its thousands.

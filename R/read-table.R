@@ -142,12 +142,6 @@ check_overflow <- function(table) {
   }
 }
 
-# Applies a vectorised function once to each distinct value.
-on_distinct <- function(x, fun, ...) {
-  distinct <- unique(x)
-  fun(distinct, ...)[match(x, distinct)]
-}
-
 # `filter` is a list of the values to keep in each column, or a function of the table.
 filter_rows <- function(table, filter) {
   if (is.null(filter)) {

@@ -79,3 +79,10 @@ print_rows <- function(table, most = 40) {
     cat(sprintf("... and %s more rows\n", number_text(nrow(table) - most)))
   }
 }
+
+print_coefficients <- function(table, most) {
+  table <- table[!vapply(table, function(column) all(is.na(column)), NA) & names(table) != "ess_tail"]
+  measured <- intersect(c("estimate", "std.error", "conf.low", "conf.high"), names(table))
+  table[measured] <- lapply(table[measured], number_text, 3)
+  print_rows(table, most)
+}

@@ -2,12 +2,6 @@
 # equations. Prices are in logs, against the city's index. The errors of prices and
 # sales are in innovations form, so that given the data a step has no hidden draw.
 
-city_additions <- list(
-  sorting = 0, start_from_prices = FALSE, taste = 0, moves = 0, sales_noise = FALSE, momentum = FALSE
-)
-
-is_city_model <- function(model) any(unlist(model[intersect(names(city_additions), names(model))]) > 0)
-
 # The errors' parameters, for yearly steps, and their priors.
 city_priors <- data.frame(
   row.names = c(

@@ -55,17 +55,6 @@ labm_loglik <- function(x, residents = NULL, model = NULL, likelihood = NULL,
   table <- table[order(table$variable == "deals", match(table$location, location_names(setting$model))), ]
   structure(table, row.names = seq_len(nrow(table)), class = c("labm_loglik", "data.frame"))
 }
-
-# A row for each of the core's terms: locations, then variables, then steps.
-observation_table <- function(trace) {
-  times <- time_values(rownames(trace$price), trace$period)[-1]
-  grid <- expand.grid(
-    location = colnames(trace$price), variable = c("price", "deals"), time = times,
-    KEEP.OUT.ATTRS = FALSE, stringsAsFactors = FALSE
-  )
-  grid[c("variable", "time", "location")]
-}
-
 # All that the likelihood needs, from a fit or a trace.
 likelihood_setting <- function(x, residents = NULL, model = NULL, likelihood = NULL,
                                steps = NULL, control = NULL, ...) {
@@ -105,13 +94,6 @@ best_state <- function(fit) {
     model = fitted_model(fit$model, own, nrow(fit$price)), parameters = parameters[1, ],
     residents = matrix(fit$draws$residents[draw, , ], ncol(fit$price))
   )
-}
-
-initial_residents <- function(x) {
-  if (is.null(x$residents)) {
-    stop_argument("`residents` is needed, as the trace has no true residents.", remedy = "Or pass a fit.")
-  }
-  matrix(x$residents[1, , ], ncol(x$price))
 }
 
 core_robust <- function(trace, model, parameters) {
@@ -155,4 +137,14 @@ evaluate_likelihood <- function(setting, residents = setting$residents, paramete
   # A price's density is per unit of money.
   jacobian <- outer(rep(1:0, each = locations), log(core$unit[-1]))
   list(terms = c(value$terms - jacobian), mean = c(value$mean), scale = c(value$scale))
+}
+
+# A row for each of the core's terms: locations, then variables, then steps.
+observation_table <- function(trace) {
+  times <- time_values(rownames(trace$price), trace$period)[-1]
+  grid <- expand.grid(
+    location = colnames(trace$price), variable = c("price", "deals"), time = times,
+    KEEP.OUT.ATTRS = FALSE, stringsAsFactors = FALSE
+  )
+  grid[c("variable", "time", "location")]
 }

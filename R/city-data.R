@@ -36,8 +36,6 @@ survey_noise <- function(values) {
   signif(sqrt((sum(bends^2) / 6 + 10 * usual^2) / (length(bends) + 10) + lasting), 6)
 }
 
-has_survey <- function(trace) any(!is.na(trace$survey$income))
-
 # Prices cannot show the city's own income, so each survey has a level of its own.
 city_survey <- function(trace) {
   tables <- survey_tables(trace)
