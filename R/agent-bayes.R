@@ -16,7 +16,9 @@ variant_posterior <- function(variant, threads) {
   ))
 }
 
-agent_bayes <- function(variant, control, threads, start) {
+#' @export
+sample_agents.labm_by_bayes <- function(fit, variant, threads, start) {
+  control <- fit$control
   if (variant$inputs == 0) {
     return(list(points = matrix(0, 0, control$laplace_draws), chains = 1, best = 1, algorithm = "exact"))
   }

@@ -3,9 +3,10 @@
 # start's coordinates by Adagrad, on the likelihood of candidates and data together.
 # Earlier steps keep their draws' means. All restarts run side by side, as columns.
 
-agent_em <- function(variant, control, threads, start) {
+#' @export
+sample_agents.labm_by_em <- function(fit, variant, threads, start) {
   em <- em_programs(variant, threads)
-  control <- agent_em_control(control)
+  control <- agent_em_control(fit$control)
   restarts <- control$restarts
   check_memory(
     restarts * (control$candidates * (em$free + em$carried + 10) + 30 * variant$inputs), "This fit",

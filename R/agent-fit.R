@@ -52,20 +52,18 @@ variant_core <- function(variant, ..., steps = ncol(variant$data) - 1) {
   core_program(variant_program(variant, ...), steps, variant$data)
 }
 
-agent_settings <- function(settings, trace) {
-  if (!is_agent_model(settings$model)) {
-    stop_argument("`model` must come from agent_model() for a trace from agent_trace().")
-  }
-  if (length(settings$estimate) > 0 || !is_default_prior(settings$prior)) {
+#' @export
+settle_fit.labm_agent_model <- function(settings, trace) {
+  if (length(settings$estimate) > 0 || settings$has_prior) {
     stop_argument(
       "`estimate` and `prior` are for housing models. In your own model the draws of `start` are the priors.",
       remedy = "To hold one fixed, use update(model, name = value)."
     )
   }
+  settings[c("trace", "model")] <- for_agents(trace, check_agent_model(settings$model))
   if (!settings$method_given) {
     free <- function(sites) rep("draw", nrow(sites))
-    model <- check_agent_model(settings$model)
-    if (any(make_variant(model, data_table(trace, model), free)$sites$kind == "choice")) {
+    if (any(make_variant(settings$model, data_table(settings$trace, settings$model), free)$sites$kind == "choice")) {
       inform_labm("A hidden choice has no gradient, so the fit uses method = \"particle\".")
       settings$method <- "particle"
     }
@@ -75,22 +73,18 @@ agent_settings <- function(settings, trace) {
 }
 
 # Of the trace, only data_table() reads anything: the observed variables.
-fit_agent <- function(trace, model, settings, start) {
+#' @export
+run_fit.labm_agent_model <- function(model, trace, settings, start) {
   fit <- list(model = model, trace = trace, method = settings$method, control = settings$control)
   variant <- agent_variant(fit)
   check_support(variant)
-  estimator <- switch(settings$method,
-    bayes = agent_bayes,
-    particle = agent_particle,
-    em = agent_em
-  )
-  sample <- estimator(variant, settings$control, settings$threads, start)
+  sample <- sample_agents(fit, variant, settings$threads, start)
   fit$draws <- sample[intersect(c("points", "seeds", "chains"), names(sample))]
   fit$key <- draw_key()
   sites <- variant$sites[!variant$sites$certain, ]
   fit$hidden <- data.frame(variable = site_names(model, sites), sites[c("kind", "count", "role")], row.names = NULL)
   fit$draws$parameters <- start_draws(fit, variant, settings$threads)
-  paths <- follow_agents(fit, 0.9, settings$threads)
+  paths <- follow_fit(fit, 0.9, settings$threads)
   c(
     paths$mean, paths["predicted"], if (fit$method != "em") paths["intervals"],
     fit[c("model", "draws", "key", "hidden")], sample[intersect(c("algorithm", "restarts"), names(sample))],
@@ -100,6 +94,8 @@ fit_agent <- function(trace, model, settings, start) {
     )
   )
 }
+
+sample_agents <- function(fit, variant, threads, start) UseMethod("sample_agents", kind_of(fit))
 
 # Members' streams follow from the key, so every call gives the same paths.
 fit_troupe <- function(fit, core, chosen) {
@@ -144,7 +140,8 @@ start_draws <- function(fit, variant, threads) {
   name_draws(run_troupe(fit_troupe(fit, core, seq_len(count)), fit$model, threads), fit$model, count)
 }
 
-follow_agents <- function(fit, level, threads) {
+#' @export
+follow_fit.labm_agent_model <- function(fit, level, threads) {
   model <- fit$model
   variant <- agent_variant(fit, replicas = TRUE)
   count <- if (fit$method == "em") 100 else ncol(fit$draws$points)
@@ -208,7 +205,9 @@ stop_unexplained <- function(variant, points, threads) {
   )
 }
 
-agent_particle <- function(variant, control, threads, start) {
+#' @export
+sample_agents.labm_by_particle <- function(fit, variant, threads, start) {
+  control <- fit$control
   process <- variant_process(variant, c(variant$terms, variant$priors))
   sample <- (if (process$size == 0) smooth_particles else sample_particles)(process, control, threads)
   if (!is.null(sample$failed)) {

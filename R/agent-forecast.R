@@ -73,7 +73,8 @@ hand_over <- function(variant, troupe, threads, anchors = character()) {
   values
 }
 
-forecast_agents <- function(recipe, level, threads) {
+#' @export
+run_forecast.labm_agent_model <- function(recipe, level, threads) {
   fit <- recipe$origin
   model <- recipe$scenario$model %||% fit$model
   variant <- agent_variant(fit)
@@ -95,7 +96,8 @@ forecast_agents <- function(recipe, level, threads) {
 }
 
 # The changed model, and the names of its changes, each of which must reach the future.
-agent_scenario <- function(model, fit, horizon) {
+#' @export
+fit_scenario.labm_agent_model <- function(fit, model, horizon) {
   check_agent_model(model)
   future <- function(model) {
     variant <- future_variant(model, fit$model)
@@ -129,3 +131,17 @@ agent_scenario <- function(model, fit, horizon) {
   }
   list(model = model, changed = c(changed, fixed, if (!same_step) "the step"))
 }
+
+#' @export
+forecast_origin.labm_agent_model <- function(fit) fit[c("model", "trace", "method", "control", "draws", "key", "steps")]
+
+#' @export
+forecast_size.labm_agent_model <- function(fit, horizon, nsim) 4 * nsim
+
+#' @export
+forecast_table.labm_agent_model <- function(x) {
+  agent_table(list(steps = x$steps[names(x$steps) %in% x$model$observed], origin = x$origin), x$intervals)
+}
+
+#' @export
+forecast_view.labm_agent_model <- function(x) list(when = "", rows = summary(x))

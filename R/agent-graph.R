@@ -71,7 +71,7 @@ node_value <- function(graph, id) {
 
 is_changing <- function(x) inherits(x, "labm_changing")
 
-is_numbers <- function(x) is_changing(x) || is.numeric(x) || is.logical(x)
+is_numbers <- function(x) is_changing(x) || is_plain_numbers(x)
 
 size_of <- function(x) if (is_changing(x)) x$size else length(x)
 
@@ -115,10 +115,4 @@ redirect <- function(graph, id, value) {
   set_node(graph, id, list(op = "alias", arguments = node_of(graph, value), size = get_node(graph, id)$size))
 }
 
-shape_of <- function(x) {
-  if (is_changing(x)) {
-    return(x$shape)
-  }
-  kept <- attributes(x)[intersect(c("dim", "dimnames", "names"), names(attributes(x)))]
-  if (length(kept) > 0) kept
-}
+shape_of <- function(x) if (is_changing(x)) x$shape else plain_shape(x)

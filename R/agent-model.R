@@ -223,3 +223,6 @@ block_text <- function(block) {
   lines <- unlist(lapply(block_lines(block), deparse, width.cutoff = 100))
   c("{", paste0("  ", lines), "}")
 }
+
+#' @export
+check_any_model.labm_agent_model <- function(model, arg = "model") check_agent_model(model, arg)

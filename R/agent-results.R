@@ -1,3 +1,5 @@
+# What a fit of a user's model gives to the methods that all fits share.
+
 # One observed variable is given as it is, and several as a matrix of their elements.
 unlist_single <- function(variables) {
   if (length(variables) == 1) {
@@ -9,14 +11,16 @@ unlist_single <- function(variables) {
   }, variables, names(variables)))
 }
 
-check_agent_fit <- function(fit) {
+#' @export
+is_sound.labm_agent_model <- function(fit) {
   draws <- fit$draws
   is_agent_trace(fit$trace) && is.double(draws$points) && is.matrix(draws$parameters) &&
     identical(ncol(draws$points), nrow(draws$parameters)) && step_count(fit) == step_count(fit$trace)
 }
 
 # How a fit of a user's model treated its hidden counts.
-counts_text <- function(fit) {
+#' @export
+fit_notes.labm_agent_model <- function(fit) {
   counts <- fit$hidden[fit$hidden$kind == "count" & fit$method == "bayes", ]
   if (NROW(counts) > 0) {
     sprintf(
@@ -24,4 +28,69 @@ counts_text <- function(fit) {
       if (counts$role[1] == "mean") "their means" else "normal draws with the same mean and variance"
     )
   }
+}
+
+#' @export
+result_class.labm_agent_model <- function(model, noun) paste0("labm_agent_", noun)
+
+#' @export
+refit_model.labm_agent_model <- function(fit, trace) fit$model
+
+#' @export
+fit_coefficients.labm_agent_model <- function(fit) fit$draws$parameters
+
+#' @export
+fit_draws.labm_agent_model <- function(fit) fit$draws$parameters
+
+#' @export
+fit_observed.labm_agent_model <- function(fit) unlist_single(fit$trace$steps[names(fit$predicted)])
+
+#' @export
+fit_predicted.labm_agent_model <- function(fit) unlist_single(fit$predicted)
+
+#' @export
+fit_rows.labm_agent_model <- function(fit) {
+  table <- agent_table(list(steps = fit$trace$steps[names(fit$predicted)]))
+  fitted <- unlist(fit$predicted, use.names = FALSE)
+  data.frame(table[1:3], observed = table$estimate, .fitted = fitted, .resid = table$estimate - fitted)
+}
+
+#' @export
+compared_data.labm_agent_model <- function(fit) {
+  lapply(c(fit$trace$start, fit$trace$steps)[sort(fit$model$observed)], as.double)
+}
+
+#' @export
+fit_nobs.labm_agent_model <- function(fit) sum(!is.na(data_table(fit$trace, fit$model)))
+
+#' @export
+fit_sizes.labm_agent_model <- function(fit) list(steps = step_count(fit))
+
+#' @export
+result_table.labm_agent_model <- function(x, intervals) agent_table(x, intervals)
+
+#' @export
+extent_text.labm_agent_model <- function(x) count_text(step_count(x), "step")
+
+#' @export
+score_result.labm_agent_model <- function(x, truth) {
+  truth <- for_agents(check_any_trace(truth, "truth"), x$model)$trace
+  origin <- x$origin %||% 0
+  rows <- seq_len(max(0, min(step_count(x), step_count(truth) - origin)))
+  score <- function(name, block) {
+    pair <- list(x[[block]][[name]], truth[[block]][[name]])
+    if (block == "steps") {
+      pair <- list(take_steps(x$predicted[[name]] %||% pair[[1]], rows), take_steps(pair[[2]], origin + rows))
+    }
+    if (length(pair[[1]]) != length(pair[[2]])) {
+      stop_argument("`%s` has different sizes in `truth` and `fit`.", name)
+    }
+    data.frame(variable = name, block = block, agreement(c(pair[[1]]), c(pair[[2]])))
+  }
+  shared <- function(block) intersect(names(x[[block]]), names(truth[[block]]))
+  if (length(rows) == 0 || length(c(shared("steps"), shared("start"))) == 0) {
+    stop_argument("`truth` must have some of the variables and steps of `fit`.")
+  }
+  drawn <- if (origin == 0) setdiff(shared("start"), names(fixed_variables(x$model)))
+  stack_rows(c(lapply(shared("steps"), score, "steps"), lapply(drawn, score, "start")))
 }

@@ -30,12 +30,11 @@ filtered_terms <- function(fit, chosen, particles, threads = default_threads()) 
   terms[c(any(!is.na(variant$data[, 1])), rep(TRUE, process$steps)), , drop = FALSE]
 }
 
-agent_loglik <- function(fit) {
-  terms <- filtered_terms(fit, fit$best, 50000)
-  data.frame(time = step_count(fit$trace) - (nrow(terms) - 1):0, loglik = terms[, 1])
-}
+#' @export
+fit_loglik.labm_agent_model <- function(fit) filtered_terms(fit, fit$best, 50000)[, 1]
 
-agent_elpd <- function(fit) {
+#' @export
+fit_elpd.labm_agent_model <- function(fit) {
   terms <- filtered_terms(fit, spread_draws(fit, 100), 5000)
   terms <- terms[, is.finite(colSums(terms)), drop = FALSE]
   if (ncol(terms) == 0) {

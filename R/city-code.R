@@ -312,3 +312,6 @@ city_shocks <- list(
     frenzy <- frenzy + rnorm(1, 0, frenzy_sd[time])
   })
 )
+
+#' @export
+housing_code.labm_city_model <- function(model) city_code(model)

@@ -18,11 +18,14 @@ city_posterior <- function(variant, locations, threads) {
   posterior
 }
 
-fit_city <- function(trace, model, estimate, prior, control, threads, start) {
+#' @export
+fit_bayes.labm_city_model <- function(model, trace, settings, start) {
+  control <- settings$control
+  threads <- settings$threads
   algorithm <- if (control$algorithm == "auto") "laplace" else control$algorithm
   count <- if (algorithm == "nuts") control$chains * control$draws else control$laplace_draws
   check_bayes_memory(trace, model, count, min(count, control$paths), threads)
-  setting <- city_setting(trace, model, estimate, prior)
+  setting <- city_setting(trace, model, settings$estimate, settings$prior)
   code <- city_code(in_first_unit(model), setting)
   variant <- city_variant(code, setting$trace)
   posterior <- with_workspace(city_posterior(variant, ncol(trace$price), threads), threads)
@@ -36,8 +39,8 @@ fit_city <- function(trace, model, estimate, prior, control, threads, start) {
   fit$draws <- c(label_city_draws(fit, variant, model, threads), fit$draws)
   fit$model <- fitted_city(model, fit$draws$parameters, nrow(trace$price))
   whole <- c(fit, list(trace = trace, control = control, format = format_version))
-  fit$diagnostics <- diagnose(housing_coefficients(whole), sample)
-  paths <- follow_city(whole, 0.9, threads)
+  fit$diagnostics <- diagnose(fit_coefficients(whole), sample)
+  paths <- follow_fit(whole, 0.9, threads)
   c(paths$mean, fit, paths[c("intervals", "elpd")])
 }
 
@@ -82,7 +85,8 @@ city_fields <- function(summary, unit) {
   })
 }
 
-follow_city <- function(fit, level, threads) {
+#' @export
+follow_fit.labm_city_model <- function(fit, level, threads) {
   code <- fit$code
   variant <- city_variant(code, fit$data, replicas = TRUE)
   paths <- plan_paths(fit, level)
@@ -119,7 +123,8 @@ blank_unseen <- function(fields, trace) {
   fields
 }
 
-simulate_city <- function(model, runs, steps, residents, price, threads) {
+#' @export
+simulate_runs.labm_city_model <- function(model, runs, steps, residents, price, threads) {
   times <- as.character(0:steps)
   model <- align_schedules(model, times, by_name = FALSE)
   errors <- replace(stats::setNames(city_priors$centre, rownames(city_priors)), names(model$errors), model$errors)
@@ -142,3 +147,9 @@ simulate_city <- function(model, runs, steps, residents, price, threads) {
     new_trace(shape_fields(rows, times, model), model)
   })
 }
+
+#' @export
+usual_estimate.labm_city_model <- function(model) c("bid_exponent", "beta", "delta", "nu")
+
+#' @export
+print_estimates.labm_city_model <- function(fit) print_incomes(c(fit_details(fit, 0.9), level = 0.9))

@@ -1,4 +1,5 @@
-forecast_city <- function(recipe, level, threads) {
+#' @export
+run_forecast.labm_city_model <- function(recipe, level, threads) {
   fit <- recipe$origin
   changed <- recipe$scenario$changed
   model <- recipe$scenario$model %||% fit$model
@@ -47,4 +48,11 @@ future_city <- function(fit, model, changed, horizon) {
   setting[c("gaps", "pieces", "observe")] <- NULL
   setting[c("rows", "shocks", "fixed")] <- list(last + horizon, TRUE, model[intersect(changed, "sorting")])
   city_code(in_first_unit(future), setting)
+}
+
+#' @export
+forecast_origin.labm_city_model <- function(fit) {
+  origin <- c(list(trace = hide_truth(fit$trace)), fit[c("model", "draws", "code", "data", "key", "given_model")])
+  origin$draws$residents <- NULL
+  c(origin, fit[c("estimate", "prior")])
 }

@@ -1,7 +1,10 @@
 # The likelihood of a real city as a function of its first residents and of the paper's
 # parameters. All else is held at a fit's best draw, or at the centre of its prior.
 
-city_likelihood <- function(trace, model, fit) {
+#' @export
+likelihood_core.labm_city_model <- function(setting, fit, best, control) {
+  trace <- setting$trace
+  model <- setting$model
   setting <- city_setting(trace, model, character(), labm_prior())
   held <- list(sorting = model$sorting, tastes = 0)
   held[rownames(city_priors)] <- city_priors$centre
@@ -37,7 +40,9 @@ city_likelihood <- function(trace, model, fit) {
   list(core = variant_core(variant, outputs = outputs), code = code, parameters = parameter_vector(model))
 }
 
-evaluate_city <- function(setting, residents, parameters) {
+#' @export
+evaluate_likelihood.labm_city_model <- function(setting, residents = setting$residents,
+                                                parameters = setting$core$parameters) {
   model <- setting$model
   order <- order(match(parameter_fields(model), c(
     "alpha", "beta", "delta", "nu", "bid_exponent", "arrivals", "shares", "attractiveness"

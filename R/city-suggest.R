@@ -49,7 +49,8 @@ suggest_model <- function(trace, ..., classes = 10) {
   model
 }
 
-suggest_again <- function(model, trace) {
+#' @export
+suggest_again.labm_model <- function(model, trace) {
   overrides <- model$suggestion$overrides
   if (!is_city_model(model)) {
     overrides[names(city_additions)] <- city_additions
@@ -179,3 +180,6 @@ suggest_homes <- function(deals, city, season, selling) {
   busiest <- apply(rbind(deals, 1), 2, max, na.rm = TRUE)
   ceiling(signif(pmax(typical * season / selling, 4 * busiest), 9))
 }
+
+#' @export
+first_suggestion.labm_trace <- function(trace, given) do.call(suggest_model, c(list(trace), given))

@@ -34,7 +34,7 @@ labm_compare <- function(...) {
       stop_argument("`%s` and `%s` are fits of different data.", labels[1], labels[i])
     }
   }
-  terms <- do.call(cbind, lapply(fits, function(fit) engine(fit$model)$elpd(fit)))
+  terms <- do.call(cbind, lapply(fits, fit_elpd))
   gaps <- terms - terms[, which.max(colSums(terms))]
   table <- data.frame(
     model = labels, elpd = colSums(terms), difference = colSums(gaps),
@@ -43,11 +43,4 @@ labm_compare <- function(...) {
   table <- table[order(-table$elpd), ]
   rownames(table) <- NULL
   table
-}
-
-compared_data <- function(fit) {
-  if (!is_agent_model(fit$model)) {
-    return(stack_observables(fit$trace))
-  }
-  lapply(c(fit$trace$start, fit$trace$steps)[sort(fit$model$observed)], as.double)
 }

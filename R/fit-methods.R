@@ -49,7 +49,7 @@ check_bayes <- function(fit, what) {
 
 coefficient_draws <- function(fit, arg = "object") {
   check_fit(fit, arg)
-  engine(fit$model)$coefficients(fit)
+  fit_coefficients(fit)
 }
 
 #' @rdname labm_fit
@@ -78,21 +78,21 @@ confint.labm_fit <- function(object, parm, level = 0.95, ...) {
 #' @export
 fitted.labm_fit <- function(object, ...) {
   check_no_dots(...)
-  engine(object$model)$fitted(check_fit(object, "object"))
+  fit_predicted(check_fit(object, "object"))
 }
 
 #' @rdname labm_fit
 #' @export
 residuals.labm_fit <- function(object, ...) {
   predictions <- fitted(object, ...)
-  reshape_as(c(engine(object$model)$observed(object)) - c(predictions), shape_of(predictions))
+  reshape_as(c(fit_observed(object)) - c(predictions), shape_of(predictions))
 }
 
 #' @rdname labm_fit
 #' @export
 logLik.labm_fit <- function(object, ...) {
   df <- length(coef(object, ...))
-  structure(sum(engine(object$model)$loglik(object)), df = df, nobs = nobs(object), class = "logLik")
+  structure(sum(fit_loglik(object)), df = df, nobs = nobs(object), class = "logLik")
 }
 
 #' @rdname labm_fit
@@ -100,7 +100,7 @@ logLik.labm_fit <- function(object, ...) {
 nobs.labm_fit <- function(object, ...) {
   # R's own model-selection functions pass `use.fallback`.
   do.call(check_no_dots, list(...)[rlang::names2(list(...)) != "use.fallback"])
-  engine(object$model)$nobs(check_fit(object, "object"))
+  fit_nobs(check_fit(object, "object"))
 }
 
 #' @importFrom generics tidy
@@ -143,8 +143,8 @@ glance.labm_fit <- function(x, ...) {
   table <- x$diagnostics$table
   extreme <- function(f, values) if (all(is.na(values))) NA_real_ else f(values, na.rm = TRUE)
   data.frame(
-    method = x$method, algorithm = x$algorithm, engine(x$model)$sizes(x), nobs = attr(loglik, "nobs"),
-    logLik = as.numeric(loglik), elpd = if (x$method != "em") sum(engine(x$model)$elpd(x)) else NA_real_,
+    method = x$method, algorithm = x$algorithm, fit_sizes(x), nobs = attr(loglik, "nobs"),
+    logLik = as.numeric(loglik), elpd = if (x$method != "em") sum(fit_elpd(x)) else NA_real_,
     max_rhat = extreme(max, table$rhat), min_ess = extreme(min, table$ess_bulk)
   )
 }
@@ -159,7 +159,7 @@ augment.labm_fit <- function(x, ...) {
     )
   }
   check_no_dots(...)
-  engine(x$model)$augment(check_fit(x, "x"))
+  fit_rows(check_fit(x, "x"))
 }
 
 #' @rdname labm_fit
@@ -167,7 +167,7 @@ augment.labm_fit <- function(x, ...) {
 as_draws.labm_fit <- function(x, ...) { # nolint: object_name_linter.
   check_no_dots(...)
   check_bayes(check_fit(x, "x"), "draws")
-  draws <- engine(x$model)$draws(x)
+  draws <- fit_draws(x)
   if (ncol(draws) == 0) {
     stop_argument("The start of `x` draws nothing, so it has no coefficients.", remedy = "Use as.data.frame(x).")
   }

@@ -25,7 +25,7 @@ method_text <- function(fit) {
 
 em_text <- function(fit) {
   best <- fit$restarts[which.min(fit$restarts$loss), ]
-  steps <- engine(fit$model)$sizes(fit)$steps * fit$control$epochs
+  steps <- fit_sizes(fit)$steps * fit$control$epochs
   sprintf(
     "The paper's EM: the best of %s has a loss of %s, and %d of its %d steps met the tolerance.",
     count_text(nrow(fit$restarts), "restart"), number_text(best$loss), steps - best$unconverged_steps, steps
@@ -34,20 +34,15 @@ em_text <- function(fit) {
 
 fit_heading <- function(fit) {
   c(
-    sprintf("<labm fit: %s>", engine(fit$model)$extent(fit)),
-    strwrap(c(method_text(fit), counts_text(fit), sprintf("Caution: %s.", convergence_problems(fit))))
+    sprintf("<labm fit: %s>", extent_text(fit)),
+    strwrap(c(method_text(fit), fit_notes(fit), sprintf("Caution: %s.", convergence_problems(fit))))
   )
 }
 
 #' @export
 print.labm_fit <- function(x, ...) {
   writeLines(fit_heading(x))
-  estimates <- coef(x)
-  if (is_city_model(x$model)) {
-    print_incomes(c(housing_summary(x, 0.9), level = 0.9))
-  } else if (length(estimates) > 0) {
-    print_rows(data.frame(term = names(estimates), estimate = number_text(zapsmall(estimates, 12), 3)), 15)
-  }
+  print_estimates(x)
   invisible(x)
 }
 
@@ -56,7 +51,7 @@ print.labm_fit <- function(x, ...) {
 summary.labm_fit <- function(object, level = 0.9, ...) {
   check_no_dots(...)
   found <- list(heading = fit_heading(object), level = level, coefficients = tidy(object, level))
-  structure(c(found, if (!is_agent_model(object$model)) housing_summary(object, level)), class = "summary.labm_fit")
+  structure(c(found, fit_details(object, level)), class = "summary.labm_fit")
 }
 
 #' @export

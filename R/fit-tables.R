@@ -29,15 +29,22 @@ NULL
 as.data.frame.labm_trace <- function(x, row.names = NULL, optional = FALSE, level = 0.9, ...) {
   check_table_dots(...)
   check_level(level)
-  with_row_names((if (is_agent_trace(x)) agent_table else field_table)(check_any_trace(x, "x")), row.names)
+  with_row_names(field_table(check_trace(x, "x")), row.names)
+}
+
+#' @export
+as.data.frame.labm_agent_trace <- function(x, row.names = NULL, optional = FALSE, level = 0.9, ...) {
+  check_table_dots(...)
+  check_level(level)
+  with_row_names(agent_table(check_agent_trace(x, "x")), row.names)
 }
 
 #' @rdname labm_tables
 #' @export
 as.data.frame.labm_fit <- function(x, row.names = NULL, optional = FALSE, level = 0.9, ...) {
   check_table_dots(...)
-  x <- with_incomes(check_fit(x, "x"))
-  with_row_names(engine(x$model)$table(x, fit_intervals(x, level)), row.names)
+  x <- made_whole(check_fit(x, "x"))
+  with_row_names(result_table(x, fit_intervals(x, level)), row.names)
 }
 
 #' @rdname labm_tables
@@ -45,8 +52,8 @@ as.data.frame.labm_fit <- function(x, row.names = NULL, optional = FALSE, level 
 as.data.frame.labm_forecast <- function(x, row.names = NULL, optional = FALSE,
                                         level = x$intervals$level, ...) {
   check_table_dots(...)
-  x <- with_incomes(x)
-  with_row_names(engine(x$model)$table(x, forecast_intervals(x, level)), row.names)
+  x <- made_whole(x)
+  with_row_names(result_table(x, forecast_intervals(x, level)), row.names)
 }
 
 # Experiments and backtests keep their tidy table in `results`.

@@ -86,9 +86,10 @@ fit_settings <- function(model = NULL, method = fit_methods, estimate, prior = l
     method = check_choice(if (identical(method, fit_methods[1:2])) "bayes" else method, "method", fit_methods),
     method_given = length(method) == 1,
     estimate = if (!missing(estimate)) check_choices(estimate %||% character(), "estimate", estimable),
-    prior = check_prior(prior), control = check_control(control), threads = check_threads(threads)
+    prior = check_prior(prior), has_prior = !is_default_prior(prior),
+    control = check_control(control), threads = check_threads(threads)
   )
-  if (settings$method == "em" && (length(settings$estimate) > 0 || !is_default_prior(prior))) {
+  if (settings$method == "em" && (length(settings$estimate) > 0 || settings$has_prior)) {
     stop_argument(
       "The EM learns only the state, so it takes no `estimate` or `prior`.",
       remedy = "Use method = \"bayes\"."
@@ -99,16 +100,12 @@ fit_settings <- function(model = NULL, method = fit_methods, estimate, prior = l
 
 fit_trace <- function(trace, settings, start = NULL) {
   settings$model <- settings$model %||% trace$model
-  if (is_agent_model(settings$model) && !is_agent_trace(trace)) {
-    settings$model <- adopt_first_row(settings$model, trace)
-    trace <- as_agent_trace(trace, settings$model)
-  }
-  settings <- if (is_agent_trace(trace)) agent_settings(settings, trace) else housing_settings(settings, trace)
-  result <- engine(settings$model)$fit(trace, settings$model, settings, start)
+  settings <- settle_fit(settings, trace)
+  trace <- settings$trace
   fit <- structure(c(
-    result, settings[c("method", "estimate", "prior", "control")],
+    run_fit(settings$model, trace, settings, start), settings[c("method", "estimate", "prior", "control")],
     list(trace = trace, period = trace$period, format = format_version)
-  ), class = c(if (is_agent_trace(trace)) "labm_agent_fit", "labm_fit"))
+  ), class = c(result_class(settings$model, "fit"), "labm_fit"))
   warn_if_unconverged(fit)
   fit
 }
@@ -125,7 +122,7 @@ update.labm_fit <- function(object, trace = object$trace, ..., seed = NULL) {
     kept <- c(kept, object[c("estimate", "prior")])
   }
   if (!"model" %in% names(changes)) {
-    kept$model <- engine(object$model)$refit_model(object, trace)
+    kept$model <- refit_model(object, trace)
   }
   kept[names(changes)] <- changes
   settings <- do.call(fit_settings, kept)

@@ -48,11 +48,10 @@ predict.labm_fit <- function(object, horizon = 5, nsim = 1000, level = 0.9, mode
   check_count(nsim, "nsim", 1, 1e7)
   check_level(level)
   check_threads(threads)
-  own <- engine(object$model)
-  check_memory(own$forecast_size(object, horizon, nsim), "This forecast", "Lower `nsim` or `horizon`.")
-  scenario <- if (!is.null(model)) own$scenario(model, object, horizon)
+  check_memory(forecast_size(object, horizon, nsim), "This forecast", "Lower `nsim` or `horizon`.")
+  scenario <- if (!is.null(model)) fit_scenario(object, model, horizon)
   recipe <- list(
-    origin = own$origin(object), horizon = horizon, nsim = nsim,
+    origin = forecast_origin(object), horizon = horizon, nsim = nsim,
     seed = with_seed(seed, draw_seeds(1))
   )
   baseline <- new_forecast(recipe, level, threads)
@@ -69,46 +68,30 @@ new_forecast <- function(recipe, level, threads) {
   structure(c(result$mean, list(
     intervals = result$intervals, model = recipe$scenario$model %||% recipe$origin$model,
     period = recipe$origin$trace$period, recipe = recipe, format = format_version
-  )), class = c(if (is_agent_model(recipe$origin$model)) "labm_agent_forecast", "labm_forecast"))
+  )), class = c(result_class(recipe$origin$model, "forecast"), "labm_forecast"))
 }
-
-run_forecast <- function(recipe, level, threads) engine(recipe$origin$model)$forecast(recipe, level, threads)
 
 #' @export
 summary.labm_forecast <- function(object, ...) {
   check_no_dots(...)
-  observed <- function(x) {
-    if (!is_agent_model(x$model)) {
-      return(field_table(x, x$intervals, c("price", "deals"))[-4])
-    }
-    agent_table(list(steps = x$steps[names(x$steps) %in% x$model$observed], origin = x$origin), x$intervals)
-  }
-  table <- observed(object)
+  table <- forecast_table(object)
   if (!is.null(object$baseline)) {
     object$baseline$model <- object$model
-    table$baseline <- observed(object$baseline)$estimate
+    table$baseline <- forecast_table(object$baseline)$estimate
   }
   table
 }
 
 #' @export
 print.labm_forecast <- function(x, ...) {
-  cat(sprintf("<labm forecast: %s>\n", engine(x$model)$extent(x)))
+  cat(sprintf("<labm forecast: %s>\n", extent_text(x)))
   if (!is.null(x$baseline)) {
     changed <- x$recipe$scenario$changed
     cat(sprintf("A scenario that changes %s.\n", if (length(changed) > 0) toString(changed) else "nothing"))
   }
-  own <- is_agent_model(x$model)
-  cat(sprintf(
-    "Means and %s%% intervals%s, from %s:\n", 100 * x$intervals$level,
-    if (own) "" else paste(" at time", rownames(x$price)[nrow(x$price)]), count_text(x$recipe$nsim, "run")
-  ))
-  cell <- function(field) {
-    text <- function(source) number_text(signif(source[[field]][nrow(x$price), ], 3))
-    ifelse(text(x) == "NA", "", sprintf("%s (%s to %s)", text(x), text(x$intervals$lower), text(x$intervals$upper)))
-  }
-  print_rows(
-    if (own) summary(x) else data.frame(location = colnames(x$price), price = cell("price"), deals = cell("deals"))
-  )
+  view <- forecast_view(x)
+  runs <- count_text(x$recipe$nsim, "run")
+  cat(sprintf("Means and %s%% intervals%s, from %s:\n", 100 * x$intervals$level, view$when, runs))
+  print_rows(view$rows)
   invisible(x)
 }

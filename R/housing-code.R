@@ -22,7 +22,7 @@ as_agent_model <- function(model) {
     return(check_agent_model(model))
   }
   model <- as_learnable(check_model(model))
-  if (is_city_model(model)) city_code(model) else paper_code(model)
+  housing_code(model)
 }
 
 # Joins blocks and single lines, and leaves out NULL.
@@ -84,7 +84,8 @@ hard_demand <- quote({
 
 hard_match <- quote(weight <- demand * pmax(outer(-ask, budgets, "+"), 1e-12)^bid_exponent + 1e-100)
 
-paper_code <- function(model) {
+#' @export
+housing_code.labm_model <- function(model) {
   index <- c(schedule_table(model, "price_index"))
   growth <- schedule_code(model, "price_index", "growth", cbind(index / c(index[1], index[-length(index)])))
   if (length(index) > 1) {
@@ -136,12 +137,13 @@ adopt_first_row <- function(model, trace) {
   new_agent_model(unclass(model), list(first_price = seen), emptyenv())
 }
 
-as_agent_trace <- function(trace, model) {
-  check_trace(trace)
+#' @export
+for_agents.labm_trace <- function(trace, model) {
   if (nrow(trace$price) < 2) {
     stop_argument("`trace` must have at least two rows: t = 0 and one step.")
   }
-  fields <- Filter(length, trace[field_names])
+  model <- adopt_first_row(model, trace)
   start <- if (!is.null(trace$residents)) list(residents = initial_residents(trace))
-  new_agent_trace(c(list(), start), lapply(fields, function(x) unname(take_rows(x, -1))), model)
+  steps <- lapply(Filter(length, trace[field_names]), function(x) unname(take_rows(x, -1)))
+  list(trace = new_agent_trace(c(list(), start), steps, model), model = model)
 }

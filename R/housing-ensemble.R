@@ -60,7 +60,8 @@ plan_paths <- function(fit, level) {
   list(chosen = spread_draws(fit, count), level = level)
 }
 
-follow_draws <- function(fit, level, threads) {
+#' @export
+follow_fit.labm_model <- function(fit, level, threads) {
   paths <- plan_paths(fit, level)
   ensemble <- core_ensemble(fit, paths$chosen, paths$level, fit$key)
   summary <- .Call(c_ensemble, with_runner(ensemble, threads, "Following the draws"))

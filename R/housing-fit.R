@@ -1,6 +1,10 @@
 # What is particular to fits of housing models.
 
-housing_settings <- function(settings, trace) {
+#' @export
+settle_fit.default <- function(settings, trace) {
+  if (is_agent_trace(trace)) {
+    stop_argument("`model` must come from agent_model() for a trace from agent_trace().")
+  }
   if (settings$method == "particle") {
     stop_argument("method = \"particle\" is for a model from agent_model().", remedy = "Use as_agent_model(model).")
   }
@@ -12,31 +16,30 @@ housing_settings <- function(settings, trace) {
       remedy = "Use the default model and method, or give what you know through labm_prior()."
     )
   }
-  usual <- c("bid_exponent", if (is_city_model(settings$model)) c("beta", "delta", "nu"))
+  usual <- usual_estimate(settings$model)
   settings$estimate <- settings$estimate %||% if (settings$method == "em") character() else usual
-  settings
+  c(settings, list(trace = trace))
 }
 
-fit_housing <- function(trace, model, settings, start) {
+#' @export
+run_fit.labm_model <- function(model, trace, settings, start) {
   seen <- hide_truth(trace)
-  result <- if (settings$method == "em") {
-    fit_em(seen, model, settings$control, settings$threads)
-  } else {
-    estimator <- if (is_city_model(model)) fit_city else fit_bayes
-    estimator(seen, model, settings$estimate, settings$prior, settings$control, settings$threads, start)
-  }
   if (settings$method == "em") {
+    result <- fit_em(seen, model, settings$control, settings$threads)
     result[c("income", "buyer_income")] <- income_ratios(
       result, schedule_rows(model, "incomes", seq_len(nrow(seen$price)))
     )
     result <- without_hindsight(list(mean = result), list(model = model, trace = seen))$mean
+  } else {
+    result <- fit_bayes(model, seen, settings, start)
   }
   # The mark tells predict() which model a scenario was derived from.
   result$model$fitted <- TRUE
   c(result, list(given_model = model))
 }
 
-model_for_refit <- function(fit, trace) {
+#' @export
+refit_model.labm_model <- function(fit, trace) {
   if (!identical(colnames(trace$price), colnames(fit$price)) ||
     rownames(trace$price)[1] != rownames(fit$price)[1]) {
     stop_argument(
@@ -49,7 +52,8 @@ model_for_refit <- function(fit, trace) {
   if (is_suggested(model)) suggest_again(model, trace) else model
 }
 
-check_housing_fit <- function(fit) {
+#' @export
+is_sound.labm_model <- function(fit) {
   size <- c(dim(fit$trace$price), length(fit$model$shares))
   identical(dim(fit$residents), size) && length(location_names(fit$model)) == size[2] &&
     if (identical(fit$method, "em")) has_last_state(fit) else has_draws(fit, size[-1])
@@ -68,7 +72,8 @@ has_draws <- function(fit, size) {
 }
 
 # A row for each draw, or one row for the EM.
-housing_coefficients <- function(fit) {
+#' @export
+fit_coefficients.labm_model <- function(fit) {
   initial <- fit$draws$residents %||% take_rows(fit$residents, 1)
   incomes <- mean_income(initial, schedule_rows(fit$model, "incomes", 1))
   dimnames(incomes) <- list(NULL, sprintf("mean_income[%s]", location_names(fit$model)))
@@ -76,11 +81,12 @@ housing_coefficients <- function(fit) {
 }
 
 # The posterior package reads brackets and commas in a name as indices.
-housing_draws <- function(fit) {
+#' @export
+fit_draws.labm_model <- function(fit) {
   safe <- function(labels) make.unique(chartr(",[]", ";()", labels))
   locations <- location_names(fit$model)
   classes <- class_names(fit$model)
-  coefficients <- housing_coefficients(fit)
+  coefficients <- fit_coefficients(fit)
   indexed <- function(locations, classes) {
     c(outer(c("mean_income", "attractiveness"), locations, sprintf, fmt = "%s[%s]"), sprintf("shares[%s]", classes))
   }
@@ -95,19 +101,65 @@ stack_observables <- function(x) {
   array(c(x$price, x$deals), unname(lengths(labels)), labels)
 }
 
-housing_fitted <- function(fit) {
+#' @export
+fit_predicted.labm_model <- function(fit) {
   predictions <- stack_observables(fit)
   predictions[1, , ] <- NA
   predictions
 }
 
-augment_housing <- function(fit) {
+#' @export
+fit_rows.labm_model <- function(fit) {
   table <- field_table(fit$trace, fields = c("price", "deals"))
-  fitted <- c(housing_fitted(fit))
+  fitted <- c(fit_predicted(fit))
   data.frame(
     table[c("variable", "time", "location")],
     observed = table$estimate, .fitted = fitted, .resid = table$estimate - fitted
   )
 }
 
-housing_nobs <- function(fit) nrow(labm_loglik(fit))
+#' @export
+fit_nobs.labm_model <- function(fit) nrow(labm_loglik(fit))
+
+#' @export
+score_result.labm_model <- function(x, truth) {
+  check_trace(truth, "truth")
+  times <- intersect(rownames(x$price), rownames(truth$price))
+  if (length(times) == 0 || !identical(colnames(x$price), colnames(truth$price))) {
+    stop_argument("`truth` must have the locations of `fit` and some of its times.")
+  }
+  given <- if (inherits(x, "labm_fit")) rownames(x$price)[1]
+  fields <- c("residents", "buyers", "deals", "price", "inventory")
+  stack_rows(lapply(fields[lengths(truth[fields]) > 0], function(field) {
+    rows <- if (field == "residents") times else setdiff(times, given)
+    if (!identical(dim(x[[field]])[-1], dim(truth[[field]])[-1])) {
+      stop_argument("`truth` and `fit` must have the same number of classes.")
+    }
+    data.frame(variable = field, agreement(take_rows(x[[field]], rows), take_rows(truth[[field]], rows)))
+  }))
+}
+
+#' @export
+fit_observed.labm_model <- function(fit) stack_observables(fit$trace)
+
+#' @export
+compared_data.labm_model <- function(fit) stack_observables(fit$trace)
+
+#' @export
+fit_loglik.labm_model <- function(fit) labm_loglik(fit)$loglik
+
+#' @export
+fit_elpd.labm_model <- function(fit) c(fit$elpd)
+
+#' @export
+fit_sizes.labm_model <- function(fit) {
+  list(locations = ncol(fit$price), classes = length(fit$model$shares), steps = nrow(fit$price) - 1L)
+}
+
+#' @export
+result_table.labm_model <- function(x, intervals) field_table(x, intervals)
+
+#' @export
+extent_text.labm_model <- function(x) {
+  sprintf("%s, %s", span_text(x), count_text(length(x$model$shares), "class", "classes"))
+}

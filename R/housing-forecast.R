@@ -1,10 +1,6 @@
-# The little of a fit that a forecast needs in order to be made again.
-forecast_origin <- function(fit) {
+#' @export
+forecast_origin.labm_model <- function(fit) {
   origin <- list(model = fit$model, trace = hide_truth(fit$trace), draws = fit$draws)
-  if (is_city_model(fit$model)) {
-    origin$draws$residents <- NULL
-    origin <- c(origin, fit[c("code", "data", "key", "given_model", "estimate", "prior")])
-  }
   if (fit$method == "em") {
     last <- nrow(fit$price)
     origin$state <- list(
@@ -15,12 +11,14 @@ forecast_origin <- function(fit) {
   origin
 }
 
-housing_forecast_size <- function(fit, horizon, nsim) {
+#' @export
+forecast_size.labm_model <- function(fit, horizon, nsim) {
   classes <- length(fit$model$shares)
   ncol(fit$price) * (nsim * (7 * classes + 20) + horizon * 12 * (2 * classes + 5)) + nsim * (250 + 12 * horizon)
 }
 
-forecast_housing <- function(recipe, level, threads) {
+#' @export
+run_forecast.labm_model <- function(recipe, level, threads) {
   origin <- recipe$origin
   model <- recipe$scenario$model %||% origin$model
   times <- rownames(origin$trace$price)
@@ -81,5 +79,21 @@ core_point_ensemble <- function(origin, count, level, key) {
     city = city, price = origin$state$price / unit, deals = none, price_doubt = none, unit = unit,
     residents = rep(origin$state$residents, count), tail = (1 - level) / 2, key = key,
     parameters = member_parameters(origin, origin$model, seq_len(count))
+  )
+}
+
+#' @export
+forecast_table.labm_model <- function(x) field_table(x, x$intervals, c("price", "deals"))[-4]
+
+#' @export
+forecast_view.labm_model <- function(x) {
+  last <- nrow(x$price)
+  cell <- function(field) {
+    text <- function(source) number_text(signif(source[[field]][last, ], 3))
+    ifelse(text(x) == "NA", "", sprintf("%s (%s to %s)", text(x), text(x$intervals$lower), text(x$intervals$upper)))
+  }
+  list(
+    when = paste(" at time", rownames(x$price)[last]),
+    rows = data.frame(location = colnames(x$price), price = cell("price"), deals = cell("deals"))
   )
 }

@@ -21,8 +21,9 @@ income_ratios <- function(x, incomes) {
 }
 
 # Results stored by 0.1.0 have no incomes, which their paths give.
-with_incomes <- function(x) {
-  if (is_agent_model(x$model) || !is.null(x$income)) {
+#' @export
+made_whole.labm_model <- function(x) {
+  if (!is.null(x$income)) {
     return(x)
   }
   if (identical(x$method, "em")) {
@@ -31,7 +32,7 @@ with_incomes <- function(x) {
   }
   level <- x$intervals$level
   paths <- if (is.null(x$recipe)) {
-    follow_draws(x, level, default_threads())
+    follow_fit(x, level, default_threads())
   } else {
     run_forecast(x$recipe, level, default_threads())
   }
@@ -95,8 +96,9 @@ income_basis <- function(fit) {
   )
 }
 
-housing_summary <- function(fit, level) {
-  fit <- with_incomes(fit)
+#' @export
+fit_details.labm_model <- function(fit, level) {
+  fit <- made_whole(fit)
   last <- nrow(fit$price)
   residents <- take_rows(fit$residents, last)
   shares <- matrix(residents / c(rowSums(residents, dims = 2)), ncol(fit$price))

@@ -72,16 +72,16 @@ likelihood_setting <- function(x, residents = NULL, model = NULL, likelihood = N
     trace <- slice_trace(trace, 1:(steps + 1))
   }
   residents <- residents %||% best$residents %||% initial_residents(fit %||% trace)
-  list(
-    trace = trace, model = model, robust = robust, residents = check_residents(residents, model),
-    core = if (is_city_model(model)) {
-      city_likelihood(trace, model, fit)
-    } else if (robust) {
-      core_robust(trace, model, best$parameters)
-    } else {
-      core_paper(trace, model, check_control(control %||% fit$control %||% labm_control()))
-    }
-  )
+  setting <- list(trace = trace, model = model, robust = robust, residents = check_residents(residents, model))
+  c(setting, list(core = likelihood_core(setting, fit, best, control)))
+}
+
+#' @export
+likelihood_core.labm_model <- function(setting, fit, best, control) {
+  if (setting$robust) {
+    return(core_robust(setting$trace, setting$model, best$parameters))
+  }
+  core_paper(setting$trace, setting$model, check_control(control %||% fit$control %||% labm_control()))
 }
 
 # The draw of highest density. Posterior means can lie off a curved ridge, where the
@@ -115,12 +115,9 @@ core_paper <- function(trace, model, control) {
   core
 }
 
-# Each observation's log-likelihood, and the mean and scale that predict it in
-# the core's units, in the order of observation_table().
-evaluate_likelihood <- function(setting, residents = setting$residents, parameters = setting$core$parameters) {
-  if (is_city_model(setting$model)) {
-    return(evaluate_city(setting, residents, parameters))
-  }
+#' @export
+evaluate_likelihood.labm_model <- function(setting, residents = setting$residents,
+                                           parameters = setting$core$parameters) {
   core <- setting$core
   core[c("residents", "parameters")] <- list(as.double(residents), parameters)
   locations <- core$city$locations

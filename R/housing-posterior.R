@@ -14,11 +14,14 @@ core_posterior <- function(trace, model, estimate, prior) {
   ))
 }
 
-fit_bayes <- function(trace, model, estimate, prior, control, threads, start) {
+#' @export
+fit_bayes.labm_model <- function(model, trace, settings, start) {
+  control <- settings$control
+  threads <- settings$threads
   algorithm <- choose_algorithm(control$algorithm, dim(trace$price))
   count <- if (algorithm == "nuts") control$chains * control$draws else control$laplace_draws
   check_bayes_memory(trace, model, count, min(count, control$paths), threads)
-  found <- choose_start(trace, model, estimate, prior, start, threads)
+  found <- choose_start(trace, model, settings$estimate, settings$prior, start, threads)
   posterior <- found$posterior
   sample <- draw_posterior(posterior, found$modes[1], algorithm, control, threads)
   draws <- label_draws(posterior, sample, model, threads)
@@ -27,8 +30,8 @@ fit_bayes <- function(trace, model, estimate, prior, control, threads, start) {
     algorithm = algorithm, draws = draws, control = control,
     centre = rowMeans(sample$points), best = best_draw(posterior, sample, threads), key = draw_key()
   )
-  fit$diagnostics <- diagnose(housing_coefficients(fit), sample)
-  paths <- follow_draws(fit, 0.9, threads)
+  fit$diagnostics <- diagnose(fit_coefficients(fit), sample)
+  paths <- follow_fit(fit, 0.9, threads)
   fit$trace <- fit$control <- NULL
   c(paths$mean, fit, paths[c("intervals", "elpd")])
 }

@@ -1,7 +1,8 @@
 # The fitted model with the user's changes, and the names of those changes. A
 # scenario may be derived from the fitted model or from the one given to the
 # fit; in the second case its unchanged fields must not undo what was learnt.
-as_scenario <- function(model, fit, horizon) {
+#' @export
+fit_scenario.labm_model <- function(fit, model, horizon) {
   model <- as_learnable(check_model(model))
   reference <- check_model(if (isTRUE(model$fitted)) fit$model else fit$given_model)
   if (length(model$shares) != length(reference$shares)) {

@@ -41,13 +41,12 @@ simulate.labm_model <- function(object, nsim = 1, seed = NULL, steps = 19,
     check_numbers(price, "price", 1e-12)
     price <- by_location(price, "price", location_names(model))
   }
-  traces <- with_seed(
-    seed, (if (is_city_model(model)) simulate_city else simulate_runs)(model, nsim, steps, residents, price, threads)
-  )
+  traces <- with_seed(seed, simulate_runs(model, nsim, steps, residents, price, threads))
   if (nsim == 1) traces[[1]] else traces
 }
 
-simulate_runs <- function(model, runs, steps, residents, price, threads) {
+#' @export
+simulate_runs.labm_model <- function(model, runs, steps, residents, price, threads) {
   times <- as.character(0:steps)
   model <- align_schedules(model, times, by_name = FALSE)
   learnable <- as_learnable(model)

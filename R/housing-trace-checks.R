@@ -88,7 +88,7 @@ resolve_model <- function(trace, model, method = "bayes") {
   model <- model %||% trace$model
   if (is.null(model)) {
     inform_labm("The trace has no model, so `suggest_model()` supplies one.")
-    model <- do.call(suggest_model, c(list(trace), if (method == "em") city_additions))
+    model <- first_suggestion(trace, if (method == "em") city_additions)
   }
   model <- as_learnable(check_model(model))
   if (method == "em" && is_city_model(model)) {

@@ -68,7 +68,7 @@ study_city <- function(x, map, progress) {
   trace <- check_trace(read$value, "x")
   if (!is.null(map)) overhear(map_locations(map, colnames(trace$price)))
   progress(0.1)
-  fit <- with_incomes(if (inherits(x, "labm_fit")) x else overhear(fit_labm(trace))$value)
+  fit <- made_whole(if (inherits(x, "labm_fit")) x else overhear(fit_labm(trace))$value)
   progress(0.3)
   season <- periods_per_year[[trace$period %||% "year"]]
   forecast <- predict(fit, 3 * season, nsim = 600)

@@ -28,7 +28,7 @@ agent_trace <- function(..., start = list()) {
   }
   as_doubles <- function(x) {
     x <- if (is.data.frame(x)) as.matrix(x) else x
-    if (is_numbers(x)) reshape_as(as.double(x), shape_of(x)) else x
+    if (is_plain_numbers(x)) `attributes<-`(as.double(x), plain_shape(x)) else x
   }
   check_agent_trace(new_agent_trace(lapply(start, as_doubles), lapply(steps, as_doubles)))
 }
@@ -45,7 +45,7 @@ steps_of_table <- function(table) {
       )
     }
   }
-  kept <- !timing & vapply(table, is_numbers, NA)
+  kept <- !timing & vapply(table, is_plain_numbers, NA)
   if (any(!kept & !timing)) {
     inform_labm("Left out, as not numeric: %s.", list_text(names(table)[!kept & !timing]))
   }
@@ -71,7 +71,7 @@ check_agent_trace <- function(trace, arg = "trace") {
   check_names(rlang::names2(trace$steps), "...")
   check_names(rlang::names2(trace$start), "start")
   variables <- c(trace$start, trace$steps)
-  for (name in names(variables)[!vapply(variables, function(x) is_numbers(x) && length(x) > 0, NA)]) {
+  for (name in names(variables)[!vapply(variables, function(x) is_plain_numbers(x) && length(x) > 0, NA)]) {
     stop_argument("`%s` must be numeric, not %s.", name, describe(variables[[name]]))
   }
   rows <- vapply(trace$steps, NROW, 0)
@@ -135,3 +135,9 @@ summary.labm_agent_trace <- function(object, ...) {
     row.names = NULL
   )
 }
+
+#' @export
+check_any_trace.labm_agent_trace <- function(trace, arg = "trace") check_agent_trace(trace, arg)
+
+#' @export
+for_agents.labm_agent_trace <- function(trace, model) list(trace = trace, model = model)

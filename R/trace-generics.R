@@ -1,17 +1,132 @@
+# What each kind of model offers to fits, forecasts and studies. A kind keeps its methods
+# in its own room.
+
+# The classes that methods are chosen by, for a model or for a result that holds one. They
+# are worked out at each call, so stored and hand-edited objects need carry none of them.
+kind_of <- function(x) {
+  is_model <- inherits(x, c("labm_model", "labm_agent_model"))
+  method <- if (!is_model && is.list(x)) x[["method"]]
+  structure(list(), class = c(sprintf("labm_by_%s", method), model_kind(if (is_model) x else x[["model"]])))
+}
+
+model_kind <- function(model) UseMethod("model_kind")
+
+#' @export
+model_kind.default <- function(model) class(model)
+
+check_any_model <- function(model, arg = "model") UseMethod("check_any_model")
+
+#' @export
+check_any_model.default <- function(model, arg = "model") {
+  check_class(model, arg, "labm_model", "labm_model(), auction_model(), suggest_model() or agent_model()")
+}
+
+check_any_trace <- function(trace, arg = "trace") UseMethod("check_any_trace")
+
+#' @export
+check_any_trace.default <- function(trace, arg = "trace") check_trace(trace, arg)
+
+# The `trace` and the `model` as an agent model reads them.
+for_agents <- function(trace, model) UseMethod("for_agents")
+
+# A fit's `settings` made whole, with the `trace` as the model reads it.
+settle_fit <- function(settings, trace) UseMethod("settle_fit", kind_of(settings))
+
+# The fields that the estimator gives to a fit.
+run_fit <- function(model, trace, settings, start) UseMethod("run_fit", kind_of(settings))
+
+# The class that a result has besides `labm_fit` or `labm_forecast`, which is `noun`.
+result_class <- function(model, noun) UseMethod("result_class")
+
+#' @export
+result_class.default <- function(model, noun) NULL
+
+is_sound <- function(fit) UseMethod("is_sound", kind_of(fit))
+
+refit_model <- function(fit, trace) UseMethod("refit_model", kind_of(fit))
+
+# A result with the fields that an earlier release did not store.
+made_whole <- function(x) UseMethod("made_whole", kind_of(x))
+
+#' @export
+made_whole.default <- function(x) x
+
+# The `mean` and `intervals` of every field through the data.
+follow_fit <- function(fit, level, threads) UseMethod("follow_fit", kind_of(fit))
+
+# Draw x coefficient. The second has all that the posterior package is given.
+fit_coefficients <- function(fit) UseMethod("fit_coefficients", kind_of(fit))
+fit_draws <- function(fit) UseMethod("fit_draws", kind_of(fit))
+
+# The data and their predictions, in one shape, and then as a table.
+fit_observed <- function(fit) UseMethod("fit_observed", kind_of(fit))
+fit_predicted <- function(fit) UseMethod("fit_predicted", kind_of(fit))
+fit_rows <- function(fit) UseMethod("fit_rows", kind_of(fit))
+
+# The data in a form that is identical for two fits of the same.
+compared_data <- function(fit) UseMethod("compared_data", kind_of(fit))
+
+# The terms of the log-likelihood and of the expected log predictive density.
+fit_loglik <- function(fit) UseMethod("fit_loglik", kind_of(fit))
+fit_elpd <- function(fit) UseMethod("fit_elpd", kind_of(fit))
+fit_nobs <- function(fit) UseMethod("fit_nobs", kind_of(fit))
+fit_sizes <- function(fit) UseMethod("fit_sizes", kind_of(fit))
+
+# Sentences on how the fit took the model, and what summary() holds besides the coefficients.
+fit_notes <- function(fit) UseMethod("fit_notes", kind_of(fit))
+fit_details <- function(fit, level) UseMethod("fit_details", kind_of(fit))
+
+#' @export
+fit_notes.default <- function(fit) NULL
+
+#' @export
+fit_details.default <- function(fit, level) NULL
+
+# What print() shows under a fit's heading.
+print_estimates <- function(fit) UseMethod("print_estimates", kind_of(fit))
+
+#' @export
+print_estimates.default <- function(fit) {
+  estimates <- coef(fit)
+  if (length(estimates) > 0) {
+    print_rows(data.frame(term = names(estimates), estimate = number_text(zapsmall(estimates, 12), 3)), 15)
+  }
+}
+
+# For a fit or a forecast.
+result_table <- function(x, intervals) UseMethod("result_table", kind_of(x))
+extent_text <- function(x) UseMethod("extent_text", kind_of(x))
+score_result <- function(x, truth) UseMethod("score_result", kind_of(x))
+
+# The changed `model`, and the names of what is `changed`.
+fit_scenario <- function(fit, model, horizon) UseMethod("fit_scenario", kind_of(fit))
+
+# The little of a fit that a forecast needs in order to be made again.
+forecast_origin <- function(fit) UseMethod("forecast_origin", kind_of(fit))
+
+# The doubles that a forecast holds at its peak.
+forecast_size <- function(fit, horizon, nsim) UseMethod("forecast_size", kind_of(fit))
+
+run_forecast <- function(recipe, level, threads) UseMethod("run_forecast", kind_of(recipe$origin))
+
+# The forecast of what is observed, and what print() shows of it: `when`, and the `rows`.
+forecast_table <- function(x) UseMethod("forecast_table", kind_of(x))
+forecast_view <- function(x) UseMethod("forecast_view", kind_of(x))
+
 fit_intervals <- function(fit, level) {
   check_fit(fit, "x")
   check_level(level)
   if (fit$method == "em" || abs(level - fit$intervals$level) < 1e-9) {
     return(fit$intervals)
   }
-  engine(fit$model)$follow(fit, level, default_threads())$intervals
+  follow_fit(fit, level, default_threads())$intervals
 }
 
 check_fit <- function(fit, arg = "fit") {
   check_class(fit, arg, "labm_fit", "fit_labm()")
   check_any_trace(fit$trace, paste0(arg, "$trace"))
   check_any_model(fit$model, paste0(arg, "$model"))
-  if (!isTRUE(engine(fit$model)$check(fit))) {
+  if (!isTRUE(is_sound(fit))) {
     stop_argument("The parts of `%s` do not match each other.", arg, remedy = "Fit it again.")
   }
   invisible(fit)

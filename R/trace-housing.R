@@ -3,7 +3,10 @@
 # Runs whenever a trace is used, since its fields can be edited by hand.
 check_trace <- function(trace, arg = "trace") {
   if (is_agent_trace(trace)) {
-    stop_argument("`%s` must be a housing trace here, and not one from agent_trace().", arg)
+    stop_argument(
+      "`%s` must be a housing trace here, and not one from agent_trace().", arg,
+      remedy = "Fit that with fit_labm(), and keep it with saveRDS()."
+    )
   }
   check_class(trace, arg, "labm_trace", "labm_trace(), read_labm_trace() or simulate()")
   labels <- dimnames(trace$price)

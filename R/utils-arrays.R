@@ -1,3 +1,11 @@
+is_plain_numbers <- function(x) is.numeric(x) || is.logical(x)
+
+# The attributes that give an array its shape and labels, or NULL.
+plain_shape <- function(x) {
+  kept <- attributes(x)[intersect(c("dim", "dimnames", "names"), names(attributes(x)))]
+  if (length(kept) > 0) kept
+}
+
 agreement <- function(estimate, truth) {
   both <- !is.na(estimate) & !is.na(truth)
   estimate <- estimate[both]

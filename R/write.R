@@ -24,9 +24,6 @@
 #' unlink(file)
 #' @export
 write_labm_trace <- function(trace, file) {
-  if (is_agent_trace(trace)) {
-    stop_argument("`trace` must be a housing trace.", remedy = "Keep one from agent_trace() with saveRDS().")
-  }
   check_trace(trace)
   check_string(file, "file")
   if (grepl("\\.xlsx?$", file, ignore.case = TRUE)) {

@@ -1,0 +1,30 @@
+# What the model of a real city does in its own way.
+
+#' @export
+model_kind.labm_model <- function(model) c(if (is_city_model(model)) "labm_city_model", class(model))
+
+#' @export
+check_any_model.labm_model <- function(model, arg = "model") check_model(model, arg)
+
+fit_bayes <- function(model, trace, settings, start) UseMethod("fit_bayes", kind_of(model))
+
+simulate_runs <- function(model, runs, steps, residents, price, threads) UseMethod("simulate_runs", kind_of(model))
+
+housing_code <- function(model) UseMethod("housing_code", kind_of(model))
+
+# The parameters that a fit learns unless it is told which.
+usual_estimate <- function(model) UseMethod("usual_estimate", kind_of(model))
+
+#' @export
+usual_estimate.labm_model <- function(model) "bid_exponent"
+
+# What evaluate_likelihood() runs on: see likelihood_setting().
+likelihood_core <- function(setting, fit, best, control) UseMethod("likelihood_core", kind_of(setting))
+
+# Each observation's log-likelihood, and the mean and scale that predict it in
+# the core's units, in the order of observation_table().
+evaluate_likelihood <- function(setting, residents, parameters) UseMethod("evaluate_likelihood", kind_of(setting))
+
+# A model suggested for a trace: anew, with the fields `given`, or on an earlier suggestion's terms.
+first_suggestion <- function(trace, given) UseMethod("first_suggestion")
+suggest_again <- function(model, trace) UseMethod("suggest_again")
