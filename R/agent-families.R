@@ -17,10 +17,12 @@ student_density <- function(x, df) {
   -(df + 1) / 2 * log(1 + x * x / df) - (log_beta(df / 2, 0.5) + log(df) / 2)
 }
 
+bernoulli_density <- function(x, prob) log(1 - x + (2 * x - 1) * prob)
+
 binomial_density <- function(x, size, prob) {
   prob <- only_within(prob, 0, 1)
   if (is_number(size, 1)) {
-    return(log(1 - x + (2 * x - 1) * prob))
+    return(bernoulli_density(x, prob))
   }
   log_gamma(size + 1) - log_gamma(x + 1) - log_gamma(size - x + 1) + times_log(x, prob) + times_log(size - x, 1 - prob)
 }
@@ -89,6 +91,10 @@ families <- list(
     density = binomial_density, supports = function(x, size, prob) x >= 0 & x < size + 1,
     mean = function(size, prob) size * only_within(prob, 0, 1),
     variance = function(size, prob) size * prob * (1 - prob), most = function(size, prob) pmax(size, 0)
+  ),
+  bernoulli = list(
+    density = bernoulli_density, supports = function(x, prob) x >= 0 & x <= 1, mean = function(prob) prob,
+    variance = function(prob) prob * (1 - prob), most = function(prob) 1
   ),
   index = list(density = function(x, n) -log(n), supports = function(x, n) x >= 1 & x <= n),
   category = list(

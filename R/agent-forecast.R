@@ -40,35 +40,13 @@ future_variant <- function(model, fitted, anchors = character()) {
   variant
 }
 
-# Which of the handed values are always whole numbers when the model runs as written.
-whole_nodes <- function(model) {
-  program <- model$program
-  graph <- read_program(program)
-  keeping <- c(
-    "state", "copy", "add", "subtract", "multiply", "minimum", "maximum", "abs", "modulo", "column_sums",
-    "row_sums", "each", "cumsum", "largest", "product", "take", "put", "add_at"
-  )
-  giving <- c(
-    "time", "less", "at_most", "equal", "both", "round", "floor", "position", "poisson", "binomial",
-    "negative_binomial", "index", "category"
-  )
-  spread_marks(program, rep(TRUE, length(program$op)), function(id, from) {
-    switch(program$op[id],
-      constant = all(get_node(graph, id)$numbers == round(get_node(graph, id)$numbers), na.rm = TRUE),
-      within = from[1],
-      choose = all(from[2:3]),
-      program$op[id] %in% giving || program$op[id] %in% keeping && all(from)
-    )
-  })
-}
-
 # The handed values of the chosen draws, as inputs for the future.
 hand_over <- function(variant, troupe, threads, anchors = character()) {
   model <- variant$model
   ids <- handed_ids(model, anchors)
   values <- run_troupe(troupe(variant_core(variant, outputs = ids)), model, threads, only_last = TRUE)
   # A count that a fit took as continuous goes on as a count.
-  whole <- whole_nodes(model)[ids]
+  whole <- whole_nodes(model$program)[ids]
   values[whole] <- lapply(values[whole], round)
   values
 }

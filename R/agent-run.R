@@ -110,8 +110,6 @@ shape_block <- function(values, model, block, steps = NULL) {
 
 # The values of those variables of the start that are constants.
 fixed_variables <- function(model) {
-  program <- model$program
   ids <- variable_ids(model, "start")
-  ends <- cumsum(program$size * as.double(program$op == "constant"))
-  lapply(ids[program$op[ids] == "constant"], function(id) program$numbers[ends[id] - (program$size[id] - 1):0])
+  lapply(ids[model$program$op[ids] == "constant"], constant_numbers, program = model$program)
 }

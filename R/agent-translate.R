@@ -127,7 +127,7 @@ write_translation <- function(model, walked) {
     steps = vapply(walked$steps, in_step, 0L, graph = graph),
     states = vapply(walked$states, `[[`, 0L, "id")
   )
-  program <- write_program(graph, ids)
+  program <- read_chances(write_program(graph, ids))
   program$allow_infinite <- any(is.infinite(program$numbers))
   list(
     program = program, lines = graph$lines,

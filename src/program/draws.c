@@ -102,6 +102,13 @@ static double draw_binomial(rng *r, const double *parameter) {
 }
 DRAW(binomial, 2);
 
+/* The same numbers as a uniform draw compared with the chance. */
+static double draw_bernoulli(rng *r, const double *chance) {
+  const double u = rng_uniform(r);
+  return isnan(*chance) ? NAN : indicator(u < *chance);
+}
+DRAW(bernoulli, 1);
+
 /* One of the first n whole numbers. */
 static double draw_index(rng *r, const double *n) {
   return smaller(floor(*n * rng_uniform(r)) + 1, *n);
@@ -137,4 +144,4 @@ static const operation category_op = {"category", 1, fits_any, category_forward,
 const operation *const draw_operations[] = {
     &normal_op,  &uniform_op,  &gamma_op, &student_op,           &beta_op,
     &poisson_op, &binomial_op, &index_op, &negative_binomial_op, &category_op,
-    NULL};
+    &bernoulli_op, NULL};

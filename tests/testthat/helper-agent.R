@@ -89,3 +89,5 @@ plain_loglik <- function(model, trace) as.numeric(logLik(fit_labm(trace, model, 
 boarding_school <- c(1, 6, 26, 73, 222, 293, 258, 236, 191, 124, 69, 26, 11, 4)
 
 source(system.file("bench", "exact.R", package = "labm"), local = TRUE)
+
+drawing <- function(code, ...) agent_model(..., step = call("<-", quote(y), code), observed = "y")

@@ -36,7 +36,8 @@ test_that("particle MCMC finds the exact posterior behind a hard threshold", {
   model <- agent_model(
     start = limit <- rnorm(1),
     step = {
-      over <- rnorm(1) > limit
+      height <- rnorm(1)
+      over <- height > limit
       seen <- rbinom(1, 1, 0.1 + 0.8 * over)
     },
     observed = "seen"
@@ -47,7 +48,7 @@ test_that("particle MCMC finds the exact posterior behind a hard threshold", {
   draws <- quick_fit(trace, model, "particle", control = quick(draws = 500))$draws$parameters
   expect_lt(abs(mean(draws) - sum(weight * grid)), 0.08)
   expect_lt(abs(sd(draws) / sqrt(sum(weight * grid^2) - sum(weight * grid)^2) - 1), 0.12)
-  expect_match(summary(model)$blocks$line, "over <- rnorm")
+  expect_match(summary(model)$blocks$line, "over <- height")
   expect_match(summary(model)$blocks$advice, "plogis")
   expect_warning(quick_fit(trace, model), class = "labm_warning_gradient")
 })

@@ -1,0 +1,108 @@
+# `runif(n) < p` is a draw of 0 or 1 with the chance p. This pass writes it as one, so that
+# a model has the same likelihood whichever way it is spelt.
+
+read_chances <- function(program) {
+  users <- node_users(program)
+  named <- c(program$start, program$steps) + 1L
+  found <- Filter(length, lapply(which(program$op %in% c("uniform", "normal")), compared_draw, program, users, named))
+  if (length(found) == 0) {
+    return(program)
+  }
+  graph <- read_program(program)
+  graph$sites <- rep(max(program$detail[program$op %in% names(families)]), 2)
+  for (draw in found) {
+    replace_comparisons(graph, draw, any(draw$chain %in% named))
+  }
+  write_program(graph, lapply(program[c("start", "steps", "states")], `+`, 1L))
+}
+
+# If the draw is only ever shifted, stretched and then compared within its own block: the
+# `chain` of nodes that does so, and the `comparisons`.
+compared_draw <- function(id, program, users, named) {
+  chain <- id
+  while (length(users[[id]]) == 1 && keeps_order(program, users[[id]], id)) {
+    chain <- c(chain, id <- users[[id]])
+  }
+  comparisons <- users[[id]]
+  sound <- all(
+    length(comparisons) > 0, !anyDuplicated(comparisons), program$op[comparisons] %in% c("less", "at_most"),
+    (c(chain, comparisons) > program$first_step) == (chain[1] > program$first_step),
+    program$size[comparisons] %in% (program$size[id] * 1:12)
+  )
+  # What is left of a normal draw, once it has been compared, has no formula in the language.
+  single <- sum(program$size[comparisons]) == program$size[id] && !any(chain %in% named)
+  if (sound && (single || program$op[chain[1]] == "uniform")) list(chain = chain, comparisons = comparisons)
+}
+
+# Whether a node only shifts its argument `from`, or stretches it by what cannot be negative.
+keeps_order <- function(program, id, from) {
+  other <- setdiff(program$arguments[id, 1:2] + 1L, from)
+  positive <- function() {
+    limit <- if (program$op[other] == "within") program$arguments[other, 2] + 1L else other
+    program$op[limit] == "constant" && isTRUE(all(constant_numbers(program, limit) >= 0))
+  }
+  first <- program$arguments[id, 1] + 1L == from
+  program$size[id] == program$size[from] && switch(program$op[id],
+    add = TRUE,
+    subtract = first,
+    multiply = positive(),
+    divide = first && positive(),
+    FALSE
+  )
+}
+
+# Each comparison is drawn given the earlier ones, which have left the draw between `low` and `high`.
+replace_comparisons <- function(graph, draw, is_read) {
+  source <- get_node(graph, draw$chain[1])
+  graph$in_step <- source$in_step
+  range <- list(low = 0, high = 1, number = source$detail)
+  for (id in draw$comparisons) {
+    node <- get_node(graph, id)
+    graph$line <- node$line
+    below <- node$arguments[1] %in% draw$chain
+    limits <- recycle_to(graph, node_value(graph, node$arguments[1 + below]), node$size)
+    results <- list()
+    for (at in split(seq_len(node$size), (seq_len(node$size) - 1) %/% source$size)) {
+      range <- draw_side(graph, source, range, unshifted(graph, take(graph, limits, at), draw$chain), below)
+      results <- c(results, list(range$result))
+    }
+    redirect(graph, id, rearrange(graph, c, results))
+  }
+  if (is_read) {
+    rest <- draw_from(graph, "uniform", source$size)
+    within <- function(low, high, u) low + (high - low) * u
+    redirect(graph, draw$chain[1], apply_formula(graph, within, range$low, range$high, rest))
+  }
+}
+
+# The value of the draw at which the end of its chain has this value.
+unshifted <- function(graph, value, chain) {
+  for (k in rev(seq_along(chain)[-1])) {
+    node <- get_node(graph, chain[k])
+    other <- node_value(graph, setdiff(node$arguments, chain[k - 1]))
+    value <- apply_formula(graph, inverses[[node$op]], value, fit_to(graph, other, node$size), TRUE)[[1]]
+  }
+  value
+}
+
+draw_side <- function(graph, source, range, limit, below) {
+  draw <- function(chance) {
+    if (is.null(range$number)) {
+      return(draw_from(graph, "bernoulli", source$size, chance))
+    }
+    apply_op(graph, "bernoulli", list(chance), source$size, detail = range$number)
+  }
+  if (source$op == "normal") {
+    # Far in a tail, one less the other side's chance would be 0.
+    return(list(result = draw(apply_formula(graph, function(x, sign) stats::pnorm(sign * x), limit, 2 * below - 1))))
+  }
+  under <- draw(apply_formula(graph, chance_under, limit, range$low, range$high))
+  apply_formula(graph, narrowed_range, under, limit, range$low, range$high, below)
+}
+
+narrowed_range <- function(under, limit, low, high, below) {
+  limit <- pmin(pmax(limit, low), high)
+  list(result = if (below) under else !under, low = ifelse(under, low, limit), high = ifelse(under, limit, high))
+}
+
+chance_under <- function(limit, low, high) pmin(pmax((limit - low) / pmax(high - low, 1e-300), 0), 1)
