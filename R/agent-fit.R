@@ -37,7 +37,7 @@ lasting_nodes <- function(model) {
   program <- model$program
   stepping <- seq_along(program$op) > program$first_step
   random <- stepping & program$op %in% names(families)
-  moved <- spread_marks(program, random, function(id, from) random[id] || any(from))
+  moved <- downstream(program, random)
   arguments <- program_arguments(program)
   read <- unlist(arguments[stepping & !(program$op == "state" & moved)])
   which(reachable(arguments, read[!stepping[read]]))
@@ -45,7 +45,7 @@ lasting_nodes <- function(model) {
 
 agent_variant <- function(fit, replicas = FALSE) {
   roles <- site_roles(fit$model, fit$method, fit$control$counts)
-  make_variant(fit$model, data_table(fit$trace, fit$model), roles, fit$method == "particle", replicas)
+  make_variant(fit$model, data_table(fit$trace, fit$model), roles, replicas)
 }
 
 variant_core <- function(variant, ..., steps = ncol(variant$data) - 1) {
@@ -123,7 +123,7 @@ coefficient_ids <- function(model) {
   program <- model$program
   random <- program$op %in% names(families)
   ids <- variable_ids(model, "start")
-  ids <- ids[spread_marks(program, random, function(id, from) random[id] || any(from))[ids]]
+  ids <- ids[downstream(program, random)[ids]]
   ids <- ids[!names(ids) %in% setdiff(model$observed, names(program$steps))]
   ids <- ids[order(program$size[ids])]
   ids[cumsum(program$size[ids]) <= 5000]

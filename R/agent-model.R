@@ -106,27 +106,45 @@ new_agent_model <- function(model, constants, env, trusted = FALSE) {
   model[c("program", "lines", "shapes")] <- translate(model)
   model$format <- format_version
   class(model) <- "labm_agent_model"
-  if (!trusted) check_observed(model)
+  model$matched <- if (!trusted) matched_variables(model)
   model
 }
 
-check_observed <- function(model) {
+# The observed variables that have no density of their own, but are whole numbers. The hidden
+# draws must give those exactly.
+matched_variables <- function(model) {
   if (length(model$observed) == 0) {
     stop_argument("`observed` must name at least one variable.")
   }
   check_choices(model$observed, "observed", unique(names(c(model$program$steps, model$program$start))))
   check_names(model$observed, "observed")
-  tryCatch(
-    {
-      variant <- make_variant(model, complete_data(model), function(sites) rep("draw", nrow(sites)))
-      variant_program(variant, variant$terms)
-    },
-    labm_cycle = function(e) {
+  program <- model$program
+  table <- observed_table(model)
+  matchable <- table$name[(whole_nodes(program) & downstream(program, program$op %in% names(families)))[table$id]]
+  model$matched <- character()
+  while (!is.null(problem <- observing_problem(model))) {
+    # A cycle has no one variable to blame, so the last goes first.
+    blamed <- setdiff(intersect(problem$variable %||% rev(table$name), matchable), model$matched)
+    if (length(blamed) == 0) {
       stop_labm(
-        "language", "`observed` cannot be used: a variable's shift or scale depends on its own draw.",
-        remedy = "Give each observed variable a draw of its own, as in `seen <- rnorm(length(x), x, 0.1)`."
+        "language", "%s.", problem$message,
+        remedy = "Add a line such as `seen <- rnorm(length(x), x, 0.1)`, a draw of its own, and observe that."
       )
     }
+    model$matched <- c(model$matched, blamed[1])
+  }
+  model$matched
+}
+
+observing_problem <- function(model) {
+  tryCatch(
+    {
+      variant <- make_variant(model, complete_data(model), all_drawn)
+      variant_program(variant, variant$terms)
+      NULL
+    },
+    labm_unobservable = identity,
+    labm_cycle = function(e) list(message = "What is observed has a shift or a scale that depends on its own draw")
   )
 }
 
@@ -204,10 +222,10 @@ named_values <- function(model) {
 #' @export
 print.labm_agent_model <- function(x, ...) {
   values <- named_values(x)
-  long <- vapply(values, function(value) !inherits(value, "labm_helper") && length(unlist(value)) > 60, NA)
+  long <- vapply(values, function(value) !inherits(value, "labm_helper") && (isS4(value) || length(unlist(value)) > 60), NA)
   texts <- lapply(values, function(value) {
     code <- if (inherits(value, "labm_helper")) value$code else value
-    if (length(unlist(code)) <= 60) deparse(code, 100)
+    if (!isS4(code) && length(unlist(code)) <= 60) deparse(code, 100)
   })
   texts[long] <- lapply(names(values)[long], function(name) sprintf("model$constants$%s", name))
   texts <- c(texts, lapply(x[c("start", "step")], block_text), list(observed = deparse(x$observed, 100)))

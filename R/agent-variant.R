@@ -7,12 +7,13 @@
 # * "held": its value is an input.
 
 # `data` is column x time, from the start. `role` takes a table of the hidden draws.
-# With `replicas`, observed draws are drawn afresh too, for predictions.
-make_variant <- function(model, data, role, exact = TRUE, replicas = FALSE) {
+# With `replicas`, observed draws are drawn afresh too, for predictions. Without `exact`,
+# counts may have fractions whatever the roles.
+make_variant <- function(model, data, role, replicas = FALSE, exact = TRUE) {
   graph <- read_program(model$program)
   variant <- list2env(c(
     list(graph = graph, model = model, data = data, inputs = 0, priors = list(), afresh = replicas),
-    observe(graph, model, !is.na(data), exact)
+    observe(graph, model, !is.na(data))
   ))
   variant$sites <- hidden_sites(variant)
   variant$sites$role <- as.character(role(variant$sites))
@@ -21,11 +22,16 @@ make_variant <- function(model, data, role, exact = TRUE, replicas = FALSE) {
     variant$sites$before[i] <- variant$inputs
     cast_site(variant, variant$sites[i, ])
   }
-  if (!exact) {
-    floor_sizes(graph)
+  if (!exact || any(is_loose(variant$sites))) {
+    loosen_counts(variant)
   }
   variant
 }
+
+all_drawn <- function(sites) rep("draw", nrow(sites))
+
+# The counts that a variant takes as continuous.
+is_loose <- function(sites) sites$kind == "count" & !sites$certain & sites$role %in% c("point", "mean", "held")
 
 unseen_cells <- function(variant, site) {
   columns <- variant$columns[[as.character(site$id)]] %||% numeric(site$size)
@@ -119,8 +125,12 @@ keep_replica <- function(variant, site, node) {
   }
 }
 
-# Once counts are continuous, a number of trials may be too.
-floor_sizes <- function(graph) {
+# Once counts are continuous, so may be a number of trials, and what is left for an observed count.
+loosen_counts <- function(variant) {
+  graph <- variant$graph
+  for (ids in variant$wholes) {
+    redirect(graph, ids[["whole"]], node_value(graph, ids[["given"]]))
+  }
   for (id in which(vapply(graph_nodes(graph), `[[`, "", "op") == "binomial")) {
     node <- get_node(graph, id)
     size <- apply_formula(graph, function(size) floor(pmax(size, 0) + 1e-6), node_value(graph, node$arguments[1]))

@@ -1,5 +1,3 @@
-drawing <- function(code, ...) agent_model(..., step = call("<-", quote(y), code), observed = "y")
-
 family_cases <- list(
   list(quote(rnorm(2, c(1, -2), 3)), function(y) dnorm(y, c(1, -2), 3, TRUE), function(q) pnorm(q, 1, 3)),
   list(quote(4 - rnorm(2) / 2), function(y) dnorm(y, 4, 0.5, TRUE), function(q) pnorm(q, 4, 0.5)),
@@ -132,7 +130,7 @@ test_that("an observed variable may be put together from draws, and feed the sta
 test_that("data that a draw cannot give, and variables that are no draw, are refused", {
   expect_labm_error(fit_labm(agent_trace(y = c(1, 2.5)), drawing(quote(rpois(1, 2)))), "2.5 at step 2", "data")
   expect_labm_error(fit_labm(agent_trace(y = cbind(1, 9)), drawing(quote(rbinom(2, 5, 0.5)))), "y\\[2\\]", "data")
-  expect_labm_error(drawing(quote(round(rnorm(1)))), "draw of its own", "language")
+  expect_labm_error(drawing(quote(abs(rnorm(1)))), "draw of its own", "language")
   expect_labm_error(drawing(quote(time + 1)), "no chance of its own", "language")
   expect_labm_error(drawing(quote((function(e) e + e^3)(rnorm(1)))), "depends on its own draw", "language")
 })
