@@ -35,7 +35,7 @@ check_size <- function(size) {
     refuse(
       "it makes an array of %s numbers, and the limit is %s", number_text(size),
       number_text(language_limits[["elements"]]),
-      remedy = "Hold a network as a list of edges, and use add_at().", kind = "limit"
+      remedy = "Hold a network as a sparse matrix and multiply by it with %*%, or as edges for add_at().", kind = "limit"
     )
   }
 }

@@ -83,9 +83,14 @@ free_names <- function(codes, bound = character()) {
 }
 
 package_of <- function(f) {
+  if (is_s4_generic(f)) {
+    return(Find(function(package) identical(getNamespace(package)[[f@generic]], f), loadedNamespaces()))
+  }
   home <- environment(f) %||% baseenv()
   if (isNamespace(home) || identical(home, baseenv())) environmentName(home)
 }
+
+is_s4_generic <- function(f) isS4(f) && inherits(f, "genericFunction")
 
 # `store` holds the `frames` and the `homes` that they were taken from.
 keep_value <- function(store, value, name) {
@@ -154,7 +159,8 @@ keep_scope <- function(model, constants, env) {
 
 # An environment in which the blocks can run.
 open_scope <- function(model) {
-  homes <- lapply(model$frames, function(frame) new.env(parent = baseenv()))
+  outermost <- outermost_scope(model)
+  homes <- lapply(model$frames, function(frame) new.env(parent = outermost))
   revive <- function(value) {
     if (inherits(value, "labm_helper")) {
       return(eval(value$code, homes[[value$frame]]))
@@ -165,4 +171,15 @@ open_scope <- function(model) {
     list2env(lapply(model$frames[[i]], revive), homes[[i]])
   }
   list2env(lapply(model$constants, revive), parent = homes[[1]])
+}
+
+# What the model's own names hide. R's own functions do not know a sparse matrix, and
+# Matrix's take their place even if the user has not attached it.
+outermost_scope <- function(model) {
+  if (!any(vapply(c(model$constants, do.call(c, model$frames)), is_sparse_matrix, NA))) {
+    return(baseenv())
+  }
+  check_installed("Matrix", "for a model with a sparse matrix")
+  names <- c("rowSums", "colSums", "rowMeans", "colMeans", "t", "drop", "diag", "crossprod", "tcrossprod", "which")
+  list2env(mget(names, asNamespace("Matrix"), inherits = TRUE), parent = baseenv())
 }

@@ -15,14 +15,23 @@ margin_handler <- function(like, op, mean = FALSE) {
   force(like)
   function(graph, x) {
     result <- like(stand_in(x))
-    total <- apply_op(graph, op, list(x), length(result), shape_of(result), detail = x$shape$dim[1])
+    total <- sparse_margin(graph, x, 1 + (op == "column_sums")) %||%
+      apply_op(graph, op, list(x), length(result), detail = x$shape$dim[1])
+    total <- reshape_as(total, shape_of(result))
     if (mean) elementwise(graph, "divide", list(total, x$size / length(result))) else total
   }
 }
 
-matrix_product <- function(graph, x, y) {
+matrix_product <- function(graph, x, y) sparse_product(graph, x, y) %||% dense_product(graph, as_dense(x), as_dense(y))
+
+transposed <- function(graph, x) if (is_sparse_matrix(x)) Matrix::t(x) else call_function(graph, t, list(x), "t")
+
+dense_product <- function(graph, x, y) {
   lapply(list(x, y), node_of, graph = graph)
-  check_size(NROW(stand_in(x)) * as.double(NCOL(stand_in(y))) * (length(shape_of(x)$dim) == 2))
+  # Against a single row or column, a vector stands the other way and the result is an outer product.
+  outer_extent <- function(z, k) if (length(matrix_extents(z)) == 2) matrix_extents(z)[k] else size_of(z)
+  inner <- c(matrix_extents(x)[2], matrix_extents(y)[1])
+  check_size(if (any(inner %in% 1) || length(inner) == 2) outer_extent(x, 1) * as.double(outer_extent(y, 2)) else 1)
   result <- stand_in(x) %*% stand_in(y)
   apply_op(graph, "product", list(x, y), length(result), shape_of(result), detail = nrow(result))
 }
@@ -64,11 +73,14 @@ summary_handlers <- function() {
     weighted.mean = function(x, w) sum(x * w) / sum(w),
     any = function(x) sum(x != 0) > 0, all = function(x) sum(x == 0) == 0,
     which.max = function(x) min(ifelse(x == max(x), seq_along(x), length(x))), which.min = function(x) which.max(-x),
-    crossprod = function(x, y = x) t(x) %*% y, tcrossprod = function(x, y = x) as.matrix(x) %*% t(y),
     "%o%" = function(x, y) outer(x, y)
   )
   c(lapply(formulas, formula_handler), list(
     sum = add_up, max = largest_of, min = smallest_of, cumsum = running_sum, "%*%" = matrix_product, outer = outer_of,
+    crossprod = function(graph, x, y = x) matrix_product(graph, transposed(graph, x), y),
+    tcrossprod = function(graph, x, y = x) {
+      matrix_product(graph, transposed(graph, transposed(graph, x)), transposed(graph, y))
+    },
     rowSums = margin_handler(rowSums, "row_sums"), rowMeans = margin_handler(rowMeans, "row_sums", TRUE),
     colSums = margin_handler(colSums, "column_sums"), colMeans = margin_handler(colMeans, "column_sums", TRUE)
   ))

@@ -11,6 +11,9 @@ vocabulary <- local({
 
 # A function is known by what it is, so it may go by another name.
 find_handler <- function(f, name) {
+  if (is_s4_generic(f)) {
+    return(vocabulary()[[f@generic]])
+  }
   is_it <- function(name) identical(f, own_function(name))
   if (name %in% names(vocabulary()) && is_it(name)) {
     return(vocabulary()[[name]])

@@ -134,7 +134,7 @@ walk_arguments <- function(graph, code, scope) {
   }
   # These two name their rows or columns after the variables given.
   bare <- call_name(code) %in% c("cbind", "rbind") & vapply(given, is.name, NA) & !nzchar(rlang::names2(given))
-  if (any(bare) && length(values) == length(given)) {
+  if (any(bare) && length(values) == length(given) && !isTRUE(values[["deparse.level"]] == 0)) {
     names(values) <- replace(rlang::names2(values), bare, as.character(given[bare]))
   }
   values
@@ -146,6 +146,9 @@ call_function <- function(graph, f, arguments, name) {
   }
   handler <- find_handler(f, name)
   if (!is.null(handler)) {
+    sparse <- vapply(seq_along(arguments), function(i) isS4(arguments[[i]]), NA) &
+      !sub("^.*::", "", name) %in% c("%*%", "crossprod", "tcrossprod")
+    arguments[sparse] <- lapply(arguments[sparse], as_dense)
     return(call_handler(graph, handler, arguments, name))
   }
   if (!is_helper(f) && !identical(package_of(f), "labm")) {
