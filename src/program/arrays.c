@@ -1,6 +1,6 @@
 #include <math.h>
 
-#include "program/operation.h"
+#include "program/revision.h"
 #include "support/vector.h"
 
 /* Sums and products of arrays. `detail` is a matrix's number of rows. */
@@ -44,10 +44,24 @@ static void column_sums_reverse(const frame *f) {
   add_each(f->d_in[0], f->d_out, f->shape.size, f->shape.detail);
 }
 
-static const operation column_sums_op = {
-    "column_sums",       1,
-    column_sums_fit,     column_sums_forward,
-    column_sums_reverse, .uses = {USES_NONE}};
+static bool column_sums_revise(const frame *f, revision *r) {
+  const size_t rows = f->shape.detail;
+  for (size_t c = 0; c < r->in[0]->count; c++) {
+    revision_touch(r, f, r->in[0]->at[c] / rows);
+  }
+  for (size_t c = 0; c < r->out->count; c++) {
+    f->out[r->out->at[c]] = vector_sum(f->in[0] + r->out->at[c] * rows, rows);
+  }
+  return true;
+}
+
+static const operation column_sums_op = {"column_sums",
+                                         1,
+                                         column_sums_fit,
+                                         column_sums_forward,
+                                         column_sums_reverse,
+                                         .uses = {USES_NONE},
+                                         .revise = column_sums_revise};
 
 static bool row_sums_fit(const extent *s) {
   return has_rows(s->of[0], s->size);
@@ -67,9 +81,27 @@ static void row_sums_reverse(const frame *f) {
   }
 }
 
-static const operation row_sums_op = {"row_sums",       1,
-                                      row_sums_fit,     row_sums_forward,
-                                      row_sums_reverse, .uses = {USES_NONE}};
+static bool row_sums_revise(const frame *f, revision *r) {
+  for (size_t c = 0; c < r->in[0]->count; c++) {
+    revision_touch(r, f, r->in[0]->at[c] % f->shape.size);
+  }
+  for (size_t c = 0; c < r->out->count; c++) {
+    double sum = 0;
+    for (size_t i = r->out->at[c]; i < f->shape.of[0]; i += f->shape.size) {
+      sum += f->in[0][i];
+    }
+    f->out[r->out->at[c]] = sum;
+  }
+  return true;
+}
+
+static const operation row_sums_op = {"row_sums",
+                                      1,
+                                      row_sums_fit,
+                                      row_sums_forward,
+                                      row_sums_reverse,
+                                      .uses = {USES_NONE},
+                                      .revise = row_sums_revise};
 
 /* rep(x, each = ) */
 static bool each_fits(const extent *s) { return has_rows(s->size, s->of[0]); }
@@ -95,8 +127,25 @@ static void each_reverse(const frame *f) {
   }
 }
 
-static const operation each_op = {
-    "each", 1, each_fits, each_forward, each_reverse, .uses = {USES_NONE}};
+static bool each_revise(const frame *f, revision *r) {
+  const size_t times = f->shape.size / f->shape.of[0];
+  for (size_t c = 0; c < r->in[0]->count; c++) {
+    const size_t from = r->in[0]->at[c];
+    for (size_t j = from * times; j < (from + 1) * times; j++) {
+      revision_touch(r, f, j);
+      f->out[j] = f->in[0][from];
+    }
+  }
+  return true;
+}
+
+static const operation each_op = {"each",
+                                  1,
+                                  each_fits,
+                                  each_forward,
+                                  each_reverse,
+                                  .uses = {USES_NONE},
+                                  .revise = each_revise};
 
 static void cumsum_forward(const frame *f) {
   const size_t lanes = f->run->lanes;
@@ -206,9 +255,58 @@ WIDENED static void product_reverse(const frame *f) {
   }
 }
 
-static const operation product_op = {"product",       2,
-                                     product_fits,    product_forward,
-                                     product_reverse, .uses = {USES_B, USES_A}};
+/* Adds a change times a line of the other factor to a line of the result. */
+static void add_line(const frame *f, revision *r, double change,
+                     const double *line, size_t line_stride, size_t first,
+                     size_t stride, size_t count) {
+  for (size_t i = 0; i < count; i++) {
+    if (line[i * line_stride] != 0) {
+      revision_touch(r, f, first + i * stride);
+      f->out[first + i * stride] += change * line[i * line_stride];
+    }
+  }
+}
+
+/* Only the change is added. An entry that it cancels, or that is short, is
+ * summed afresh, so that what should be 0 is. */
+static bool product_revise(const frame *f, revision *r) {
+  const size_t rows = f->shape.detail;
+  const size_t inner = f->shape.of[0] / rows;
+  if (r->in[0]->count > 0 && r->in[1]->count > 0) {
+    return false;
+  }
+  for (size_t c = 0; c < r->in[0]->count; c++) {
+    const size_t at = r->in[0]->at[c];
+    add_line(f, r, f->in[0][at] - r->in[0]->old[c], f->in[1] + at / rows, inner,
+             at % rows, rows, f->shape.size / rows);
+  }
+  for (size_t c = 0; c < r->in[1]->count; c++) {
+    const size_t at = r->in[1]->at[c];
+    add_line(f, r, f->in[1][at] - r->in[1]->old[c],
+             f->in[0] + at % inner * rows, 1, at / inner * rows, 1, rows);
+  }
+  for (size_t c = 0; c < r->out->count; c++) {
+    const size_t j = r->out->at[c];
+    if (inner <= 16 || !(fabs(f->out[j]) > 1e-6 * fabs(r->out->old[c]))) {
+      const double *const a = f->in[0] + j % rows;
+      const double *const b = f->in[1] + j / rows * inner;
+      double sum = 0;
+      for (size_t k = 0; k < inner; k++) {
+        sum += a[k * rows] * b[k];
+      }
+      f->out[j] = sum;
+    }
+  }
+  return true;
+}
+
+static const operation product_op = {"product",
+                                     2,
+                                     product_fits,
+                                     product_forward,
+                                     product_reverse,
+                                     .uses = {USES_B, USES_A},
+                                     .revise = product_revise};
 
 const operation *const array_operations[] = {
     &column_sums_op, &row_sums_op, &each_op, &cumsum_op,

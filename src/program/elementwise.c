@@ -1,42 +1,8 @@
 #include <math.h>
 
-#include "program/recycle.h"
+#include "program/kernel.h"
 #include "support/maths.h"
-#include "support/vector.h"
-
-/* An elementwise operation is a formula for its value Y in the arguments A, B
- * and C, and for each argument what the derivative G of Y adds to its own.
- * NaN spreads as NA does in R. */
-
-#define A (own.in[0][i])
-#define B (own.in[1][i])
-#define C (own.in[2][i])
-#define Y (own.y[i])
-#define G (own.g[i])
-
-#define KERNEL(name) static void name(const stretch_of *s, double *restrict to)
-
-/* The local copy shows the compiler that no store moves the stretch. */
-#define EACH(statement)                                                        \
-  {                                                                            \
-    const stretch_of own = *s;                                                 \
-    VECTORISED                                                                 \
-    for (size_t i = 0; i < own.n; i++) {                                       \
-      statement;                                                               \
-    }                                                                          \
-  }
-
-#define VALUE(op, formula) KERNEL(op##_value) EACH(to[i] = (formula))
-#define SLOPE(op, formula) KERNEL(op) EACH(to[i] += (formula))
-
-#define DEFINE(op, count, ...)                                                 \
-  static const operation op##_op = {.name = #op,                               \
-                                    .arguments = (count),                      \
-                                    .fits = fits_any,                          \
-                                    .forward = recycle_forward,                \
-                                    .reverse = recycle_reverse,                \
-                                    .value = op##_value,                       \
-                                    __VA_ARGS__}
+#include "support/rng.h"
 
 /* These follow a kernel for the value. */
 #define FLAT(op, count) DEFINE(op, count, .uses = {0})
@@ -56,13 +22,26 @@
 enum { USES_BOTH = USES_A | USES_B };
 
 static inline double truth(bool holds, double a, double b) {
-  return isnan(a) || isnan(b) ? NAN : holds ? 1 : 0;
+  return either((a != a) | (b != b), NAN, indicator(holds));
 }
 
 /* R's remainder has the sign of the divisor. */
 static inline double modulo(double a, double b) {
   const double rest = fmod(a, b);
   return rest != 0 && (rest < 0) != (b < 0) ? rest + b : rest;
+}
+
+/* Powers are often small counts, for which R multiplies too. */
+static inline double power(double a, double b) {
+  if (!(b >= 0 && b < 16 && b == (double)(int)b)) {
+    return pow(a, b);
+  }
+  const int bits = (int)b;
+  const double square = a * a;
+  const double low[4] = {1, a, square, square * a};
+  const double fourth = square * square;
+  const double high[4] = {1, fourth, fourth * fourth, fourth * fourth * fourth};
+  return low[bits & 3] * high[bits >> 2];
 }
 
 /* clang-format off */
@@ -81,18 +60,18 @@ BINARY(multiply, G * B, USES_B, G * A, USES_A);
 VALUE(divide, A / B)
 BINARY(divide, G / B, USES_B, -G * Y / B, USES_B | USES_Y);
 
-VALUE(power, pow(A, B))
+VALUE(power, power(A, B))
 BINARY(power, B == 0 ? 0 : G * B * (Y != 0 ? Y / A : pow(A, B - 1)), USES_BOTH | USES_Y,
        A > 0 ? G * Y * log(A) : 0, USES_A | USES_Y);
 
 VALUE(modulo, modulo(A, B))
 BINARY(modulo, G, USES_NONE, -G * floor(A / B), USES_BOTH);
 
-VALUE(minimum, A < B || isnan(A) ? A : B)
-BINARY(minimum, A < B ? G : 0, USES_BOTH, A < B ? 0 : G, USES_BOTH);
+VALUE(minimum, either((A < B) | (A != A), A, B))
+BINARY(minimum, kept_if(A < B, G), USES_BOTH, kept_if(!(A < B), G), USES_BOTH);
 
-VALUE(maximum, A > B || isnan(A) ? A : B)
-BINARY(maximum, A > B ? G : 0, USES_BOTH, A > B ? 0 : G, USES_BOTH);
+VALUE(maximum, either((A > B) | (A != A), A, B))
+BINARY(maximum, kept_if(A > B, G), USES_BOTH, kept_if(!(A > B), G), USES_BOTH);
 
 VALUE(less, truth(A < B, A, B))
 FLAT(less, 2);
@@ -103,7 +82,7 @@ FLAT(at_most, 2);
 VALUE(equal, truth(A == B, A, B))
 FLAT(equal, 2);
 
-VALUE(both, A == 0 || B == 0 ? 0 : truth(true, A, B))
+VALUE(both, kept_if((A != 0) & (B != 0), truth(true, A, B)))
 FLAT(both, 2);
 
 VALUE(round, nearbyint(A))
@@ -112,27 +91,30 @@ FLAT(round, 1);
 VALUE(floor, floor(A))
 FLAT(floor, 1);
 
-VALUE(choose, isnan(A) ? A : A != 0 ? B : C)
-CHOICE(choose, A != 0 ? G : 0, A != 0 ? 0 : G);
+VALUE(choose, either(A != A, A, either(A != 0, B, C)))
+CHOICE(choose, kept_if(A != 0, G), kept_if(A == 0, G));
 
 /* B where A is known, and C where it is missing. */
-VALUE(known, isnan(A) ? C : B)
-CHOICE(known, isnan(A) ? 0 : G, isnan(A) ? G : 0);
+VALUE(known, either(A != A, C, B))
+CHOICE(known, kept_if(A == A, G), kept_if(A != A, G));
 
 /* A if it lies from B to C. */
-VALUE(within, A >= B && A <= C ? A : NAN)
+VALUE(within, either((A >= B) & (A <= C), A, NAN))
 DEFINE(within, 3, .slope = {copy_by_a}, .uses = {USES_NONE});
 
 VALUE(abs, fabs(A))
 UNARY(abs, G * copysign(1, A), USES_A);
 
 KERNEL(sqrt_value) { vector_sqrt(to, s->in[0], s->n); }
+APART(sqrt, sqrt(A))
 UNARY(sqrt, G / (2 * Y), USES_Y);
 
 KERNEL(exp_value) { vector_exp(to, s->in[0], s->n); }
+APART(exp, exp(A))
 UNARY(exp, G * Y, USES_Y);
 
 KERNEL(log_value) { vector_log(to, s->in[0], s->n); }
+APART(log, log(A))
 UNARY(log, G / A, USES_A);
 
 VALUE(expm1, expm1(A))
@@ -171,6 +153,7 @@ KERNEL(plogis_value) {
   scaled_exp(s, -1, to);
   EACH(to[i] = 1 / (1 + to[i]))
 }
+APART(plogis, 1 / (1 + exp(-A)))
 UNARY(plogis, (1 - Y) * Y * G, USES_Y);
 
 /* Near 0 the difference would lose digits. */
@@ -178,9 +161,11 @@ KERNEL(tanh_value) {
   scaled_exp(s, 2, to);
   EACH(to[i] = fabs(A) < 0.05 ? tanh(A) : 1 - 2 / (1 + to[i]))
 }
+APART(tanh, tanh(A))
 UNARY(tanh, (1 - Y * Y) * G, USES_Y);
 
 KERNEL(lgamma_value) { vector_log_gamma(to, s->in[0], s->n); }
+APART(lgamma, A > 0 ? log_factorial(A - 1) : isnan(A) ? A : INFINITY)
 KERNEL(lgamma_by_a) {
   double digamma[STRETCH];
   vector_digamma(digamma, s->in[0], s->n);

@@ -1,16 +1,9 @@
 #include <math.h>
 
-#include "program/operation.h"
+#include "program/revision.h"
 #include "support/vector.h"
 
-/* Reading and writing by position. B holds positions that count from 1, and
- * lose their fractions as in R. */
-
-static inline bool is_position(double at, size_t size) {
-  return at >= 1 && at < (double)(int64_t)size + 1;
-}
-
-static inline size_t offset_of(double at) { return (size_t)(int64_t)at - 1; }
+/* Reading and writing by position. B holds the positions. */
 
 static bool take_fits(const extent *s) { return s->size == s->of[1]; }
 
@@ -44,8 +37,35 @@ static void take_reverse(const frame *f) {
   }
 }
 
-static const operation take_op = {
-    "take", 2, take_fits, take_forward, take_reverse, .uses = {USES_B}};
+static bool take_revise(const frame *f, revision *r) {
+  if (r->in[0]->count > 0 && r->named->first == NULL) {
+    return false;
+  }
+  for (size_t c = 0; c < r->in[0]->count; c++) {
+    const size_t *const first = r->named->first + r->in[0]->at[c];
+    for (size_t k = first[0]; k < first[1]; k++) {
+      revision_touch(r, f, r->named->item[k]);
+    }
+  }
+  for (size_t c = 0; c < r->in[1]->count; c++) {
+    revision_touch(r, f, r->in[1]->at[c]);
+  }
+  for (size_t c = 0; c < r->out->count; c++) {
+    const double at = f->in[1][r->out->at[c]];
+    f->out[r->out->at[c]] =
+        is_position(at, f->shape.of[0]) ? f->in[0][offset_of(at)] : NAN;
+  }
+  return true;
+}
+
+static const operation take_op = {"take",
+                                  2,
+                                  take_fits,
+                                  take_forward,
+                                  take_reverse,
+                                  .uses = {USES_B},
+                                  .by_position = true,
+                                  .revise = take_revise};
 
 /* A itself, without its fraction, if it is a position among `detail` items. */
 static void position_forward(const frame *f) {
@@ -105,22 +125,61 @@ static inline void write_slopes(const frame *f, bool adding) {
   }
 }
 
+static inline bool write_again(const frame *f, revision *r, bool adding) {
+  if (r->named->first == NULL) {
+    return false;
+  }
+  for (size_t c = 0; c < r->in[0]->count; c++) {
+    revision_touch(r, f, r->in[0]->at[c]);
+  }
+  for (size_t c = 0; c < r->in[2]->count; c++) {
+    const double at = f->in[1][r->in[2]->at[c]];
+    if (is_position(at, f->shape.size)) {
+      revision_touch(r, f, offset_of(at));
+    }
+  }
+  for (size_t c = 0; c < r->out->count; c++) {
+    const size_t j = r->out->at[c];
+    double value = f->in[0][j];
+    for (size_t k = r->named->first[j]; k < r->named->first[j + 1]; k++) {
+      value = (adding ? value : 0) + f->in[2][r->named->item[k]];
+    }
+    f->out[j] = value;
+  }
+  return true;
+}
+
+static bool put_revise(const frame *f, revision *r) {
+  return write_again(f, r, false);
+}
 static void put_forward(const frame *f) { write_values(f, false); }
 static void put_reverse(const frame *f) { write_slopes(f, false); }
 
-static const operation put_op = {"put",           3,
-                                 write_fits,      put_forward,
-                                 put_reverse,     .uses = {USES_B, 0, USES_B},
-                                 .in_place = true};
+static const operation put_op = {"put",
+                                 3,
+                                 write_fits,
+                                 put_forward,
+                                 put_reverse,
+                                 .uses = {USES_B, 0, USES_B},
+                                 .by_position = true,
+                                 .in_place = true,
+                                 .revise = put_revise};
 
+static bool add_at_revise(const frame *f, revision *r) {
+  return write_again(f, r, true);
+}
 static void add_at_forward(const frame *f) { write_values(f, true); }
 static void add_at_reverse(const frame *f) { write_slopes(f, true); }
 
-static const operation add_at_op = {
-    "add_at",        3,
-    write_fits,      add_at_forward,
-    add_at_reverse,  .uses = {USES_B, 0, USES_B},
-    .in_place = true};
+static const operation add_at_op = {"add_at",
+                                    3,
+                                    write_fits,
+                                    add_at_forward,
+                                    add_at_reverse,
+                                    .uses = {USES_B, 0, USES_B},
+                                    .by_position = true,
+                                    .in_place = true,
+                                    .revise = add_at_revise};
 
 const operation *const index_operations[] = {&take_op, &position_op, &put_op,
                                              &add_at_op, NULL};

@@ -95,3 +95,19 @@ void recycle_reverse(const frame *f) {
     }
   }
 }
+
+const changes *recycle_reach(const frame *f, revision *r) {
+  for (size_t k = 0; k < MAX_ARGUMENTS; k++) {
+    if (4 * r->in[k]->count > f->shape.of[k] && f->shape.size > 1) {
+      return NULL;
+    }
+  }
+  for (size_t k = 0; k < MAX_ARGUMENTS; k++) {
+    for (size_t c = 0; c < r->in[k]->count; c++) {
+      for (size_t j = r->in[k]->at[c]; j < f->shape.size; j += f->shape.of[k]) {
+        revision_touch(r, f, j);
+      }
+    }
+  }
+  return r->out;
+}

@@ -50,6 +50,16 @@ static inline double kept_if(bool holds, double x) {
   return x;
 }
 
+/* A choice that is no branch either. */
+static inline double either(bool holds, double yes, double no) {
+  uint64_t bits[2];
+  memcpy(bits, &yes, sizeof yes);
+  memcpy(bits + 1, &no, sizeof no);
+  bits[0] = bits[1] ^ ((bits[0] ^ bits[1]) & (holds ? UINT64_MAX : 0));
+  memcpy(&yes, bits, sizeof yes);
+  return yes;
+}
+
 static inline double indicator(bool holds) { return kept_if(holds, 1); }
 
 /* 0 for NaN too. */
