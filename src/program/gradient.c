@@ -171,7 +171,17 @@ static double program_density(void *memory, const double *point,
   return -INFINITY;
 }
 
+void program_hold(void *memory, const int *held) {
+  differentiator *const d = memory;
+  d->machine->run.held[0] = held;
+  d->warm = false;
+}
+
 target program_target(const program *p) {
-  return (target){p->inputs, layout_new(p, true), differentiator_new,
-                  program_density, NULL};
+  return (target){p->inputs,
+                  layout_new(p, REVERSING),
+                  differentiator_new,
+                  program_density,
+                  NULL,
+                  NULL};
 }

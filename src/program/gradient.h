@@ -8,4 +8,8 @@
  * The gradient comes from running the program in reverse. */
 target program_target(const program *p);
 
+/* Gives that target's memory the held values, anew whenever they have changed.
+ */
+void program_hold(void *memory, const int *held);
+
 #endif

@@ -6,19 +6,25 @@
 /* All lanes' numbers together should stay in the processor's cache. */
 enum { CACHED_NUMBERS = 65536, FEWEST_LANES = 8 };
 
-/* States close loops, so the marks spread until nothing changes. */
-static void spread_dependence(const program *p, placement *of) {
+/* States close loops, so the marks spread until nothing changes. Held values
+ * stay the same over many gradients. */
+static void spread_dependence(const program *p, purpose use, placement *of) {
   for (bool changed = true; changed;) {
     changed = false;
     for (size_t id = 0; id < p->count; id++) {
       const node *const n = p->nodes + id;
-      bool varies = n->op->is_input || n->op->is_random;
+      bool varies = n->op->is_input || n->op->is_random ||
+                    (n->op->is_held && use != REVERSING);
+      bool on_held = n->op->is_held;
       bool active = n->op->is_input;
       for (size_t k = 0; k < n->op->arguments; k++) {
         varies = varies || of[n->argument[k]].varies;
+        on_held = on_held || of[n->argument[k]].on_held;
         active = active || (n->op->uses[k] != 0 && of[n->argument[k]].active);
       }
-      changed = changed || varies != of[id].varies || active != of[id].active;
+      changed = changed || varies != of[id].varies || active != of[id].active ||
+                on_held != of[id].on_held;
+      of[id].on_held = on_held;
       of[id].varies = varies;
       of[id].active = active;
     }
@@ -86,14 +92,15 @@ static bool can_overwrite(const program *p, size_t id, const placement *of) {
            home->argument[1] != id);
 }
 
-const layout *layout_new(const program *p, bool reversible) {
+const layout *layout_new(const program *p, purpose use) {
   layout *const l = scratch(1, 1, sizeof(layout));
   placement *const of = scratch(p->count, 1, sizeof(placement));
-  *l = (layout){.program = p, .reversible = reversible, .lanes = 1, .of = of};
-  spread_dependence(p, of);
+  *l = (layout){.program = p, .lanes = 1, .of = of};
+  spread_dependence(p, use, of);
   mark_uses(p, of);
-  for (size_t id = 0; reversible && id < p->count; id++) {
+  for (size_t id = 0; use != RUNNING && id < p->count; id++) {
     mark_kept(p, id, of);
+    of[id].kept = of[id].kept || use == REVISING;
   }
   for (size_t id = 0; id < p->count; id++) {
     const node *const n = p->nodes + id;
@@ -104,7 +111,7 @@ const layout *layout_new(const program *p, bool reversible) {
     }
     l->carried += of[id].carried ? n->size : 0;
   }
-  if (!reversible && l->workspace <= CACHED_NUMBERS / FEWEST_LANES) {
+  if (use == RUNNING && l->workspace <= CACHED_NUMBERS / FEWEST_LANES) {
     while (l->lanes < MAX_LANES &&
            l->workspace <= CACHED_NUMBERS / 2 / l->lanes) {
       l->lanes *= 2;

@@ -5,18 +5,22 @@
 
 /* What a run must compute and keep of one node. */
 typedef struct {
-  bool varies; /* with the inputs, or at random */
-  bool active; /* has a derivative with respect to the inputs */
-  bool kept;   /* is read again later, so each step's value has its own place */
+  bool varies;  /* with the inputs, or at random */
+  bool active;  /* has a derivative with respect to the inputs */
+  bool on_held; /* depends on held values */
+  bool kept; /* is read again later, so each step's value has its own place */
   bool carried; /* a member takes it from one step to the next */
   bool feeds_state;
   size_t last_use;
   size_t home; /* the node whose memory it uses: itself, unless it overwrites */
 } placement;
 
+/* Running keeps no earlier step, reversing keeps what the slopes need, and
+ * revising keeps everything. */
+typedef enum { RUNNING, REVERSING, REVISING } purpose;
+
 typedef struct {
   const program *program;
-  bool reversible;
   size_t lanes; /* which depends on the program alone */
   placement *of;
   /* In doubles, for one lane. */
@@ -25,6 +29,6 @@ typedef struct {
   size_t carried;
 } layout;
 
-const layout *layout_new(const program *p, bool reversible);
+const layout *layout_new(const program *p, purpose use);
 
 #endif

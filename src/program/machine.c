@@ -75,7 +75,8 @@ machine *machine_new(const layout *l) {
       .run = {.lanes = l->lanes,
               .members = 1,
               .columns = p->columns,
-              .inputs = p->inputs},
+              .inputs = p->inputs,
+              .held_values = p->held},
       .value = scratch(p->count, 1, sizeof(slot)),
       .instructions = scratch(p->count, 1, sizeof(instruction)),
       .all = {{0, items}, {0, items + p->first_step}},
@@ -100,10 +101,15 @@ machine *machine_new(const layout *l) {
   return m;
 }
 
-void machine_run(machine *m, const routine *r, size_t step) {
+void machine_move_to(machine *m, size_t step) {
   const program *const p = m->layout->program;
+  m->run.step = step;
   m->run.time = (double)(p->origin + step);
   m->run.data = step < p->data_rows ? p->data + step * p->columns : NULL;
+}
+
+void machine_run(machine *m, const routine *r, size_t step) {
+  machine_move_to(m, step);
   for (size_t i = 0; i < r->count; i++) {
     const frame *const f = instruction_at(r->item[i], step);
     f->op->forward(f);

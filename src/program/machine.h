@@ -43,11 +43,14 @@ static inline double *machine_value(const machine *m, size_t id, size_t step) {
 
 static inline const frame *instruction_at(instruction *i, size_t step) {
   i->frame.out = i->out.base + step * i->out.stride;
-  for (size_t k = 0; k < MAX_ARGUMENTS; k++) {
-    i->frame.in[k] = i->in[k].base + step * i->in[k].stride;
-  }
+  i->frame.in[0] = i->in[0].base + step * i->in[0].stride;
+  i->frame.in[1] = i->in[1].base + step * i->in[1].stride;
+  i->frame.in[2] = i->in[2].base + step * i->in[2].stride;
   return &i->frame;
 }
+
+/* Gives m->run the time and the data of a step. */
+void machine_move_to(machine *m, size_t step);
 
 /* The caller sets the members, and their inputs and seeds, in m->run. */
 void machine_run(machine *m, const routine *r, size_t step);

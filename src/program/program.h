@@ -37,6 +37,7 @@ typedef struct {
   size_t steps;
   size_t origin; /* the time at the start */
   size_t inputs; /* how many numbers each member is given */
+  size_t held;   /* and how many values of discrete draws */
   size_t columns;
   size_t data_rows;
   const double *data; /* column, step from 0; NaN is missing */

@@ -22,6 +22,7 @@ static void run_members(const troupe *t, machine *m, size_t first,
   for (size_t l = 0; l < m->run.members; l++) {
     const size_t draw = (size_t)t->draw[first + l];
     m->run.input[l] = t->inputs + draw * p->inputs;
+    m->run.held[l] = t->held != NULL ? t->held + draw * p->held : NULL;
     m->run.seed[l] = t->seeds != NULL
                          ? (uint64_t)t->seeds[draw * (p->steps + 1) + step]
                          : rng_seed(t->key, first + l, p->origin + step);
@@ -83,7 +84,7 @@ static bool record_group(void *data, size_t task, size_t worker, bool fresh) {
 
 void troupe_record(const troupe *t, double *const *to, bool only_last,
                    runner *run) {
-  const layout *const l = layout_new(t->program, false);
+  const layout *const l = layout_new(t->program, RUNNING);
   const size_t groups = divide_up(t->members, l->lanes);
   recording r = {t, to, only_last,
                  .stride =
@@ -141,7 +142,7 @@ static machine *primed_machine(const layout *l) {
 
 ensemble troupe_ensemble(const troupe *t, size_t threads) {
   const program *const p = t->program;
-  const layout *const l = layout_new(p, false);
+  const layout *const l = layout_new(p, RUNNING);
   gathering *const g = scratch(1, 1, sizeof(gathering));
   g->troupe = t;
   g->tables = (ensemble){.members = t->members,
@@ -181,7 +182,7 @@ static void move_particles(void *memory, const cohort *c) {
 }
 
 process program_process(const program *p) {
-  const layout *const l = layout_new(p, false);
+  const layout *const l = layout_new(p, RUNNING);
   return (process){l->carried, l->lanes,     p->steps,      p->inputs,
                    l,          open_process, move_particles};
 }

@@ -15,8 +15,9 @@ typedef struct {
 typedef struct {
   const program *program;
   size_t members;
-  const int *draw;      /* member: its column of the next two tables */
+  const int *draw;      /* member: its column of the next three tables */
   const double *inputs; /* input, draw */
+  const int *held;      /* value, draw */
   const double *seeds; /* step, draw; NULL for seeds that follow from the key */
   uint64_t key;
   fault *faults; /* member: the first */

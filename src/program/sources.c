@@ -71,5 +71,21 @@ static const operation input_op = {.name = "input",
                                    .reverse = input_reverse,
                                    .is_input = true};
 
-const operation *const source_operations[] = {&constant_op, &state_op, &time_op,
-                                              &data_op,     &input_op, NULL};
+/* A discrete draw's values, which the member holds. They have no slope. */
+static void held_forward(const frame *f) {
+  const context *const run = f->run;
+  const size_t first = held_position(f, run->step);
+  const bool given = first + f->shape.size <= run->held_values;
+  for (size_t l = 0; l < run->members; l++) {
+    const int *const from = given ? run->held[l] : NULL;
+    for (size_t i = 0; i < f->shape.size; i++) {
+      f->out[i * run->lanes + l] = from != NULL ? (double)from[first + i] : 0;
+    }
+  }
+}
+
+static const operation held_op = {
+    .name = "held", .fits = fits_any, .forward = held_forward, .is_held = true};
+
+const operation *const source_operations[] = {
+    &constant_op, &state_op, &time_op, &data_op, &input_op, &held_op, NULL};
