@@ -142,6 +142,6 @@ static const operation category_op = {"category", 1, fits_any, category_forward,
                                       .is_random = true};
 
 const operation *const draw_operations[] = {
-    &normal_op,  &uniform_op,  &gamma_op, &student_op,           &beta_op,
-    &poisson_op, &binomial_op, &index_op, &negative_binomial_op, &category_op,
+    &normal_op,    &uniform_op,  &gamma_op, &student_op,           &beta_op,
+    &poisson_op,   &binomial_op, &index_op, &negative_binomial_op, &category_op,
     &bernoulli_op, NULL};
