@@ -217,6 +217,10 @@ static double slide_incomes(const void *model, double amount, double *point) {
 }
 
 target posterior_target(const posterior *p) {
-  return (target){posterior_size(p), p, evaluator_new, posterior_density,
-                  p->state.knots > 0 ? slide_incomes : NULL};
+  return (target){posterior_size(p),
+                  p,
+                  evaluator_new,
+                  posterior_density,
+                  p->state.knots > 0 ? slide_incomes : NULL,
+                  NULL};
 }

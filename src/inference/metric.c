@@ -47,7 +47,7 @@ static void open_window(metric *m) {
 }
 
 void metric_reset(metric *m, const double *covariance) {
-  if (m->dense) {
+  if (covariance != NULL) {
     vector_copy(m->covariance, covariance, entries(m));
   } else {
     vector_fill(m->covariance, 1, m->size);

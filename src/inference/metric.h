@@ -18,7 +18,7 @@ typedef struct {
 
 metric metric_new(size_t size, bool dense);
 
-/* Starts from this covariance, or if diagonal from the identity. */
+/* Starts from this covariance. A diagonal one may be NULL, for the identity. */
 void metric_reset(metric *m, const double *covariance);
 void metric_note(metric *m, const double *point);
 /* Moves the estimate towards the points noted, and starts a new window. */

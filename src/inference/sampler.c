@@ -18,6 +18,7 @@ typedef struct {
 
 typedef struct {
   nuts *nuts;
+  gibbs *gibbs;
   step_tuner tuner;
   size_t iteration;
   double *proposal;
@@ -159,11 +160,31 @@ static void start_chain(const sampler *s, size_t id, chain *c) {
   c->saturated = 0;
   vector_copy(n->now.point, s->start + id * n->size, n->size);
   vector_zero(c->jumps, n->size * (s->max_depth + 1));
-  metric_reset(&n->metric, s->covariance);
+  metric_reset(&n->metric, s->covariance != NULL ? s->covariance : s->variance);
+  if (c->gibbs != NULL) {
+    gibbs_start(c->gibbs, n, s->start_held + id * n->target->discrete->values,
+                s->may_leap);
+  }
   restart_tuning(c);
   c->iteration = 0;
   c->slide_size = 0.05;
   s->divergent[id] = s->leapfrogs[id] = 0;
+}
+
+static void keep_draw(const sampler *s, size_t id, const chain *c) {
+  const nuts *const n = c->nuts;
+  const size_t draw = id * s->draws + (c->iteration - s->warmup) / s->thin;
+  vector_copy(s->points + draw * n->size, n->now.point, n->size);
+  s->density[draw] = n->now.density;
+  s->divergent[id] += n->diverged ? 1 : 0;
+  s->leapfrogs[id] += n->leapfrogs;
+  s->depth[id] = (double)n->max_depth;
+  if (c->gibbs != NULL) {
+    const discrete_part *const d = n->target->discrete;
+    memcpy(s->held + draw * d->values, d->held(n->memory),
+           d->values * sizeof(int));
+    s->counts[id] = c->gibbs->counts;
+  }
 }
 
 static bool advance(void *data, size_t id, size_t worker, bool fresh) {
@@ -174,21 +195,22 @@ static bool advance(void *data, size_t id, size_t worker, bool fresh) {
   if (fresh) {
     start_chain(s, id, c);
   }
-  nuts_transition(n);
+  const bool warming = c->iteration < s->warmup;
+  if (c->gibbs != NULL && !gibbs_advance(c->gibbs, n, warming)) {
+    return false;
+  }
+  if (n->size > 0) {
+    nuts_transition(n);
+  }
   if (n->target->slide != NULL) {
     slide(s, c);
   }
-  if (c->iteration < s->warmup) {
+  if (warming && n->size > 0) {
     warm_up(s, c);
-  } else {
-    const size_t draw = id * s->draws + c->iteration - s->warmup;
-    vector_copy(s->points + draw * n->size, n->now.point, n->size);
-    s->density[draw] = n->now.density;
-    s->divergent[id] += n->diverged ? 1 : 0;
-    s->leapfrogs[id] += n->leapfrogs;
-    s->depth[id] = (double)n->max_depth;
+  } else if (!warming && (c->iteration - s->warmup + 1) % s->thin == 0) {
+    keep_draw(s, id, c);
   }
-  return ++c->iteration == s->warmup + s->draws;
+  return ++c->iteration == s->warmup + s->draws * s->thin;
 }
 
 void sampler_run(const target *p, const sampler *s, runner *run) {
@@ -196,10 +218,16 @@ void sampler_run(const target *p, const sampler *s, runner *run) {
   for (size_t i = 0; i < tasks_workers(run, s->chains); i++) {
     chain *const c = scratch(1, 1, sizeof(chain));
     c->nuts = nuts_new(p, s->max_depth, s->covariance != NULL);
+    c->gibbs = p->discrete != NULL ? gibbs_new(p, s->stride, s->portion) : NULL;
     c->proposal = scratch_doubles(p->size, 1);
     c->jumps = scratch_doubles(p->size, s->max_depth + 1);
     job.worker[i] = c;
   }
-  run->total_units = (double)s->chains * (double)(s->warmup + s->draws);
+  run->total_units =
+      (double)s->chains * (double)(s->warmup + s->draws * s->thin);
+  if (p->discrete != NULL) {
+    run->total_units *=
+        (double)divide_up(s->portion, s->stride) * (s->may_leap ? 2 : 1);
+  }
   tasks_run(run, s->chains, advance, &job);
 }

@@ -54,5 +54,5 @@ static double whitened_density(void *memory, const double *z,
 }
 
 target whitened_target(const whitening *w) {
-  return (target){w->inner.size, w, lens_new, whitened_density, NULL};
+  return (target){w->inner.size, w, lens_new, whitened_density, NULL, NULL};
 }

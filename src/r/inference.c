@@ -143,27 +143,80 @@ static SEXP find_mode(SEXP args) {
   return result;
 }
 
+static int *result_values(SEXP list, R_xlen_t at, size_t rows, size_t columns) {
+  arg_require(rows <= INT_MAX && columns <= INT_MAX, "draws");
+  return INTEGER(SET_VECTOR_ELT(
+      list, at, Rf_allocMatrix(INTSXP, (int)rows, (int)columns)));
+}
+
+/* A column of work, skipped, thinned and lost for each. */
+static void result_counts(SEXP list, R_xlen_t at, const pass_counts *c,
+                          size_t count) {
+  double *const to = result_matrix(list, at, 4, count);
+  for (size_t i = 0; i < count; i++) {
+    const double column[4] = {c[i].work, c[i].skipped, c[i].thinned, c[i].lost};
+    vector_copy(to + 4 * i, column, 4);
+  }
+}
+
 static SEXP run_chains(SEXP args) {
   const target p = arg_target(args);
   const size_t size = p.size;
   runner run = arg_runner(args);
   sampler s = {.warmup = arg_count(args, "warmup", 0, INT_MAX),
                .draws = arg_count(args, "draws", 1, INT_MAX),
+               .thin = arg_count(args, "thin", 1, 1000000),
                .max_depth = arg_count(args, "max_depth", 1, NUTS_MAX_DEPTH),
                .acceptance = arg_number(args, "acceptance", 0, 1),
                .adapt_depth = arg_flag(args, "adapt_depth"),
                .covariance = arg_optional(args, "covariance", size * size),
+               .variance = arg_optional(args, "variance", size),
+               .chains = arg_count(args, "chains", 1, 1000000),
                .key = arg_key(args)};
-  s.start = arg_columns(args, "start", size, &s.chains);
-  const char *names[] = {"points", "divergent", "leapfrogs",
-                         "depth",  "density",   ""};
+  s.start = arg_doubles(args, "start", size * s.chains);
+  const char *names[] = {"points",  "divergent", "leapfrogs", "depth",
+                         "density", "held",      "counts",    ""};
   SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
   s.points = result_matrix(result, 0, size, s.draws * s.chains);
   s.divergent = result_matrix(result, 1, s.chains, 1);
   s.leapfrogs = result_matrix(result, 2, s.chains, 1);
   s.depth = result_matrix(result, 3, s.chains, 1);
   s.density = result_matrix(result, 4, s.draws * s.chains, 1);
+  s.counts = scratch(s.chains, 1, sizeof(pass_counts));
+  if (p.discrete != NULL) {
+    s.stride = arg_count(args, "stride", 1, INT_MAX);
+    s.portion = arg_count(args, "portion", 1, INT_MAX);
+    s.may_leap = arg_flag(args, "may_leap");
+    s.start_held =
+        arg_indices(args, "held", p.discrete->values * s.chains, INT_MAX);
+    s.held = result_values(result, 5, p.discrete->values, s.draws * s.chains);
+  }
   sampler_run(&p, &s, &run);
+  result_counts(result, 6, s.counts, s.chains);
+  UNPROTECT(1);
+  return result;
+}
+
+SEXP r_sweeps(SEXP args) {
+  const target p = arg_program_target(args);
+  runner run = arg_runner(args);
+  arg_require(p.discrete != NULL, "groups");
+  sweeps s = {.count = arg_count(args, "count", 1, 10000000),
+              .searches = arg_count(args, "searches", 0, INT_MAX),
+              .key = arg_key(args)};
+  const size_t values = p.discrete->values * s.count;
+  const char *names[] = {"held", "flaws", "by_step", "counts", ""};
+  SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
+  s.points = arg_doubles(args, "points", p.size * s.count);
+  s.held = result_values(result, 0, p.discrete->values, s.count);
+  memcpy(s.held, arg_indices(args, "held", values, INT_MAX),
+         values * sizeof(int));
+  s.flaws = result_matrix(result, 1, s.count, 1);
+  s.by_step = result_matrix(result, 2, p.discrete->steps + 1, s.count);
+  vector_zero(s.by_step, (p.discrete->steps + 1) * s.count);
+  s.counts = scratch(s.count, 1, sizeof(pass_counts));
+  sweeps_run(&p, &s, &run);
+  result_counts(result, 3, s.counts, s.count);
   UNPROTECT(1);
   return result;
 }

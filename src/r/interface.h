@@ -51,6 +51,7 @@ SEXP r_likelihood(SEXP args);
 SEXP r_density(SEXP args);
 SEXP r_mode(SEXP args);
 SEXP r_sample(SEXP args);
+SEXP r_sweeps(SEXP args);
 SEXP r_expand(SEXP args);
 SEXP r_ensemble(SEXP args);
 SEXP r_particles(SEXP args);

@@ -5,6 +5,7 @@
 #include "program/layout.h"
 #include "program/operation.h"
 #include "program/runs.h"
+#include "program/sweep.h"
 #include "r/interface.h"
 #include "support/scratch.h"
 
@@ -59,6 +60,9 @@ static const program *arg_program(SEXP args) {
                  .inputs = arg_count(code, "inputs", 0, INT_MAX),
                  .steps = arg_count(args, "steps", 0, MOST_STEPS),
                  .origin = arg_count(args, "origin", 0, INT_MAX)};
+  if (!Rf_isNull(arg_get(code, "held"))) {
+    p->held = arg_count(code, "held", 0, INT_MAX);
+  }
   SEXP data = arg_get(args, "data");
   if (Rf_xlength(data) > 0) {
     arg_require(Rf_isMatrix(data), "data");
@@ -75,7 +79,8 @@ static const program *arg_program(SEXP args) {
 /* Checks a program, and says how many numbers running it takes. */
 SEXP r_program_size(SEXP args) {
   const layout *const l =
-      layout_new(arg_program(args), arg_flag(args, "gradient"));
+      layout_new(arg_program(args),
+                 (purpose)arg_count(args, "purpose", RUNNING, REVISING));
   const char *names[] = {"workspace", "tape", "carried", "lanes", ""};
   SEXP result = Rf_mkNamed(REALSXP, names);
   REAL(result)[0] = (double)l->workspace;
@@ -85,8 +90,41 @@ SEXP r_program_size(SEXP args) {
   return result;
 }
 
+/* The draws are listed by group, the start's before the step's. `ends` has
+ * where each of those runs ends. */
+static const sweep *arg_sweep(SEXP args, const program *p) {
+  SEXP plan = arg_get(args, "groups");
+  const size_t count = (size_t)Rf_xlength(arg_get(plan, "mass"));
+  const size_t groups = (size_t)Rf_xlength(arg_get(plan, "ends")) / 2;
+  const int *const mass = arg_indices(plan, "mass", count, p->count);
+  const int *const at = arg_indices(plan, "at", count, MOST_NUMBERS);
+  const int *const end = arg_indices(plan, "ends", 2 * groups, count + 1);
+  draw_cell *const draws = scratch(count, 1, sizeof(draw_cell));
+  group *const each = scratch(groups, 1, sizeof(group));
+  for (size_t i = 0; i < count; i++) {
+    draws[i] = (draw_cell){(size_t)mass[i], (size_t)at[i]};
+  }
+  for (size_t i = 0; i < 2 * groups; i++) {
+    const int first = i > 0 ? end[i - 1] : 0;
+    arg_require(end[i] >= first, "ends");
+    each[i / 2].draws[i % 2] = draws + first;
+    each[i / 2].count[i % 2] = (size_t)(end[i] - first);
+  }
+  sweep *const s = scratch(1, 1, sizeof(sweep));
+  *s = (sweep){p,
+               groups,
+               each,
+               {arg_count(plan, "draws", 1, 100),
+                arg_count(plan, "budget", 1, 1000000),
+                arg_count(plan, "cells", 1, INT_MAX)},
+               arg_indices(args, "first_held", p->held, INT_MAX)};
+  arg_require(groups > 0 && sweep_is_sound(s), "groups");
+  return s;
+}
+
 target arg_program_target(SEXP args) {
-  return program_target(arg_program(args));
+  const program *const p = arg_program(args);
+  return p->held > 0 ? sweep_target(arg_sweep(args, p)) : program_target(p);
 }
 
 process arg_program_process(SEXP args) {
@@ -103,6 +141,9 @@ static troupe arg_troupe(SEXP args) {
   arg_require(t.members > 0, "draw");
   t.draw = arg_indices(args, "draw", t.members, draws);
   t.faults = scratch(t.members, 1, sizeof(fault));
+  if (p->held > 0) {
+    t.held = arg_indices(args, "held", p->held * draws, INT_MAX);
+  }
   if (!Rf_isNull(arg_get(args, "seeds"))) {
     t.seeds = arg_bounded(args, "seeds", (p->steps + 1) * draws, 0, 0x1p52);
   }

@@ -1,0 +1,194 @@
+#include "inference/gibbs.h"
+
+#include <math.h>
+
+#include "support/scratch.h"
+#include "support/vector.h"
+
+/* Leaps are tuned to this rate of acceptance. Where the sums are too noisy for
+ * it they shrink, and at the least size they stop. */
+static const double LEAP_ACCEPTANCE = 0.3;
+static const double LEAST_LEAP = 0.03;
+
+gibbs *gibbs_new(const target *p, size_t stride, size_t portion) {
+  gibbs *const g = scratch(1, 1, sizeof(gibbs));
+  g->stride = stride;
+  g->portion = portion;
+  g->proposal = scratch_doubles(p->size, 1);
+  g->noise = scratch_doubles(p->size, 1);
+  g->saved = scratch(p->discrete->values, 1, sizeof(int));
+  return g;
+}
+
+static void copy_values(const target *p, int *to, const int *from) {
+  memcpy(to, from, p->discrete->values * sizeof(int));
+}
+
+void gibbs_start(gibbs *g, const nuts *n, const int *held, bool may_leap) {
+  copy_values(n->target, n->target->discrete->held(n->memory), held);
+  g->may_leap =
+      may_leap && n->size > 0 && g->portion >= n->target->discrete->groups;
+  g->next = g->end = 0;
+  g->leaping = false;
+  g->leap_size = 2 / sqrt((double)n->size + 1);
+  g->leaps = 0;
+  g->counts = (pass_counts){0, 0, 0, 0};
+}
+
+static void propose(gibbs *g, nuts *n) {
+  for (size_t i = 0; i < n->size; i++) {
+    g->noise[i] = rng_normal(&n->rng);
+  }
+  vector_copy(g->proposal, n->now.point, n->size);
+  metric_move(&n->metric, g->leap_size, g->noise, g->proposal);
+}
+
+/* The sums are measured from the old values, which must be possible at the new
+ * point. So that the rule is symmetric, so must the new ones at the old. */
+static void judge_leap(gibbs *g, nuts *n, bool tuning) {
+  const bool accepted =
+      log(rng_uniform(&n->rng)) < g->summed[1] - g->summed[0] &&
+      isfinite(n->target->density(n->memory, n->now.point, NULL)) &&
+      isfinite(n->target->density(n->memory, g->proposal, g->noise));
+  if (accepted) {
+    vector_copy(n->now.point, g->proposal, n->size);
+  } else {
+    copy_values(n->target, n->target->discrete->held(n->memory), g->saved);
+  }
+  if (tuning) {
+    g->leap_size *= exp(2 * (indicator(accepted) - LEAP_ACCEPTANCE) /
+                        sqrt(10 + g->leaps++));
+    g->may_leap = g->leap_size > LEAST_LEAP;
+  }
+}
+
+/* A run can fail in a way that no term shows, as by a bad index. */
+static void settle(gibbs *g, nuts *n) {
+  nuts_refresh(n, &n->now);
+  if (!isfinite(n->now.density)) {
+    g->counts.lost += 1;
+    copy_values(n->target, n->target->discrete->held(n->memory), g->saved);
+    nuts_refresh(n, &n->now);
+  }
+}
+
+bool gibbs_advance(gibbs *g, nuts *n, bool tuning) {
+  const discrete_part *const d = n->target->discrete;
+  const pass how = {!g->leaping, 0, NULL};
+  double *const summed = g->summed + g->leaping;
+  pass_counts uncounted = g->counts;
+  pass_counts *const counts = tuning || g->leaping ? &uncounted : &g->counts;
+  if (g->end == 0) {
+    double flaws = 0;
+    g->end = fewer(g->next + g->portion, d->groups);
+    copy_values(n->target, g->saved, d->held(n->memory));
+    *summed = d->begin(n->memory, g->leaping ? g->proposal : n->now.point, &how,
+                       &flaws);
+    *summed = flaws > 0 ? NAN : *summed;
+  }
+  for (size_t end = fewer(g->next + g->stride, g->end); g->next < end;
+       g->next++) {
+    if (!g->leaping || isfinite(*summed)) {
+      *summed += d->redraw(n->memory, g->next, &how, &n->rng, counts);
+    }
+  }
+  if (g->next < g->end) {
+    return false;
+  }
+  g->next %= d->groups;
+  g->end = 0;
+  if (g->leaping) {
+    judge_leap(g, n, tuning);
+  }
+  settle(g, n);
+  g->leaping = !g->leaping && g->may_leap;
+  if (g->leaping) {
+    propose(g, n);
+  }
+  return !g->leaping;
+}
+
+typedef struct {
+  void *memory;
+  double *gradient;
+  size_t *order; /* of the groups: shuffled, so that searches end apart */
+  rng rng;
+  pass how;
+  size_t sweep;
+  size_t next;
+} searcher;
+
+typedef struct {
+  const target *target;
+  const sweeps *s;
+  searcher worker[MAX_THREADS];
+} sweeps_job;
+
+/* Says whether there is a sweep to make. A search ends with one ordinary sweep,
+ * whose counts are those that sampling will have. */
+static bool begin_sweep(const target *p, const sweeps *s, size_t id,
+                        searcher *w) {
+  const discrete_part *const d = p->discrete;
+  const double *const point = s->points + id * p->size;
+  const bool summing = s->searches == 0;
+  const bool was_last = w->sweep > 0 && w->how.penalty == 0;
+  w->how =
+      (pass){!summing, 0,
+             summing && !was_last ? s->by_step + id * (d->steps + 1) : NULL};
+  d->begin(w->memory, point, &w->how, s->flaws + id);
+  if (s->flaws[id] > 0) {
+    /* A penalty that varies lets a search out of a corner. */
+    w->how.penalty = 5 + 30 * rng_uniform(&w->rng);
+    return w->sweep < s->searches;
+  }
+  if (was_last && !summing &&
+      !isfinite(p->density(w->memory, point, w->gradient))) {
+    s->flaws[id] = 1;
+  }
+  return !was_last;
+}
+
+static bool sweep_on(void *data, size_t id, size_t worker, bool fresh) {
+  sweeps_job *const job = data;
+  const target *const p = job->target;
+  const sweeps *const s = job->s;
+  searcher *const w = job->worker + worker;
+  int *const held = s->held + id * p->discrete->values;
+  if (fresh) {
+    copy_values(p, p->discrete->held(w->memory), held);
+    w->rng = rng_stream(s->key, id);
+    w->sweep = w->next = 0;
+  }
+  if (w->next == 0) {
+    if (!begin_sweep(p, s, id, w)) {
+      copy_values(p, held, p->discrete->held(w->memory));
+      return true;
+    }
+    s->counts[id] = (pass_counts){0, 0, 0, 0};
+    w->sweep++;
+    for (size_t i = 0; i < p->discrete->groups; i++) {
+      const size_t place = (size_t)(rng_bits(&w->rng) % (i + 1));
+      w->order[i] = w->order[place];
+      w->order[place] = i;
+    }
+  }
+  const double summed = p->discrete->redraw(w->memory, w->order[w->next],
+                                            &w->how, &w->rng, s->counts + id);
+  if (w->how.by_step != NULL && !isfinite(summed)) {
+    *w->how.by_step = summed;
+  }
+  w->next = (w->next + 1) % p->discrete->groups;
+  return false;
+}
+
+void sweeps_run(const target *p, const sweeps *s, runner *run) {
+  sweeps_job job = {.target = p, .s = s};
+  for (size_t i = 0; i < tasks_workers(run, s->count); i++) {
+    job.worker[i].memory = p->open(p->model);
+    job.worker[i].order = scratch(p->discrete->groups, 1, sizeof(size_t));
+    job.worker[i].gradient = scratch_doubles(p->size, 1);
+  }
+  run->total_units = (double)s->count * (double)p->discrete->groups *
+                     (double)(s->searches + 1);
+  tasks_run(run, s->count, sweep_on, &job);
+}
