@@ -42,7 +42,7 @@ check_size <- function(size) {
 
 # These belong to the block that they stand in. Any other node belongs to the
 # step only if one of its arguments does.
-is_anchored <- function(op) op %in% c("time", "state", "data", names(families))
+is_anchored <- function(op) op %in% c("time", "state", "data", "held", names(families))
 
 # The same computation gets the same node, except that every draw is a new one.
 add_node <- function(graph, op, arguments = integer(), size, detail = 0L, numbers = NULL) {

@@ -26,7 +26,7 @@ observe <- function(graph, model, seen) {
   ))
   table <- observed_table(model)
   replicas <- lapply(seq_len(nrow(table)), function(i) observe_variable(work, table[i, ]))
-  found <- mget(c("terms", "columns", "checks", "wholes", "matches"), work)
+  found <- mget(c("terms", "columns", "checks", "wholes", "matches", "binary"), work)
   c(found, list(replicas = stats::setNames(replicas, table$name)))
 }
 
@@ -122,6 +122,10 @@ nearly_whole <- function(x) ifelse(abs(x - round(x)) < 1e-6, round(x), -1)
 score_draw <- function(work, item, raw) {
   graph <- work$graph
   node <- get_node(graph, raw)
+  single <- node$op == "bernoulli" || node$op == "binomial" && isTRUE(work$binary[node$arguments[1]])
+  if (single && item$direct) {
+    return(score_trial(work, item, raw))
+  }
   if (node$op == "divide") {
     raw <- node$arguments[1]
     table <- list(dim = c(work$program$size[node$arguments[2]], node$size / work$program$size[node$arguments[2]]))
@@ -142,13 +146,29 @@ score_draw <- function(work, item, raw) {
   list()
 }
 
+# One operation in place of several, which a Gibbs sampler would visit one by one.
+score_trial <- function(work, item, raw) {
+  graph <- work$graph
+  node <- get_node(graph, raw)
+  check_later(work, item, node)
+  parameters <- utils::tail(c(1, draw_parameters(graph, node)), 2)
+  term <- apply_op(graph, "binomial_mass", c(list(data_value(graph, item$columns)), parameters), node$size)
+  work$terms <- c(work$terms, stats::setNames(list(block_node(graph, term)), work$variable$name))
+  work$columns[[as.character(raw)]] <- item$columns
+  list()
+}
+
 # Data that are the draw itself are checked beforehand, in check_support().
+check_later <- function(work, item, node) {
+  fixed <- lapply(draw_parameters(work$graph, node), function(x) if (is_changing(x)) stand_in(x, Inf) else x)
+  work$checks <- c(work$checks, list(list(op = node$op, parameters = fixed, item = item)))
+}
+
 draw_density <- function(work, item, node) {
   graph <- work$graph
   given <- item$given
   if (item$direct) {
-    fixed <- lapply(draw_parameters(graph, node), function(x) if (is_changing(x)) stand_in(x, Inf) else x)
-    work$checks <- c(work$checks, list(list(op = node$op, parameters = fixed, item = item)))
+    check_later(work, item, node)
   } else if (family_kind(node$op) != "continuous") {
     whole <- apply_formula(graph, nearly_whole, given)
     work$wholes <- c(work$wholes, list(c(given = given$id, whole = whole$id)))

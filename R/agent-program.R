@@ -125,10 +125,10 @@ feed_state <- function(graph, id, value) {
   set_node(graph, id, node)
 }
 
-# Spreads marks forward through a program until none changes.
-# `rule(id, marks)` gives a node's mark from those of its arguments.
+# Spreads marks forward through a program, or a list of each node's arguments, until none
+# changes. `rule(id, marks)` gives a node's mark from those of its arguments.
 spread_marks <- function(program, marks, rule) {
-  arguments <- program_arguments(program)
+  arguments <- if (is.null(names(program))) program else program_arguments(program)
   repeat {
     before <- marks
     for (id in seq_along(marks)) {

@@ -5,24 +5,29 @@ core_program <- function(program, steps, data = NULL, origin = 0) {
   list(program = program, steps = steps, data = data, origin = origin)
 }
 
-program_size <- function(program, gradient) {
-  as.list(.Call(c_program_size, c(core_program(program, 0), gradient = gradient)))
+program_size <- function(program, purpose = "running") {
+  purpose <- match(purpose, c("running", "reversing", "revising")) - 1
+  as.list(.Call(c_program_size, c(core_program(program, 0), purpose = purpose)))
 }
 
 # Roughly the nanoseconds of one run forward.
 program_cost <- function(core) {
   program <- core$program
   dear <- c(exp = 3, log = 3, plogis = 5, tanh = 6, lgamma = 15, power = 25, pnorm = 25, softplus = 30)
+  dear[c("binomial_mass", "count_mass", "choice_mass")] <- c(5, 40, 12)
   each <- ifelse(program$op %in% names(families), 40, ifelse(program$op %in% names(dear), dear[program$op], 0.7))
   work <- ifelse(program$op %in% c("put", "add_at"), program$size[program$arguments[, 2] + 1], program$size)
   work <- each * ifelse(program$op == "product", pmax(work, program$size[program$arguments[, 1] + 1]), work) + 3
   sum((work * ifelse(seq_along(work) > program$first_step, core$steps, 1))[!program$op %in% c("constant", "state")])
 }
 
-# `draws` has the inputs as `points` and perhaps `seeds`, and `chosen` each member's column.
+# `draws` has the inputs as `points`, and perhaps `seeds` or `held` values. `chosen` has each member's column.
 core_troupe <- function(core, chosen, draws = NULL, key = draw_key()) {
   points <- draws$points %||% matrix(0, 0, 1)
-  c(core, list(inputs = points, seeds = draws$seeds, draws = ncol(points), draw = as.integer(chosen - 1), key = key))
+  c(core, list(
+    inputs = points, seeds = draws$seeds, held = draws$held, draws = ncol(points), draw = as.integer(chosen - 1),
+    key = key
+  ))
 }
 
 # What a run gave, unless it met an impossible value.
@@ -53,7 +58,7 @@ summarise_troupe <- function(troupe, model, level, threads, label = "Following t
   program <- troupe$program
   wanted <- (program$outputs >= program$first_step) == (troupe$steps > 0)
   sizes <- program$size[program$outputs[wanted] + 1]
-  size <- program_size(program, FALSE)
+  size <- program_size(program)
   check_memory(
     length(troupe$draw) * (size$carried + sum(sizes) + 12) + 9 * sum(sizes) * troupe$steps +
       threads * size$workspace * size$lanes,
@@ -112,4 +117,10 @@ shape_block <- function(values, model, block, steps = NULL) {
 fixed_variables <- function(model) {
   ids <- variable_ids(model, "start")
   lapply(ids[model$program$op[ids] == "constant"], constant_numbers, program = model$program)
+}
+
+# As run_troupe(), where a fault only leaves NaN.
+run_despite_faults <- function(troupe, threads, only_last = FALSE) {
+  values <- .Call(c_program_run, with_runner(c(troupe, only_last = only_last), threads, "Running the model"))$values
+  stats::setNames(values, names(troupe$program$outputs))
 }

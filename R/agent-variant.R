@@ -5,6 +5,7 @@
 # * "point": it is placed by coordinates, which are inputs of the program.
 # * "mean": it is replaced by its mean.
 # * "held": its value is an input.
+# * "redrawn": it is a whole number that the member holds, and that a Gibbs sampler moves.
 
 # `data` is column x time, from the start. `role` takes a table of the hidden draws.
 # With `replicas`, observed draws are drawn afresh too, for predictions. Without `exact`,
@@ -12,15 +13,17 @@
 make_variant <- function(model, data, role, replicas = FALSE, exact = TRUE) {
   graph <- read_program(model$program)
   variant <- list2env(c(
-    list(graph = graph, model = model, data = data, inputs = 0, priors = list(), afresh = replicas),
+    list(graph = graph, model = model, data = data, agents = attr(data, "agents"), inputs = 0, held = 0, priors = list(), afresh = replicas),
     observe(graph, model, !is.na(data))
   ))
   variant$sites <- hidden_sites(variant)
   variant$sites$role <- as.character(role(variant$sites))
   variant$sites$before <- numeric(nrow(variant$sites))
+  variant$drawn <- lapply(variant$sites$id, get_node, graph = graph)
+  needed <- needed_where(variant, variant$sites$id[variant$sites$role == "redrawn"])
   for (i in order(variant$sites$in_step)) {
     variant$sites$before[i] <- variant$inputs
-    cast_site(variant, variant$sites[i, ])
+    cast_site(variant, variant$sites[i, ], needed[[as.character(variant$sites$id[i])]])
   }
   if (!exact || any(is_loose(variant$sites))) {
     loosen_counts(variant)
@@ -58,6 +61,9 @@ hidden_sites <- function(variant) {
   sites$certain <- vapply(nodes[ids], function(node) {
     node$op == "binomial" && identical(nodes[[node$arguments[2]]]$numbers, 1)
   }, NA)
+  sites$binary <- sites$op == "bernoulli" | vapply(nodes[ids], function(node) {
+    node$op == "binomial" && isTRUE(variant$binary[node$arguments[1]])
+  }, NA)
   sites[sites$count > 0, ]
 }
 
@@ -88,11 +94,14 @@ site_inputs <- function(variant, site) {
   list(value = apply_op(graph, "input", list(at)), mask = mask)
 }
 
-cast_site <- function(variant, site) {
+cast_site <- function(variant, site, needed) {
   graph <- variant$graph
   graph$in_step <- site$in_step
   graph$line <- site$line
   node <- get_node(graph, site$id)
+  if (site$role == "redrawn") {
+    return(cast_redrawn(variant, site, node, needed))
+  }
   if (site$role == "mean") {
     redirect(graph, site$id, recycle_to(graph, apply_family(graph, node, "mean"), site$size))
   }
@@ -148,7 +157,9 @@ variant_program <- function(variant, terms = list(), outputs = list(), checked =
     if (stepping) in_step(graph, changing(id, variant$model$program$size[id])) else id
   }, 0L)
   lists <- list(terms = unlist(terms), outputs = outputs, checked = unlist(checked))
-  write_program(graph, lists, variant$inputs, variant$model$program$allow_infinite)
+  program <- write_program(graph, lists, variant$inputs, variant$model$program$allow_infinite)
+  program$held <- if ("held" %in% program$op) variant$held
+  program
 }
 
 # The ids of a model's variables in one block.

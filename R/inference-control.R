@@ -52,8 +52,10 @@
 #'   follows fewer: 120 at the least, for 90% intervals.
 #' @param particles Integer: the size of a particle filter. `NULL` chooses enough
 #'   for a log-likelihood with a standard deviation of about 1, where it can.
-#' @param counts String: under `"bayes"`, a hidden count in an [agent_model()]
-#'   becomes a `"normal"` draw with the same mean and variance, or its `"mean"`.
+#' @param counts String: what `"bayes"` does with an [agent_model()]'s hidden counts. They become
+#'   `"normal"` draws with the same mean and variance, or their `"mean"`, or stay `"exact"`.
+#'   Unless it is given, they are normal only if a typical one has a variance of 30 or more,
+#'   or of 5 where they add up to a state. Draws of 0 or 1, and counts that block the gradient, are always exact.
 #'
 #' @return A list of class `labm_control`.
 #' @examples
@@ -69,7 +71,7 @@ labm_control <- function(epochs = 5, restarts = 20, candidates = 256,
                          algorithm = c("auto", "nuts", "laplace"), chains = 4,
                          warmup = 200, draws = 500, acceptance = 0.8, max_depth = NULL,
                          laplace_draws = 400, paths = 1000, particles = NULL,
-                         counts = c("normal", "mean")) {
+                         counts = c("normal", "mean", "exact")) {
   check_control(structure(mget(names(formals())), class = "labm_control", given = names(match.call())[-1]))
 }
 
@@ -90,7 +92,10 @@ check_control <- function(control) {
   check_number(control$acceptance, "acceptance", 0.1, 0.999)
   check_count(control$max_depth %||% 8, "max_depth", 1, 14)
   check_count(control$particles %||% 1, "particles", 1, 1e8)
-  control$counts <- check_choice(control$counts %||% "normal", "counts", c("normal", "mean"))
+  forms <- c("normal", "mean", "exact")
+  control$counts <- check_choice(
+    if (identical(control$counts %||% forms[1:2], forms[1:2])) "normal" else control$counts, "counts", forms
+  )
   control$e_step <- check_choice(control$e_step, "e_step", c("prior", "posterior"))
   control$algorithm <- check_choice(control$algorithm, "algorithm", c("auto", "nuts", "laplace"))
   control
@@ -102,3 +107,5 @@ print.labm_control <- function(x, ...) {
   cat("<labm control>\n", sprintf("%-16s %s\n", names(x), values), sep = "")
   invisible(x)
 }
+
+is_given <- function(control, name) name %in% attr(control, "given")

@@ -3,14 +3,16 @@
 
 # What a sample says of itself. `draws` has a column for each coefficient.
 diagnose <- function(draws, sample) {
-  found <- c(list(), sample$approximation, sample$filtering)
+  found <- c(list(), sample$approximation, sample$filtering, sample$sweeping)
   if (sample$chains == 1 && is.null(sample$divergent) && !isTRUE(sample$markov)) {
     return(found)
   }
   # In a large model, the first coefficients and an even spread of the rest will do.
   chosen <- unique(c(seq_len(min(ncol(draws), 40)), round(seq(1, ncol(draws), length.out = min(ncol(draws), 160)))))
   measures <- matrix(NA_real_, ncol(draws), 3, dimnames = list(NULL, c("rhat", "ess_bulk", "ess_tail")))
-  for (j in chosen) {
+  # Held values are judged together, since a rare one has too few draws to be judged alone.
+  whole <- !is.null(sample$held) & colSums(draws[, chosen, drop = FALSE] %% 1 != 0) == 0
+  for (j in chosen[!whole]) {
     measures[j, ] <- convergence(matrix(draws[, j], ncol = sample$chains))
   }
   c(found, list(
@@ -80,7 +82,11 @@ convergence_problems <- function(fit) {
     if (isTRUE(found$loglik_sd > 3) || isTRUE(found$distinct < 30)) {
       sprintf("%s particles are too few to follow the data", number_text(found$particles))
     },
-    if (isTRUE(found$lost > 0)) "some particles met impossible values, and were dropped"
+    if (isTRUE(found$between > 0.05 || found$stuck > 0)) "the chains disagree about the discrete states",
+    if (isTRUE(found$skipped > 0)) "some discrete draws had too many values to be redrawn",
+    if (isTRUE(found$lost > 0)) {
+      sprintf("some %s met impossible values, and were dropped", if (is.null(found$sweeps)) "particles" else "paths")
+    }
   )
 }
 
@@ -120,6 +126,7 @@ warn_if_unconverged <- function(fit) {
           if (any(fit$diagnostics$depth < 8)) "Try labm_control(max_depth = 8), and then raise" else "Raise",
           "`warmup`, `draws` or `acceptance` in labm_control(), or estimate fewer parameters."
         ),
+        gibbs = "Raise `warmup` and `draws` in labm_control().",
         particle = "Raise `particles` or `draws` in labm_control(), or try method = \"bayes\".",
         "Use labm_control(algorithm = \"nuts\"), or estimate fewer parameters."
       )

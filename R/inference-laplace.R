@@ -57,7 +57,7 @@ local_curvature <- function(posterior, point, width, threads) {
   shared <- shared_coordinates(posterior)
   # Locations are probed in a few groups, with random signs that cancel most of
   # their pull on each other.
-  groups <- max(1, min(nrow(own), posterior$groups %||% 6))
+  groups <- max(1, min(nrow(own), posterior$probes %||% 6))
   probe <- integer(length(point))
   probe[c(own)] <- (row(own) - 1) %% groups + 1 + groups * (col(own) - 1)
   probe[shared] <- groups * ncol(own) + seq_along(shared)

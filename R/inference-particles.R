@@ -95,6 +95,8 @@ sample_particles <- function(process, control, threads) {
     return(cloud)
   }
   particles <- control$particles %||% choose_particles(process, cloud$best[, 1], most, threads)
+  filters <- rounds * control$chains * (control$warmup + control$draws)
+  announce_time(filters * particles * process$cost, min(threads, control$chains))
   points <- cloud$best[, rep_len(seq_len(ncol(cloud$best)), control$chains), drop = FALSE]
   process$workspace <- raw(run_filters(process, points, particles, threads, paths = 1)$bytes)
   now <- list(

@@ -48,7 +48,7 @@ rival_modes <- function(posterior, normal, modes, threads) {
   kept
 }
 
-standard_normals <- function(size, count) matrix(stats::rnorm(size * count), size)
+standard_normals <- function(size, count) matrix(stats::rnorm(size * count), size, count)
 
 # Which draw has the highest density. Of draws without one, the first few are tried.
 best_draw <- function(posterior, sample, threads) {
@@ -58,6 +58,6 @@ best_draw <- function(posterior, sample, threads) {
 
 # `count` draws spread evenly over the chains, repeated if there are fewer.
 spread_draws <- function(fit, count) {
-  total <- nrow(fit$draws$parameters)
+  total <- nrow(fit$draws$parameters) %||% ncol(fit$draws$points)
   floor((seq_len(count) - 1) * total / count) + 1
 }

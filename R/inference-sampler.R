@@ -14,14 +14,17 @@ run_sampler <- function(posterior, normal, noise, control, threads, rivals = mat
   posterior <- c(posterior, settings)
   noise[, !is.finite(posterior_density(posterior, place(noise), threads)$density)] <- 0
   settings <- c(control[c("warmup", "draws", "acceptance")], list(
-    start = place(noise), key = draw_key(), max_depth = control$max_depth %||% 8,
+    start = place(noise), chains = ncol(noise), thin = 1, key = draw_key(), max_depth = control$max_depth %||% 8,
     adapt_depth = is.null(control$max_depth)
   ))
+  # A trajectory seldom needs more steps than this.
+  leapfrogs <- min(2^settings$max_depth, 32)
+  announce_time(posterior$cost * leapfrogs * ncol(noise) * (control$warmup + control$draws), min(threads, ncol(noise)))
   sample <- .Call(c_sample, with_runner(c(posterior, settings), threads, "Sampling"))
   if (!dense) {
     sample$points <- normal$point + laplace_transform(normal, sample$points)
   }
-  c(sample, chains = ncol(noise), modes = ncol(rivals))
+  c(sample[!names(sample) %in% c("held", "counts")], chains = ncol(noise), modes = ncol(rivals))
 }
 
 # The approximation as src/inference/whiten.h takes it.

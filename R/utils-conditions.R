@@ -86,3 +86,10 @@ print_coefficients <- function(table, most) {
   table[measured] <- lapply(table[measured], number_text, 3)
   print_rows(table, most)
 }
+
+# Which terms a short table shows. A variable with a value for each agent would crowd out the rest.
+headline_terms <- function(terms) {
+  variable <- sub("[[].*", "", terms)
+  short <- stats::ave(seq_along(terms), variable, FUN = length) <= 15
+  short | !any(short)
+}

@@ -29,3 +29,14 @@ default_threads <- function() check_threads(getOption("labm.threads", 2))
 is_forked <- function() {
   isNamespaceLoaded("parallel") && isTRUE(get0("isChild", asNamespace("parallel"), ifnotfound = function() FALSE)())
 }
+
+# Says how long work of so many nanoseconds will take, if that is over half a minute.
+announce_time <- function(nanoseconds, threads = 1, subject = "This") {
+  seconds <- nanoseconds / 1e9 / threads
+  if (seconds > 30) {
+    unit <- c(second = 1, minute = 60, hour = 3600)[findInterval(seconds, c(0, 90, 5400))]
+    inform_labm(
+      "%s will take roughly %s. It can be interrupted.", subject, count_text(signif(seconds / unit, 1), names(unit))
+    )
+  }
+}

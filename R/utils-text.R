@@ -36,3 +36,7 @@ missing_marks <- c(
   "[c]", "[z]", "[u]", "[w]", "[low]", "c", "s", "n.d.", "nd", "n.v.", "k.a.", "/", "**", "***", "suppressed",
   "#", "#n/a", "#na", "#div/0!", "#value!", "#null!", "#num!", "\\n"
 )
+
+is_numbered <- function(labels) {
+  is.null(labels) || identical(labels, as.character(seq_along(labels)))
+}

@@ -1,0 +1,166 @@
+# Gibbs sampling of a posterior's discrete values, with NUTS for its coordinates: see
+# src/inference/gibbs.h. Besides the usual fields, such a posterior has:
+#
+# * `first_held`: values to search from, which need not be possible;
+# * `group_count`, and `independent`: whether no two share a term;
+# * `groups`: those as the C core takes them, and `regroup(budget)`, which makes them anew.
+
+# The nanoseconds that a fit plans for: to do better than is needed, and to do what is needed.
+gibbs_effort <- c(spare = 8e9, most = 6e11)
+
+# The paths that are tried for one group at one step, at the least and at the most.
+path_budget <- c(32, 256)
+
+run_sweeps <- function(posterior, points, held, searches, threads) {
+  settings <- list(points = points, held = held, count = ncol(points), searches = searches, key = draw_key())
+  .Call(c_sweeps, with_runner(c(posterior, settings), threads, "Finding possible states"))
+}
+
+# A point and values for each chain at which the data are possible. If there are none, the
+# nearest miss is `failed`.
+possible_starts <- function(posterior, chains, threads) {
+  best <- NULL
+  for (spread in c(0.5, 0.5, 1, 1.5, 2, 2, 3, 3)) {
+    points <- spread * standard_normals(posterior$size, chains)
+    held <- matrix(posterior$first_held, length(posterior$first_held), chains)
+    found <- c(run_sweeps(posterior, points, held, if (spread < 1) 30 else 10, threads), list(points = points))
+    found$flaws <- t(found$flaws)
+    found <- found[c("points", "held", "flaws", "counts")]
+    found <- if (is.null(best)) found else Map(cbind, best, found)
+    best <- lapply(found, function(x) x[, utils::head(order(found$flaws), chains), drop = FALSE])
+    if (all(best$flaws == 0)) break
+  }
+  if (best$flaws[1] > 0) {
+    return(list(failed = lapply(best, function(x) x[, 1, drop = FALSE])))
+  }
+  lapply(best, function(x) x[, rep_len(which(best$flaws == 0), chains), drop = FALSE])
+}
+
+# `judge(sample)` gives the least effective sample size, or 0 if the chains are far apart. Unless
+# the user has set the `draws`, chains that fall short go on for longer.
+sample_gibbs <- function(posterior, control, judge, threads) {
+  now <- possible_starts(posterior, control$chains, threads)
+  if (!is.null(now$failed)) {
+    return(now)
+  }
+  plan <- plan_gibbs(posterior, rowMeans(now$counts), control)
+  posterior$groups <- posterior$regroup(plan$budget)
+  posterior$first_held <- now$held[, 1]
+  metric <- first_metric(posterior, now$points[, 1], threads)
+  effort <- function(plan) plan$cost * control$chains * (plan$warmup + plan$draws * plan$thin)
+  announce_time(effort(plan), min(threads, control$chains))
+  sample <- run_gibbs(posterior, c(now[c("points", "held")], metric), plan, control, threads)
+  for (round in seq_len(if (is_given(control, "draws")) 0 else 4)) {
+    size <- judge(sample)
+    longer <- lengthening(size, effort(plan))
+    if (longer < 2) break
+    # What has been drawn is thinned and kept, unless it is still on its way to the posterior.
+    kept <- if (size > 0) rev(seq(plan$draws, 1, by = -longer)) else integer()
+    plan$thin <- plan$thin * longer
+    rest <- replace(plan, c("draws", "warmup"), list(plan$draws - length(kept), 40 * plan$parts))
+    announce_time(effort(rest), min(threads, control$chains), "The chains need more draws, which")
+    last <- lapply(sample[c("points", "held")], function(x) x[, seq_len(control$chains) * plan$draws, drop = FALSE])
+    more <- run_gibbs(posterior, c(last, learnt_metric(sample$points, metric)), rest, control, threads)
+    sample <- join_chains(sample, kept, more)
+  }
+  c(sample, list(sweeping = list(
+    sweeps = plan$draws * plan$thin / plan$parts, groups = posterior$group_count,
+    skipped = sum(sample$counts[2, ]), lost = sum(sample$counts[4, ])
+  )))
+}
+
+# How many times as long the chains should be.
+lengthening <- function(size, effort) {
+  affordable <- floor(gibbs_effort / effort)
+  wanted <- pmin(ceiling(c(700, 130) / max(size, 20)), 16)
+  max(if (size < 400) min(affordable[1], wanted[1]), if (size < 105) min(affordable[2], wanted[2]), 1)
+}
+
+# The draws `kept` of each chain, and then its `more`.
+join_chains <- function(sample, kept, more) {
+  each <- length(sample$density) / sample$chains
+  old <- c(outer(kept, (seq_len(sample$chains) - 1) * each, "+"))
+  order <- order(c(rep(seq_len(sample$chains), each = length(kept)), rep(seq_len(sample$chains), each = each - length(kept))))
+  for (name in c("points", "held")) {
+    more[[name]] <- cbind(sample[[name]][, old, drop = FALSE], more[[name]])[, order, drop = FALSE]
+  }
+  more$density <- c(sample$density[old], more$density)[order]
+  more[c("divergent", "leapfrogs")] <- lapply(more[c("divergent", "leapfrogs")], function(x) round(x * each / (each - length(kept))))
+  more
+}
+
+# `counts` are those of one sweep.
+plan_gibbs <- function(posterior, counts, control) {
+  work <- counts[1]
+  budget <- posterior$groups$budget
+  thinned <- counts[3] / posterior$group_count
+  if (thinned > 0.5) {
+    budget <- max(path_budget[1], min(budget, floor(budget * 3e6 / work)))
+    work <- work * budget / posterior$groups$budget
+  }
+  may_leap <- posterior$independent && posterior$size %in% seq_len(gibbs_dense_size)
+  # Given the values, a transition of a few coordinates takes a few gradients.
+  transition <- posterior$cost * min(31, 2 + posterior$size) / 4
+  # A sweep in k parts is worth 2k / (k + 1) sweeps in one.
+  parts <- if (may_leap || posterior$size == 0) 1 else max(1, min(8, round(sqrt(work / transition))))
+  portion <- ceiling(posterior$group_count / parts)
+  parts <- ceiling(posterior$group_count / portion)
+  cost <- work * (1 + may_leap) / parts + transition
+  sweeps <- gibbs_effort[["most"]] / (cost * parts * control$chains)
+  wanted <- if (is_given(control, "draws")) control$draws else max(150, min(control$draws, floor(sweeps * 0.7)))
+  # Ten million held values are 40 MB.
+  thin <- ceiling(wanted / max(125, 1e7 / (length(posterior$first_held) * control$chains)))
+  thin <- if (is_given(control, "draws")) 1 else thin
+  warmup <- if (is_given(control, "warmup")) control$warmup else max(60, min(control$warmup / sqrt(parts), sweeps * 0.3))
+  list(
+    budget = budget, may_leap = may_leap, cost = cost, parts = parts, portion = portion, thin = thin * parts,
+    draws = ceiling(wanted / thin), warmup = floor(warmup * parts),
+    stride = max(1, floor(2e7 * posterior$group_count / work))
+  )
+}
+
+# Up to this size the metric is dense, and so can shape a leap.
+gibbs_dense_size <- 30
+
+first_metric <- function(posterior, point, threads) {
+  if (posterior$size == 0) {
+    return(list())
+  }
+  variance <- pmin(local_curvature(posterior, point, rep(0.02, posterior$size), threads)$width, 1)^2
+  if (posterior$size > gibbs_dense_size) list(variance = variance) else list(covariance = diag(variance, posterior$size))
+}
+
+learnt_metric <- function(points, first) {
+  if (!is.null(first$variance)) {
+    return(list(variance = rowMeans((points - rowMeans(points))^2) + first$variance / 100))
+  }
+  if (!is.null(first$covariance)) list(covariance = stats::cov(t(points)) + first$covariance / 100)
+}
+
+run_gibbs <- function(posterior, from, plan, control, threads) {
+  check_memory(
+    control$chains * plan$draws * (length(posterior$first_held) + 2 * posterior$size), "This fit",
+    "Lower `draws` in labm_control()."
+  )
+  settings <- c(plan[c("warmup", "draws", "thin", "stride", "portion", "may_leap")], control[c("chains", "acceptance")], list(
+    start = from$points, held = from$held, covariance = from$covariance, variance = from$variance, key = draw_key(),
+    max_depth = control$max_depth %||% if (posterior$size > gibbs_dense_size) 6 else 4, adapt_depth = FALSE
+  ))
+  c(.Call(c_sample, with_runner(c(posterior, settings), threads, "Sampling")), control["chains"])
+}
+
+# How far the chains disagree about the held values: the share of all their variance that lies
+# between chains, and the number of values for which nearly all does.
+held_disagreement <- function(held, chains) {
+  means <- matrix(0, nrow(held), chains)
+  squares <- numeric(nrow(held))
+  each <- ncol(held) / chains
+  for (chain in seq_len(chains)) {
+    own <- held[, (chain - 1) * each + seq_len(each), drop = FALSE]
+    means[, chain] <- rowMeans(own)
+    squares <- squares + rowMeans(own^2) / chains
+  }
+  total <- pmax(squares - rowMeans(means)^2, 1e-9)
+  between <- rowMeans((means - rowMeans(means))^2)
+  list(between = sum(between) / sum(total), stuck = sum(between > 0.8 * total & total > 0.05))
+}
