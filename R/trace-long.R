@@ -1,0 +1,149 @@
+#' A long table of agents as a trace
+#'
+#' Takes a row for each agent and time at which something was seen. Each other column
+#' becomes a matrix of steps by agents, with `NA` for the gaps.
+#'
+#' Whole times under 1,000 are the steps themselves, and time 0 is the start. For years,
+#' dates and other numbers, the first time is step 1, and a step is the longest that fits them all.
+#'
+#' A fit matches the agents by name if the model has names, as on a variable or on the rows
+#' of a network. Otherwise whole numbers are positions, and other agents go in sorted order,
+#' or in that of a factor's levels.
+#'
+#' Logical values, and words such as "yes" and "positive", become 1 and 0. A factor's levels
+#' become 1, 2 and so on. Other text is left out, with a message.
+#'
+#' @param data A data frame.
+#' @param time,agent Strings: the names of two columns. They are guessed if left out.
+#'
+#' @return A [trace][agent_trace].
+#' @examples
+#' tests <- data.frame(child = c("Ann", "Bo", "Ann"), day = c(1, 1, 4), test = c(FALSE, TRUE, TRUE))
+#' as_agent_trace(tests, time = "day", agent = "child")$steps$test
+#' @export
+as_agent_trace <- function(data, time = NULL, agent = NULL) {
+  if (!is.data.frame(data) || nrow(data) == 0) {
+    stop_argument("`data` must be a data frame with a row for each agent and time, not %s.", describe(data))
+  }
+  check_names(names(data), "data")
+  time <- key_column(data, time, "time", "^(time|step|t|day|week|month|year|date|period|wave|round|occasion)$")
+  agent <- key_column(data[names(data) != time], agent, "agent", "^(agent|person|child|individual|name)$|(^| )id$")
+  steps <- time_steps(data[[time]], time)
+  agents <- data[[agent]]
+  labels <- if (is.factor(agents)) levels(agents) else agent_text(sort(unique(agents), method = "radix"))
+  at <- cbind(steps + 1, match(agent_text(agents), labels))
+  check_memory(max(at[, 1]) * as.double(length(labels)) * ncol(data), "This trace", "Use fewer steps or agents.")
+  tables <- Map(
+    spread_column, measured_columns(data[!names(data) %in% c(time, agent)]),
+    MoreArgs = list(at = at, labels = labels)
+  )
+  start <- Filter(function(x) !all(is.na(x)), lapply(tables, function(x) x[1, ]))
+  check_agent_trace(new_agent_trace(start, lapply(tables, function(x) x[-1, , drop = FALSE])))
+}
+
+agent_text <- function(x) if (is.numeric(x)) format(x, scientific = FALSE, trim = TRUE, drop0trailing = TRUE) else paste(x)
+
+key_column <- function(data, given, arg, pattern) {
+  found <- if (is.null(given)) names(data)[grepl(pattern, header_key(names(data)))]
+  if (is.null(given) && length(found) != 1) {
+    stop_argument(
+      "It is not clear which column has the %s.", arg,
+      remedy = sprintf("Give `%s`, from %s.", arg, list_text(names(data), 12))
+    )
+  }
+  check_string(given %||% found, arg)
+  name <- check_choices(given %||% found, arg, names(data))
+  blank <- which(is.na(data[[name]]) | as.character(data[[name]]) %in% c("", "Inf", "-Inf"))
+  if (length(blank) > 0) {
+    stop_data("Row %d of `data` has no %s in column %s.", blank[1], arg, quote_text(name), remedy = "Fill it in, or drop the row.")
+  }
+  name
+}
+
+time_steps <- function(times, name) {
+  if (is.character(times) || is.factor(times)) {
+    text <- as.character(times)
+    times <- if (anyNA(suppressWarnings(as.numeric(text)))) as.Date(text, "%Y-%m-%d") else as.numeric(text)
+    if (anyNA(times)) {
+      stop_data(
+        "Row %d of column %s is %s, which is not a time.", which(is.na(times))[1], quote_text(name),
+        quote_text(text[is.na(times)][1]),
+        remedy = "Give numbers, or dates as in 2024-03-31."
+      )
+    }
+  }
+  counted <- is.numeric(times) && all(times == round(times), times >= 0) && min(times) < 1000
+  steps <- if (counted) times else even_steps(times, name)
+  if (max(steps) == 0) {
+    stop_data("Column %s has only time 0, which is the start.", quote_text(name), remedy = "Count the steps from 1.")
+  }
+  check_limit(max(steps), "steps", remedy = "Round the times to the model's step.")
+  steps
+}
+
+even_steps <- function(times, name) {
+  unit <- ""
+  values <- as.numeric(times)
+  if (!is.numeric(times)) {
+    parts <- as.POSIXlt(times)
+    monthly <- length(unique(parts$mday)) == 1 && length(unique(format(times, "%Y-%m"))) > 1
+    days <- as.numeric(as.Date(format(times, "%Y-%m-%d"))) + (parts$hour + parts$min / 60) / 24
+    values <- if (monthly) 12 * parts$year + parts$mon else days
+    unit <- if (monthly) " months" else " days"
+  }
+  gaps <- diff(sort(unique(values)))
+  length <- if (length(gaps) > 0) Reduce(common_measure, gaps) else 1
+  inform_labm("Step 1 is %s in column %s, and the steps are %s%s apart.", format(min(times)), quote_text(name), number_text(length), unit)
+  round((values - min(values)) / length) + 1
+}
+
+# Euclid's algorithm, up to rounding.
+common_measure <- function(a, b) {
+  slack <- 1e-6 * min(a, b)
+  while (b > slack) {
+    rest <- a %% b
+    a <- b
+    b <- min(rest, b - rest)
+  }
+  a
+}
+
+truth_words <- list(
+  c("no", "n", "false", "negative", "neg", "absent", "-"), c("yes", "y", "true", "positive", "pos", "present", "+")
+)
+
+measured_columns <- function(data) {
+  columns <- Map(function(x, name) {
+    words <- if (is.character(x) || is.factor(x)) replace(tolower(trimws(x)), trimws(x) %in% "", NA)
+    if (!is.null(words) && all(words %in% c(unlist(truth_words), NA))) {
+      return(ifelse(is.na(words), NA, words %in% truth_words[[2]]) + 0)
+    }
+    if (is.factor(x)) {
+      inform_labm("In %s, the numbers from 1 stand for %s.", quote_text(name), list_text(levels(x), 12))
+    }
+    if (is.factor(x) || is_plain_numbers(x) && is.null(dim(x))) as.double(if (inherits(x, "integer64")) integer64_values(x) else x)
+  }, data, names(data))
+  unread <- lengths(columns) == 0
+  if (all(unread)) {
+    stop_data("`data` has no column of numbers besides its times and agents.", remedy = "Give results as numbers or factors.")
+  }
+  if (any(unread)) {
+    inform_labm("Left out, as not numeric: %s.", list_text(names(data)[unread]))
+  }
+  columns[!unread]
+}
+
+spread_column <- function(values, at, labels) {
+  table <- matrix(NA_real_, max(at[, 1]), length(labels), dimnames = list(NULL, labels))
+  seen <- !is.na(values)
+  table[at[seen, , drop = FALSE]] <- values[seen]
+  clash <- which(table[at] != values)[1]
+  if (!is.na(clash)) {
+    stop_data(
+      "Row %d of `data` and a later one give different values for agent %s at step %d.", clash,
+      quote_text(labels[at[clash, 2]]), at[clash, 1] - 1L,
+      remedy = "Keep one row for each agent and time, or put a repeated test in a column of its own."
+    )
+  }
+  table
+}
