@@ -62,9 +62,15 @@ autoplot.labm_agent_trace <- function(object, variables = NULL, ...) {
 #' @export
 autoplot.labm_agent_fit <- function(object, variables = NULL, level = 0.9, truth = object$trace, type = "steps", ...) {
   check_no_dots(...)
-  if (check_choice(type, "type", c("steps", "start")) == "start") {
-    return(plot_start(object, level, truth))
-  }
+  check_fit(object, "object")
+  switch(check_choice(type, "type", c("steps", "start", "agents")),
+    steps = plot_steps(object, variables, level, truth),
+    start = plot_start(object, level, truth),
+    agents = plot_agents(object, variables)
+  )
+}
+
+plot_steps <- function(object, variables, level, truth) {
   variables <- shown_variables(object, variables)
   shown <- object
   shown$steps[names(object$predicted)] <- object$predicted

@@ -127,7 +127,7 @@ stacked shares; \code{as.data.frame()} has their intervals.\tabular{ll}{
    trace \tab \code{"price"}, \code{"deals"}, \code{"residents"}, \code{"buyers"}, \code{"inventory"}, \code{"map"} \cr
    fit \tab \code{"overview"}, \code{"income"}, \code{"buyer_income"}, a trace's types, \code{"history"} \cr
    forecast \tab \code{"price"}, the other fields, \code{"map"} \cr
-   fit of an \code{\link[=agent_model]{agent_model()}} \tab \code{"steps"}, \code{"start"} \cr
+   fit of an \code{\link[=agent_model]{agent_model()}} \tab \code{"steps"}, \code{"start"}, \code{"agents"} \cr
    \code{\link[=recovery_experiment]{recovery_experiment()}} \tab \code{"correlation"}, \code{"r_squared"}, \code{"median"} (the median trace in detail) \cr
    \code{\link[=forecast_experiment]{forecast_experiment()}} \tab \code{"both"}, \code{"authors"}, \code{"realised"} \cr
    \code{\link[=labm_identify]{labm_identify()}} \tab \code{"spectrum"}, \code{"directions"} \cr
@@ -137,6 +137,7 @@ stacked shares; \code{as.data.frame()} has their intervals.\tabular{ll}{
 
 \code{"overview"} ranks the incomes, and sets the first against the last. \code{"history"} is
 the EM's estimate of the initial residents over steps and epochs.
+\code{"agents"} draws one variable as agents by time, with the data on top.
 \code{\link[=hyperparameter_experiment]{hyperparameter_experiment()}}, \code{\link[=labm_loglik]{labm_loglik()}} and \code{\link[=labm_loss_surface]{labm_loss_surface()}} have
 one plot each.
 }
