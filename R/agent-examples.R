@@ -2,13 +2,20 @@
 #'
 #' Print one to see its code, and change it with [update()][agent_model].
 #'
-#' * `"epidemic"`: influenza in a boarding school of 763 pupils, as a chain of
-#'   binomial draws. The pupils in bed are observed.
-#' * `"opinions"`: 100 agents whose opinions move together when they are close enough
-#'   (Lenti and others 2024). Their answers to a question, who meets whom and who
-#'   agrees are observed. The opinions and the tolerance are hidden.
+#' | Name | Model | Observed | Usual steps |
+#' |---|---|---|---|
+#' | `"epidemic"` | Influenza in a school of 763 pupils | pupils in bed | 14 |
+#' | `"opinions"` | Hidden opinions that move together (Lenti and others 2024) | answers, meetings | 128 |
+#' | `"contagion"` | Infection and recovery on a network | imperfect tests | 40 |
+#' | `"segregation"` | Schelling (1971) | moves, similarity | 20 |
+#' | `"exchange"` | Trade and tax (Chakraborti and Chakrabarti 2000) | Gini index, median | 30 |
+#' | `"predation"` | Wolves and sheep, after Wilensky (1997) | both numbers | 40 |
+#' | `"voters"` | Noisy voters (Kirman 1993) | a poll | 60 |
+#' | `"traders"` | Brock and Hommes (1998) | the price | 100 |
+#' | `"adoption"` | Thresholds on a network (Granovetter 1978; Watts 2002) | sales | 25 |
+#' | `"compromise"` | Deffuant, Neau, Amblard and Weisbuch (2000) | counts of answers | 30 |
 #'
-#' @param name String: `"epidemic"` or `"opinions"`.
+#' @param name String: one of the names above.
 #'
 #' @return An [agent_model()].
 #' @references Lenti, J., Monti, C. and De Francisci Morales, G. (2024).
@@ -16,50 +23,20 @@
 #'   models. *WSDM 2024*.
 #' @examples
 #' example_model("epidemic")
-#' summary(example_model("opinions"))
+#' summary(example_model("contagion"))
 #' @export
 example_model <- function(name) {
+  examples <- example_code()
   if (missing(name)) {
-    stop_argument("`name` must be given.", remedy = sprintf("Choose from %s.", list_text(names(example_models))))
+    stop_argument("`name` must be given.", remedy = sprintf("Choose from %s.", list_text(names(examples$models), 12)))
   }
   check_string(name, "name")
-  eval(example_models[[check_choices(name, "name", names(example_models))]], topenv())
+  # A network's own seed must not become the user's.
+  with_seed(1, eval(examples$models[[check_choices(name, "name", names(examples$models))]], examples))
 }
 
-example_models <- alist(
-  epidemic = agent_model(
-    pupils = 763,
-    start = {
-      contact <- rlnorm(1, 0.5, 0.5)
-      recovery <- rbeta(1, 2, 2)
-      susceptible <- pupils - 1
-      infected <- 1
-    },
-    step = {
-      infections <- rbinom(1, susceptible, 1 - exp(-contact * infected / pupils))
-      recoveries <- rbinom(1, infected, recovery)
-      susceptible <- susceptible - infections
-      infected <- infected + infections - recoveries
-      in_bed <- rpois(1, infected + 0.1)
-    },
-    observed = "in_bed"
-  ),
-  opinions = agent_model(
-    agents = 100, questions = 8, meetings = 16, steepness = 16, pull = 0.1,
-    start = {
-      tolerance <- runif(1, 0, 0.5)
-      opinion <- runif(agents)
-    },
-    step = {
-      asked <- sample.int(agents, questions, replace = TRUE)
-      answer <- rbinom(questions, 1, opinion[asked])
-      one <- sample.int(agents, meetings, replace = TRUE)
-      other <- sample.int(agents, meetings, replace = TRUE)
-      gap <- opinion[other] - opinion[one]
-      agree <- rbinom(meetings, 1, plogis(steepness * (tolerance - abs(gap))))
-      move <- pull * agree * gap
-      opinion <- add_at(add_at(opinion, one, move), other, -move)
-    },
-    observed = c("asked", "answer", "one", "other", "agree")
-  )
-)
+example_code <- function() {
+  examples <- new.env(parent = topenv())
+  sys.source(system.file("models", "examples.R", package = "labm"), examples, keep.source = FALSE)
+  examples
+}

@@ -7,7 +7,7 @@
 example_model(name)
 }
 \arguments{
-\item{name}{String: \code{"epidemic"} or \code{"opinions"}.}
+\item{name}{String: one of the names above.}
 }
 \value{
 An \code{\link[=agent_model]{agent_model()}}.
@@ -16,17 +16,23 @@ An \code{\link[=agent_model]{agent_model()}}.
 Print one to see its code, and change it with \link[=agent_model]{update()}.
 }
 \details{
-\itemize{
-\item \code{"epidemic"}: influenza in a boarding school of 763 pupils, as a chain of
-binomial draws. The pupils in bed are observed.
-\item \code{"opinions"}: 100 agents whose opinions move together when they are close enough
-(Lenti and others 2024). Their answers to a question, who meets whom and who
-agrees are observed. The opinions and the tolerance are hidden.
+\tabular{llll}{
+   Name \tab Model \tab Observed \tab Usual steps \cr
+   \code{"epidemic"} \tab Influenza in a school of 763 pupils \tab pupils in bed \tab 14 \cr
+   \code{"opinions"} \tab Hidden opinions that move together (Lenti and others 2024) \tab answers, meetings \tab 128 \cr
+   \code{"contagion"} \tab Infection and recovery on a network \tab imperfect tests \tab 40 \cr
+   \code{"segregation"} \tab Schelling (1971) \tab moves, similarity \tab 20 \cr
+   \code{"exchange"} \tab Trade and tax (Chakraborti and Chakrabarti 2000) \tab Gini index, median \tab 30 \cr
+   \code{"predation"} \tab Wolves and sheep, after Wilensky (1997) \tab both numbers \tab 40 \cr
+   \code{"voters"} \tab Noisy voters (Kirman 1993) \tab a poll \tab 60 \cr
+   \code{"traders"} \tab Brock and Hommes (1998) \tab the price \tab 100 \cr
+   \code{"adoption"} \tab Thresholds on a network (Granovetter 1978; Watts 2002) \tab sales \tab 25 \cr
+   \code{"compromise"} \tab Deffuant, Neau, Amblard and Weisbuch (2000) \tab counts of answers \tab 30 \cr
 }
 }
 \examples{
 example_model("epidemic")
-summary(example_model("opinions"))
+summary(example_model("contagion"))
 }
 \references{
 Lenti, J., Monti, C. and De Francisci Morales, G. (2024).
