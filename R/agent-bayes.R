@@ -2,18 +2,21 @@
 
 variant_posterior <- function(variant, threads) {
   core <- variant_core(variant, c(variant$terms, variant$priors))
-  size <- program_size(core$program, TRUE)
+  size <- program_size(core$program, "reversing")
   check_memory(
     threads * (2 * size$workspace + size$tape * core$steps) + 600 * variant$inputs, "This fit",
-    "Use fewer steps, agents or threads, or labm_control(counts = \"mean\")."
+    "Use fewer steps, agents or threads."
   )
+  c(core, coordinate_layout(variant), cost = 2 * program_cost(core))
+}
+
+# A posterior's `size` and `own`. The start's smallest draws are the shared coordinates.
+coordinate_layout <- function(variant) {
   sites <- variant$sites[variant$sites$role == "point" & !variant$sites$in_step, ]
   sites <- sites[order(sites$count), ]
   few <- sites[cumsum(sites$count) <= 24, ]
   shared <- unlist(Map(function(before, count) before + seq_len(count), few$before, few$count))
-  c(core, list(
-    size = variant$inputs, own = matrix(setdiff(seq_len(variant$inputs), shared)), cost = 2 * program_cost(core)
-  ))
+  list(size = variant$inputs, own = matrix(setdiff(seq_len(variant$inputs), shared)))
 }
 
 #' @export
@@ -22,7 +25,7 @@ sample_agents.labm_by_bayes <- function(fit, variant, threads, start) {
   if (variant$inputs == 0) {
     return(list(points = matrix(0, 0, control$laplace_draws), chains = 1, best = 1, algorithm = "exact"))
   }
-  warn_if_blocked(variant$model)
+  warn_if_blocked(fit$blocks)
   posterior <- with_workspace(variant_posterior(variant, threads), threads)
   iterations <- control$chains * (control$warmup + control$draws)
   algorithm <- control$algorithm
@@ -34,7 +37,7 @@ sample_agents.labm_by_bayes <- function(fit, variant, threads, start) {
     "This fit", "Lower `draws` or `laplace_draws` in labm_control()."
   )
   # Smaller steps cost a cheap model little, and spare it most divergences.
-  if (posterior$cost < 2e4 && !"acceptance" %in% attr(control, "given")) {
+  if (posterior$cost < 2e4 && !is_given(control, "acceptance")) {
     control$acceptance <- max(control$acceptance, 0.9)
   }
   modes <- search_modes(posterior, if (length(start) == posterior$size) start, threads)
@@ -45,12 +48,11 @@ sample_agents.labm_by_bayes <- function(fit, variant, threads, start) {
   c(sample, algorithm = algorithm, best = best_draw(posterior, sample, threads))
 }
 
-warn_if_blocked <- function(model) {
-  blocks <- summary(model)$blocks
+warn_if_blocked <- function(blocks) {
   if (nrow(blocks) > 0) {
     warn_labm(
       "gradient", "The gradient is blocked, so the fit may miss what the data say. See %s", blocks$line[1],
-      remedy = "summary(model) suggests smooth replacements, and method = \"particle\" needs none."
+      remedy = "Leave `method` out, and labm takes one that needs no gradient."
     )
   }
 }

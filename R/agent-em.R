@@ -96,8 +96,7 @@ em_objective <- function(variant, terms) {
 
 # Faults only rule a candidate out.
 em_run <- function(core, points, chosen, threads) {
-  troupe <- core_troupe(core, chosen, list(points = points))
-  .Call(c_program_run, with_runner(c(troupe, only_last = TRUE), threads, "Running the EM"))$values
+  unname(run_despite_faults(core_troupe(core, chosen, list(points = points)), threads, only_last = TRUE))
 }
 
 # Sets the step's held draws to their means. `chosen` has a few of each restart's

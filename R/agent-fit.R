@@ -1,22 +1,22 @@
 # Fits of a user's model. Each estimator gives `points` for a variant's inputs, and
 # perhaps `seeds` for its draws. Every path is made again from those.
 
-# What each method does with each hidden draw.
-site_roles <- function(model, method, counts) {
+# What each method does with each hidden draw. `redrawn` has the ids of those that "bayes" takes exactly.
+site_roles <- function(model, method, counts, redrawn = NULL) {
   function(sites) {
     role <- switch(method,
       particle = ifelse(particle_parameters(model, sites), "point", "draw"),
       em = ifelse(
         sites$in_step, "held", ifelse(sites$kind != "choice" | sites$id %in% lasting_nodes(model), "point", "draw")
       ),
-      bayes = ifelse(sites$kind == "count" & counts == "mean", "mean", "point")
+      bayes = ifelse(sites$id %in% redrawn, "redrawn", ifelse(sites$kind == "count" & counts == "mean", "mean", "point"))
     )
     unplaced <- which(role == "point" & sites$kind == "choice")[1]
     if (!is.na(unplaced)) {
       stop_labm(
         "model", "The hidden choice `%s` has no gradient, so method = \"%s\" cannot fit it.",
         site_names(model, sites[unplaced, ]), method,
-        remedy = "Use method = \"particle\", or observe the choice in full."
+        remedy = "Leave `method` out."
       )
     }
     replace(role, sites$certain & method != "particle", "mean")
@@ -44,7 +44,7 @@ lasting_nodes <- function(model) {
 }
 
 agent_variant <- function(fit, replicas = FALSE) {
-  roles <- site_roles(fit$model, fit$method, fit$control$counts)
+  roles <- site_roles(fit$model, fit$method, fit$control$counts, fit[["redrawn"]])
   make_variant(fit$model, data_table(fit$trace, fit$model), roles, replicas)
 }
 
@@ -60,35 +60,37 @@ settle_fit.labm_agent_model <- function(settings, trace) {
       remedy = "To hold one fixed, use update(model, name = value)."
     )
   }
-  settings[c("trace", "model")] <- for_agents(trace, check_agent_model(settings$model))
-  if (!settings$method_given) {
-    free <- function(sites) rep("draw", nrow(sites))
-    if (any(make_variant(settings$model, data_table(settings$trace, settings$model), free)$sites$kind == "choice")) {
-      inform_labm("A hidden choice has no gradient, so the fit uses method = \"particle\".")
-      settings$method <- "particle"
-    }
-  }
+  settings[c("trace", "model")] <- for_agents(trace, current_model(check_agent_model(settings$model)))
+  settings$trace <- in_model_order(settings$trace, settings$model)
   settings["estimate"] <- list(character())
-  settings
+  choose_method(settings)
 }
 
 # Of the trace, only data_table() reads anything: the observed variables.
 #' @export
 run_fit.labm_agent_model <- function(model, trace, settings, start) {
-  fit <- list(model = model, trace = trace, method = settings$method, control = settings$control)
+  fit <- c(list(model = model, trace = trace, control = settings$control), settings$plan)
   variant <- agent_variant(fit)
   check_support(variant)
   sample <- sample_agents(fit, variant, settings$threads, start)
-  fit$draws <- sample[intersect(c("points", "seeds", "chains"), names(sample))]
+  fit$draws <- sample[intersect(c("points", "seeds", "held", "chains"), names(sample))]
   fit$key <- draw_key()
+  small <- small_counts(fit, variant, settings$threads)
+  if (length(small) > 0 && refits_exactly(small, settings$control)) {
+    settings$control$counts <- "exact"
+    return(run_fit(model, trace, choose_method(settings), NULL))
+  }
   sites <- variant$sites[!variant$sites$certain, ]
   fit$hidden <- data.frame(variable = site_names(model, sites), sites[c("kind", "count", "role")], row.names = NULL)
   fit$draws$parameters <- start_draws(fit, variant, settings$threads)
   paths <- follow_fit(fit, 0.9, settings$threads)
+  paths$mean$steps <- lapply(paths$mean$steps, name_agents, variant$agents)
   c(
     paths$mean, paths["predicted"], if (fit$method != "em") paths["intervals"],
-    fit[c("model", "draws", "key", "hidden")], sample[intersect(c("algorithm", "restarts"), names(sample))],
+    fit[c("model", "draws", "key", "hidden", "method", "reason", "redrawn")],
+    sample[intersect(c("algorithm", "restarts"), names(sample))],
     list(
+      chances = state_chances(fit, variant, paths$mean$steps, settings$threads),
       diagnostics = if (fit$method != "em") diagnose(fit$draws$parameters, sample),
       centre = rowMeans(sample$points), best = sample$best %||% which.max(sample$density)
     )
@@ -189,19 +191,23 @@ shape_summaries <- function(summaries, model, steps, level) {
 stop_unexplained <- function(variant, points, threads) {
   core <- variant_core(variant, outputs = variant$terms, checked = checked_ids(variant$model))
   terms <- run_troupe(core_troupe(core, seq_len(ncol(points)), list(points = points)), variant$model, threads)
+  stop_at_term(variant, core, terms)
+}
+
+# `terms` has a matrix for each of the core's outputs, with a column for each point that was tried.
+stop_at_term <- function(variant, core, terms) {
   stepping <- core$program$outputs >= core$program$first_step
-  first <- mapply(function(values, stepping) {
-    impossible <- rowSums(is.finite(values)) == 0
-    if (stepping) min(Inf, (which(impossible) - 1) %% core$steps + 1) else if (any(impossible)) 0 else Inf
-  }, terms, stepping)
+  found <- stack_rows(lapply(which(nzchar(names(terms))), function(i) {
+    cells <- which(rowSums(is.finite(terms[[i]])) == 0) - 1
+    rows <- if (stepping[i]) core$steps else 1
+    term <- rep(i, length(cells))
+    list(term = term, size = 0 * term + nrow(terms[[i]]) / rows, step = (cells %% rows + 1) * stepping[i], element = cells %/% rows + 1)
+  }))
+  first <- found[order(found$step)[1], ]
   stop_labm(
     "model", "The model cannot explain the data%s.",
-    if (is.finite(min(first))) {
-      sprintf(": `%s` at step %d is impossible", names(terms)[which.min(first)], min(first))
-    } else {
-      ""
-    },
-    remedy = "Widen the priors, or observe the variable with more noise, as in rpois(1, x + 0.1)."
+    if (NROW(found) == 0) "" else sprintf(": %s is impossible", impossible_cell(variant, names(terms)[first$term], first)),
+    remedy = "Check that value and those around it. If they are right, the model or its priors rule out what happened."
   )
 }
 
@@ -224,5 +230,5 @@ sample_agents.labm_by_particle <- function(fit, variant, threads, start) {
 
 variant_process <- function(variant, terms) {
   core <- variant_core(variant, terms, checked = checked_ids(variant$model))
-  c(core, list(size = variant$inputs, cost = program_cost(core), width = program_size(core$program, FALSE)$carried))
+  c(core, list(size = variant$inputs, cost = program_cost(core), width = program_size(core$program)$carried))
 }

@@ -42,13 +42,8 @@ future_variant <- function(model, fitted, anchors = character()) {
 
 # The handed values of the chosen draws, as inputs for the future.
 hand_over <- function(variant, troupe, threads, anchors = character()) {
-  model <- variant$model
-  ids <- handed_ids(model, anchors)
-  values <- run_troupe(troupe(variant_core(variant, outputs = ids)), model, threads, only_last = TRUE)
-  # A count that a fit took as continuous goes on as a count.
-  whole <- whole_nodes(model$program)[ids]
-  values[whole] <- lapply(values[whole], round)
-  values
+  core <- variant_core(variant, outputs = handed_ids(variant$model, anchors))
+  run_troupe(troupe(core), variant$model, threads, only_last = TRUE)
 }
 
 #' @export
@@ -57,7 +52,8 @@ run_forecast.labm_agent_model <- function(recipe, level, threads) {
   model <- recipe$scenario$model %||% fit$model
   variant <- agent_variant(fit)
   distinct <- min(recipe$nsim, if (fit$method == "em") Inf else nrow(fit$draws$parameters))
-  handed <- hand_over(variant, function(core) fit_troupe(fit, core, spread_draws(fit, distinct)), threads)
+  draws <- whole_draws(fit, variant, spread_draws(fit, distinct), threads)
+  handed <- hand_over(variant, function(core) core_troupe(core, seq_len(distinct), draws, fit$key), threads)
   points <- do.call(rbind, c(list(matrix(0, 0, distinct)), handed))
   future <- future_variant(model, fit$model)
   origin <- ncol(variant$data) - 1
@@ -111,7 +107,9 @@ fit_scenario.labm_agent_model <- function(fit, model, horizon) {
 }
 
 #' @export
-forecast_origin.labm_agent_model <- function(fit) fit[c("model", "trace", "method", "control", "draws", "key", "steps")]
+forecast_origin.labm_agent_model <- function(fit) {
+  fit[intersect(c("model", "trace", "method", "control", "draws", "key", "steps", "redrawn"), names(fit))]
+}
 
 #' @export
 forecast_size.labm_agent_model <- function(fit, horizon, nsim) 4 * nsim

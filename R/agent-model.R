@@ -158,7 +158,7 @@ check_agent_model <- function(model, arg = "model") {
   check_class(model, arg, "labm_agent_model", "agent_model()")
   program <- model$program
   sound <- function() {
-    program_size(program, FALSE)
+    program_size(program)
     ids <- c(program$start, program$steps, program$states)
     stopifnot(
       is.integer(ids), ids >= 0, ids < length(program$op), program$op[program$states + 1] == "state",
@@ -244,3 +244,8 @@ block_text <- function(block) {
 
 #' @export
 check_any_model.labm_agent_model <- function(model, arg = "model") check_agent_model(model, arg)
+
+# A model that an earlier release translated, translated again. Its fits keep their own.
+current_model <- function(model) {
+  if (isTRUE(model$format < 3)) new_agent_model(unclass(model), list(), emptyenv()) else model
+}

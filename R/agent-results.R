@@ -18,16 +18,18 @@ is_sound.labm_agent_model <- function(fit) {
     identical(ncol(draws$points), nrow(draws$parameters)) && step_count(fit) == step_count(fit$trace)
 }
 
-# How a fit of a user's model treated its hidden counts.
 #' @export
 fit_notes.labm_agent_model <- function(fit) {
-  counts <- fit$hidden[fit$hidden$kind == "count" & fit$method == "bayes", ]
-  if (NROW(counts) > 0) {
-    sprintf(
-      "The hidden counts in %s were taken as %s.", list_text(unique(counts$variable), quote = FALSE),
-      if (counts$role[1] == "mean") "their means" else "normal draws with the same mean and variance"
-    )
-  }
+  counts <- fit$hidden[fit$hidden$kind == "count" & fit$hidden$role != "redrawn" & fit$method == "bayes", ]
+  c(
+    if (!is.null(fit$reason)) sprintf("labm chose method = \"%s\", since %s.", fit$method, fit$reason),
+    if (NROW(counts) > 0) {
+      sprintf(
+        "The hidden counts in %s were taken as %s.", list_text(unique(counts$variable), quote = FALSE),
+        if (counts$role[1] == "mean") "their means" else "normal draws with the same mean and variance"
+      )
+    }
+  )
 }
 
 #' @export

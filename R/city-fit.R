@@ -13,7 +13,7 @@ city_posterior <- function(variant, locations, threads) {
   local <- sites[site_names(variant$model, sites) %in% c("tastes", "residents", "attractiveness"), ]
   own <- unlist(Map(function(before, count) before + seq_len(count), local$before, local$count))
   posterior$own <- matrix(c(own, integer()), locations)
-  posterior$groups <- 3
+  posterior$probes <- 3
   posterior$nuisance <- sites$before[site_names(variant$model, sites) %in% rownames(city_priors)] + 1
   posterior
 }

@@ -35,6 +35,9 @@ labm_compare <- function(...) {
     }
   }
   terms <- do.call(cbind, lapply(fits, fit_elpd))
+  if (anyNA(terms)) {
+    stop_labm("model", "`%s` has no predictive score.", labels[is.na(colSums(terms))][1])
+  }
   gaps <- terms - terms[, which.max(colSums(terms))]
   table <- data.frame(
     model = labels, elpd = colSums(terms), difference = colSums(gaps),

@@ -17,6 +17,10 @@ method_text <- function(fit) {
     } else {
       sprintf("Posterior by the Laplace approximation%s: %s", if (isTRUE(found$trusted)) ", checked" else "", chains)
     },
+    gibbs = sprintf(
+      "Posterior by redrawing the discrete states exactly, in %s%s: %s", count_text(found$groups, "group"),
+      if (nrow(fit$draws$points) > 0) ", and NUTS for the rest" else "", chains
+    ),
     particle = sprintf("Posterior by %s particles: %s", number_text(found$particles), chains),
     exact = "No hidden draw bears on the data, so the rest comes from the prior.",
     em = em_text(fit)
@@ -63,7 +67,9 @@ print.summary.labm_fit <- function(x, ...) {
     cat(sprintf(
       "\nThe start%s:\n", if (anyNA(x$coefficients$conf.low)) "" else sprintf(", with %s%% intervals", 100 * x$level)
     ))
-    print_coefficients(x$coefficients, 15)
+    shown <- headline_terms(x$coefficients$term)
+    print_coefficients(x$coefficients[shown, ], 15)
+    if (!all(shown)) cat(sprintf("tidy() has %s more.\n", number_text(sum(!shown))))
   }
   invisible(x)
 }

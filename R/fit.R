@@ -102,8 +102,9 @@ fit_trace <- function(trace, settings, start = NULL) {
   settings$model <- settings$model %||% trace$model
   settings <- settle_fit(settings, trace)
   trace <- settings$trace
+  result <- run_fit(settings$model, trace, settings, start)
   fit <- structure(c(
-    run_fit(settings$model, trace, settings, start), settings[c("method", "estimate", "prior", "control")],
+    result, settings[setdiff(c("method", "estimate", "prior", "control"), names(result))],
     list(trace = trace, period = trace$period, format = format_version)
   ), class = c(result_class(settings$model, "fit"), "labm_fit"))
   warn_if_unconverged(fit)

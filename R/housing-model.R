@@ -152,10 +152,6 @@ by_location <- function(x, arg, locations) {
   rep_len(as.double(x), length(locations))
 }
 
-is_numbered <- function(labels) {
-  is.null(labels) || identical(labels, as.character(seq_along(labels)))
-}
-
 # Where each wanted label is among the given ones. If either side merely counts
 # its items, they go by position.
 match_labels <- function(given, wanted, arg) {

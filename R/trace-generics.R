@@ -5,7 +5,7 @@
 # are worked out at each call, so stored and hand-edited objects need carry none of them.
 kind_of <- function(x) {
   is_model <- inherits(x, c("labm_model", "labm_agent_model"))
-  method <- if (!is_model && is.list(x)) x[["method"]]
+  method <- if (!is_model && is.list(x)) c(x[["algorithm"]], x[["method"]])
   structure(list(), class = c(sprintf("labm_by_%s", method), model_kind(if (is_model) x else x[["model"]])))
 }
 
@@ -88,6 +88,7 @@ print_estimates <- function(fit) UseMethod("print_estimates", kind_of(fit))
 #' @export
 print_estimates.default <- function(fit) {
   estimates <- coef(fit)
+  estimates <- estimates[headline_terms(names(estimates))]
   if (length(estimates) > 0) {
     print_rows(data.frame(term = names(estimates), estimate = number_text(zapsmall(estimates, 12), 3)), 15)
   }

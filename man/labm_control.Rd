@@ -26,7 +26,7 @@ labm_control(
   laplace_draws = 400,
   paths = 1000,
   particles = NULL,
-  counts = c("normal", "mean")
+  counts = c("normal", "mean", "exact")
 )
 }
 \arguments{
@@ -73,8 +73,10 @@ follows fewer: 120 at the least, for 90\% intervals.}
 \item{particles}{Integer: the size of a particle filter. \code{NULL} chooses enough
 for a log-likelihood with a standard deviation of about 1, where it can.}
 
-\item{counts}{String: under \code{"bayes"}, a hidden count in an \code{\link[=agent_model]{agent_model()}}
-becomes a \code{"normal"} draw with the same mean and variance, or its \code{"mean"}.}
+\item{counts}{String: what \code{"bayes"} does with an \code{\link[=agent_model]{agent_model()}}'s hidden counts. They become
+\code{"normal"} draws with the same mean and variance, or their \code{"mean"}, or stay \code{"exact"}.
+Unless it is given, they are normal only if a typical one has a variance of 30 or more,
+or of 5 where they add up to a state. Draws of 0 or 1, and counts that block the gradient, are always exact.}
 }
 \value{
 A list of class \code{labm_control}.

@@ -28,6 +28,7 @@ kalman_smoother <- function(seen, keep = 0.8, noise = 0.5, error = 0.7, first = 
 # The forward and backward passes of a hidden Markov chain with Poisson counts.
 forward_backward <- function(counts, first, moves, rates) {
   emit <- outer(counts, rates, stats::dpois)
+  emit[is.na(emit)] <- 1
   forward <- backward <- 1 + 0 * emit
   for (t in seq_along(counts)) {
     forward[t, ] <- ((if (t == 1) first else forward[t - 1, ]) %*% moves) * emit[t, ]

@@ -49,7 +49,7 @@ epidemic <- race(
 one_gradient <- function(agents, steps) {
   model <- update(example_model("opinions"), agents = agents, questions = 0.08 * agents, meetings = 0.16 * agents)
   posterior <- labm:::with_workspace(posterior_of(model, simulate(model, steps = steps, seed = 1)), 1)
-  size <- labm:::program_size(posterior$program, TRUE)
+  size <- labm:::program_size(posterior$program, "reversing")
   count <- 30
   many <- matrix(0.1, posterior$size, count)
   c(race(function() gradients(posterior, many), rounds = 3) / count, 2 * size$workspace + size$tape * steps)

@@ -61,7 +61,8 @@ expect_labm_error <- function(code, pattern, kind = "argument") {
 
 # testthat's tolerance is absolute for small targets, and is for the mean of several.
 expect_near <- function(x, target, tolerance, ...) {
-  testthat::expect_lt(max(abs(x / target - 1)), tolerance, ...)
+  comparable <- length(x) > 0 && length(target) %in% c(1, length(x))
+  testthat::expect_lt(if (comparable) max(abs(x / target - 1)) else Inf, tolerance, ...)
 }
 
 expect_finite_fields <- function(x) {

@@ -21,14 +21,16 @@ test_that("a linear normal model matches the Kalman smoother, across a gap", {
   }
 })
 
-test_that("a hidden Markov chain matches the forward algorithm, by particles unless told otherwise", {
+test_that("a hidden Markov chain matches the forward algorithm", {
   model <- regime_model
   trace <- simulate(model, steps = 15, seed = 2)
   exact <- forward_backward(trace$steps$count, rep(1 / 3, 3), model$constants$moves, model$constants$rates)
-  expect_message(fit <- fit_labm(trace, control = labm_control(particles = 2000), seed = 1), "particle")
-  expect_lt(max(abs(fit$steps$regime - exact$chance %*% 1:3)), 0.08)
-  expect_lt(abs(logLik(fit) - exact$loglik), 0.1)
-  expect_labm_error(fit_labm(trace, method = "bayes"), "method = \"particle\"", "model")
+  for (method in c("bayes", "particle")) {
+    fit <- fit_labm(trace, method = method, control = labm_control(particles = 2000), seed = 1)
+    expect_lt(max(abs(fit$steps$regime - exact$chance %*% 1:3)), 0.08)
+    expect_lt(max(abs(fit$chances$regime - exact$chance)), 0.06)
+    expect_lt(abs(logLik(fit) - exact$loglik), 0.1)
+  }
   expect_gt(cor(quick_fit(trace, method = "em")$steps$regime, exact$chance %*% 1:3), 0.8)
 })
 
@@ -50,7 +52,7 @@ test_that("particle MCMC finds the exact posterior behind a hard threshold", {
   expect_lt(abs(sd(draws) / sqrt(sum(weight * grid^2) - sum(weight * grid)^2) - 1), 0.12)
   expect_match(summary(model)$blocks$line, "over <- height")
   expect_match(summary(model)$blocks$advice, "plogis")
-  expect_warning(quick_fit(trace, model), class = "labm_warning_gradient")
+  expect_warning(quick_fit(trace, model, "bayes"), class = "labm_warning_gradient")
 })
 
 test_that("the three methods agree on the boarding school, and say how they took its counts", {

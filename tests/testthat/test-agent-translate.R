@@ -15,7 +15,7 @@ test_that("every line of the random programs is tried, in one lane and in many",
     model <- update(model, step = as.call(append(as.list(model$step), lines, 2)))
     expect_plain_meaning(model)
     wide <- update(model, start = as.call(c(as.list(model$start), quote(ballast <- rnorm(9000)))))
-    expect_equal(program_size(wide$program, FALSE)$lanes, 1)
+    expect_equal(program_size(wide$program)$lanes, 1)
     expect_plain_meaning(wide)
   }
 })

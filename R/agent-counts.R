@@ -1,0 +1,102 @@
+# A large hidden count is taken as a normal draw with the same moments. Here are the checks
+# that it is large, before the fit and after it, and the way back to whole numbers.
+
+# A count is large if the variance of a typical draw is at least this. The errors of counts that
+# add up to a state partly cancel, and redrawing those exactly costs the most.
+large_variance <- function(variant) if (has_wandering_state(variant)) 5 else 30
+
+# A draw's variance, or for one with a long tail that of a Poisson draw that is as skewed.
+count_size <- function(graph, node) {
+  moments <- lapply(c("mean", "variance"), apply_family, graph = graph, node = node)
+  call_helper(graph, function(mean, variance) pmin(variance, mean * mean / (variance + 1e-12)), moments, "")
+}
+
+# Line x member: the median variance of the draws that a line makes, but for those that are
+# all but certain. `nodes` are the draws of the `sites`, and `troupe(core)` says who is run.
+typical_variances <- function(variant, sites, nodes, steps, troupe, threads) {
+  outputs <- vapply(nodes, function(node) {
+    variant$graph$in_step <- node$in_step
+    block_node(variant$graph, recycle_to(variant$graph, count_size(variant$graph, node), node$size))
+  }, 0L)
+  core <- core_program(variant_program(variant, outputs = outputs), steps, variant$data)
+  members <- max(4, min(40, 4e6 %/% output_cells(core)))
+  values <- run_despite_faults(troupe(core, members), threads)
+  do.call(rbind, lapply(split(values, paste(site_names(variant$model, sites), sites$op)), function(parts) {
+    apply(do.call(rbind, parts), 2, function(x) stats::median(c(x[which(x > 0.01)], Inf[!any(x > 0.01, na.rm = TRUE)])))
+  }))
+}
+
+# Whether the counts are large in a fair share of runs from the prior.
+may_be_large <- function(variant, sites, steps) {
+  large <- large_variance(variant)
+  model <- variant$model
+  variant <- list(graph = read_program(model$program), model = model, inputs = 0)
+  draws <- Filter(function(node) node$op %in% names(families), graph_nodes(variant$graph))
+  own <- vapply(draws, function(node) paste(node$detail, node$in_step), "")
+  found <- typical_variances(
+    variant, sites, draws[match(paste(sites$number, sites$in_step), own)], steps,
+    function(core, members) core_troupe(core, rep(1, members), key = c(1L, 1L)), 1
+  )
+  mean(colSums(found < large) == 0 & colSums(is.finite(found)) > 0) >= 0.1
+}
+
+# The variables whose counts a fit took as normal, though they came out small.
+small_counts <- function(fit, variant, threads) {
+  normal <- is_loose(variant$sites) & variant$sites$role == "point" & fit$method == "bayes"
+  if (!any(normal)) {
+    return(character())
+  }
+  found <- typical_variances(
+    variant, variant$sites[normal, ], variant$drawn[normal], ncol(variant$data) - 1,
+    function(core, members) fit_troupe(fit, core, spread_draws(fit, members)), threads
+  )
+  unique(sub(" [a-z_]+$", "", rownames(found)[apply(found, 1, stats::median) < large_variance(variant)]))
+}
+
+# Says what becomes of such a fit.
+refits_exactly <- function(small, control) {
+  problem <- sprintf("The hidden counts in %s are too small to be taken as normal", list_text(small, quote = FALSE))
+  if (is_given(control, "counts")) {
+    warn_labm("approximation", "%s, so the fit may be wrong.", problem, remedy = "Leave `counts` out of labm_control().")
+    return(FALSE)
+  }
+  inform_labm("%s, so the fit starts again and takes them exactly.", problem)
+  TRUE
+}
+
+# The chosen draws with every loose count made a whole number that its draw could give. The
+# model's own arithmetic then makes the states, so that what it conserves is conserved. Rounding
+# running totals keeps the errors from adding up. Changes the variant to read them.
+whole_draws <- function(fit, variant, chosen, threads) {
+  loose <- which(is_loose(variant$sites))
+  draws <- lapply(Filter(is.matrix, fit$draws[names(fit$draws) != "parameters"]), function(x) x[, chosen, drop = FALSE])
+  graph <- variant$graph
+  ids <- vapply(loose, function(i) {
+    graph$in_step <- variant$sites$in_step[i]
+    block_node(graph, changing(variant$sites$id[i], variant$sites$size[i]))
+  }, 0L)
+  core <- variant_core(variant, outputs = ids)
+  values <- run_troupe(core_troupe(core, seq_along(chosen), draws, fit$key), fit$model, threads)
+  for (k in seq_along(loose)) {
+    site <- variant$sites[loose[k], ]
+    whole <- with_seed(fit$key[1], round_in_turn(matrix(pmax(values[[k]], 0), core$steps^site$in_step)))
+    draws$held <- rbind(draws$held, matrix(aperm(array(whole, c(nrow(whole), site$size, length(chosen))), c(2, 1, 3)),
+      ncol = length(chosen)
+    ))
+    held <- held_values(variant, site)
+    most <- apply_family(graph, variant$drawn[[loose[k]]], "most")
+    redirect(graph, site$id, if (is.null(most)) held else apply_op(graph, "minimum", list(held, most), site$size))
+  }
+  draws
+}
+
+round_in_turn <- function(values) {
+  total <- stats::runif(ncol(values))
+  whole <- matrix(0L, nrow(values), ncol(values))
+  for (t in seq_len(nrow(values))) {
+    total <- total + values[t, ]
+    whole[t, ] <- as.integer(pmin(floor(total), .Machine$integer.max - 1))
+    total <- total %% 1
+  }
+  whole
+}

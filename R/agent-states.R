@@ -1,0 +1,59 @@
+# Each agent's chance of each state.
+
+# A variable with more values than this is a quantity, and no state.
+most_states <- 12
+
+# For each variable of the step that has a few whole values, an array of step x element x value.
+# `means` are the fit's own, which are all that a variable of 0 or 1 needs.
+state_chances <- function(fit, variant, means, threads) {
+  program <- fit$model$program
+  if (fit$method == "em" || any(is_loose(variant$sites))) {
+    return(list())
+  }
+  ids <- variable_ids(fit$model, "steps")
+  ids <- ids[(whole_nodes(program) & downstream(program, is_discrete_op(program$op)))[ids]]
+  binary <- binary_nodes(program)[ids]
+  counted <- count_values(fit, variant, ids[!binary], threads)
+  chances <- c(lapply(means[names(ids)[binary]], function(x) cbind(`0` = 1 - c(x), `1` = c(x))), counted)
+  Map(shape_chances, chances, means[names(chances)])
+}
+
+shape_chances <- function(table, like) {
+  extents <- dim(like) %||% length(like)
+  array(table, c(extents, ncol(table)), c(dimnames(like) %||% vector("list", length(extents)), list(colnames(table))))
+}
+
+# Cell x value for each variable, from a few draws at a time.
+count_values <- function(fit, variant, ids, threads) {
+  chosen <- spread_draws(fit, min(fit$control$paths, ncol(fit$draws$points)))
+  tables <- list()
+  first <- 0
+  while (first < length(chosen) && length(ids) > 0) {
+    core <- variant_core(variant, outputs = ids)
+    # The first few draws rule out most quantities.
+    batch <- seq(first + 1, min(length(chosen), first + max(1, min(5e6 %/% output_cells(core), 10 + 100 * first))))
+    troupe <- fit_troupe(fit, core, chosen[batch])
+    troupe$key[2] <- as.integer(first)
+    values <- run_despite_faults(troupe, threads)
+    tables[names(ids)] <- Map(add_values, tables[names(ids)], values)
+    ids <- ids[lengths(tables[names(ids)]) > 0]
+    first <- max(batch)
+  }
+  lapply(tables[names(ids)], function(table) table[, order(as.numeric(colnames(table))), drop = FALSE] / length(chosen))
+}
+
+add_values <- function(table, values) {
+  labels <- union(colnames(table), as.character(unique(c(values))))
+  if (length(labels) <= most_states && !anyNA(values)) {
+    counts <- vapply(as.numeric(labels), function(value) rowSums(values == value), numeric(nrow(values)))
+    counts <- matrix(counts, nrow(values), dimnames = list(NULL, labels))
+    counts[, colnames(table)] <- counts[, colnames(table)] + (table %||% 0)
+    counts
+  }
+}
+
+# A step x agent matrix takes the names of the data's agents, if it has as many and none of its own.
+name_agents <- function(x, agents) {
+  labels <- Find(function(labels) length(labels) == NCOL(x), agents)
+  if (is.matrix(x) && is.null(colnames(x)) && !is.null(labels)) `colnames<-`(x, labels) else x
+}
