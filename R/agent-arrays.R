@@ -59,7 +59,7 @@ take <- function(graph, x, index) {
   if (!is_changing(index) && times %% 1 == 0 && all(index == rep(seq_len(x$size), each = times))) {
     return(if (times == 1) changing(x$id, x$size) else apply_op(graph, "each", list(x), length(index)))
   }
-  apply_op(graph, "take", list(x, index), size_of(index))
+  apply_op(graph, "take", list(x, guarded_index(graph, index)), size_of(index))
 }
 
 recycle_to <- function(graph, x, size) take(graph, x, rep_len(seq_len(size_of(x)), size))
@@ -82,6 +82,9 @@ drawn_positions <- function(graph, x, indices, options = list()) {
     pairs <- length(extents) > 1 && identical(indices[[1]]$shape$dim[-1], length(extents))
     return(if (pairs) apply_formula(graph, pair_positions, indices[[1]], extents) else reshape_as(indices[[1]], NULL))
   }
+  check_size(prod(vapply(seq_along(indices), function(k) {
+    if (rlang::is_missing(indices[[k]]) || is.logical(indices[[k]])) extents[k] + 0 else size_of(indices[[k]])
+  }, 0)))
   numbers <- array(seq_len(size_of(x)), extents, shape_of(x)$dimnames)
   if (!is.null(dimnames(numbers))) {
     dimnames(numbers)[drawn] <- list(NULL)
@@ -99,7 +102,9 @@ drawn_positions <- function(graph, x, indices, options = list()) {
   reshape_as(positions, shape_of(select(options)))
 }
 
-position_among <- function(graph, index, count) apply_op(graph, "position", list(index), detail = count)
+position_among <- function(graph, index, count) {
+  apply_op(graph, "position", list(guarded_index(graph, index)), detail = count)
+}
 
 checked_position <- function(index, count) only_within(floor(index), 1, count)
 
@@ -165,7 +170,8 @@ write_at <- function(graph, op, x, at, values, logical = FALSE) {
   if (size_of(at) %% size_of(values) != 0) {
     refuse("it has %d values for %d places", size_of(values), size_of(at), remedy = "Give one value, or one for each.")
   }
-  apply_op(graph, op, list(x, at, recycle_to(graph, values, size_of(at))), size_of(x), shape_of(x), logical)
+  arguments <- list(x, guarded_index(graph, at), recycle_to(graph, values, size_of(at)))
+  apply_op(graph, op, arguments, size_of(x), shape_of(x), logical)
 }
 
 add_by_index <- function(graph, x, index, values) {
@@ -220,7 +226,7 @@ array_handlers <- function() {
   c(
     named(c("length", "dim", "nrow", "ncol", "NROW", "NCOL", "names", "rownames", "colnames", "dimnames"), measuring),
     named(c("seq_along", "row", "col", "is.null", "is.matrix", "is.numeric", "is.logical"), measuring),
-    named(c("t", "drop", "rev", "head", "tail", "aperm", "as.vector", "as.matrix", "unname"), moving_handler),
+    named(c("t", "drop", "rev", "head", "tail", "aperm", "as.matrix", "unname"), moving_handler),
     named(c("setNames", "dim<-", "names<-", "dimnames<-", "rownames<-", "colnames<-"), moving_handler),
     named(c("c", "cbind", "rbind"), binding_handler), named(c("[", "[["), index_handler),
     named(c("[<-", "[[<-"), assign_handler), named("diag<-", replacing),
@@ -228,7 +234,7 @@ array_handlers <- function() {
       rep = moving_handler(rep, repeats), rep_len = moving_handler(rep_len, function(size, ...) c(...)[1]),
       matrix = moving_handler(matrix, function(size, nrow = 1, ncol = 1, ...) max(size, as.double(nrow) * ncol)),
       array = moving_handler(array, function(size, dim = size, ...) prod(dim)),
-      diag = diagonal, add_at = add_by_index, list = function(graph, ...) list(...),
+      as.vector = function(graph, x) rearrange(graph, as.vector, list(x)), diag = diagonal, add_at = add_by_index, list = function(graph, ...) list(...),
       invisible = function(graph, x = NULL) x, identity = function(graph, x) x,
       replace = formula_handler(function(x, list, values) `[<-`(x, list, value = values)),
       "$<-" = function(graph, x, name, value) {

@@ -8,6 +8,7 @@ smooth_replacements <- c(
   round = "rounding has no slope. Leave the value continuous, or draw it with `rpois()` or `rbinom()`",
   floor = "rounding has no slope. Leave the value continuous, or draw it with `rpois()` or `rbinom()`",
   position = "an index has no slope. Weigh all the options instead: `sum(weights * x)`",
+  order = "an order has no slope", rank = "a rank has no slope",
   choose = "the test of ifelse() has no slope. Weigh both sides instead"
 )
 
@@ -15,7 +16,7 @@ smooth_replacements <- c(
 sloped_nodes <- function(nodes, sources) {
   ops <- vapply(nodes, `[[`, "", "op")
   is_source <- seq_along(nodes) %in% sources
-  flat <- ops %in% c(setdiff(names(smooth_replacements), "choose"), names(families))
+  flat <- ops %in% c(setdiff(names(smooth_replacements), "choose"), "sorting", names(families))
   spread_marks(lapply(nodes, `[[`, "arguments"), is_source, function(id, from) {
     is_source[id] || !flat[id] && any(passed_on(ops[id], from) %||% from)
   })

@@ -69,7 +69,7 @@ draw_index <- function(graph, n, size = n, replace = FALSE, prob = NULL) {
     refuse("`n`, `size` and `replace` must be single constants", remedy = "Exclude items by a `prob` of 0.")
   }
   if (!replace && draw_count(size) > 1) {
-    refuse("draws without replacement depend on each other", remedy = "Add `replace = TRUE`.")
+    return(draw_distinct(graph, floor(check_number(n, "n", 1)), draw_count(size), prob))
   }
   if (is.null(prob)) {
     return(draw_from(graph, "index", size, floor(check_number(n, "n", 1))))
@@ -79,6 +79,18 @@ draw_index <- function(graph, n, size = n, replace = FALSE, prob = NULL) {
   }
   weights <- apply_formula(graph, function(prob) at_least_zero(prob), prob)
   draw_from(graph, "category", size, apply_op(graph, "cumsum", list(weights)))
+}
+
+# With weights, the items that are drawn are those whose exponential clocks ring first.
+draw_distinct <- function(graph, n, size, prob) {
+  if (size > n || !is.null(prob) && size_of(prob) != n) {
+    refuse("it samples more items than there are, or `prob` has not one value for each")
+  }
+  if (!is.null(prob)) {
+    clocks <- apply_formula(graph, function(n, prob) stats::rexp(n) / at_least_zero(prob), n, reshape_as(prob, NULL))
+    return(take(graph, apply_op(graph, "order", list(clocks)), seq_len(size)))
+  }
+  take(graph, draw_from(graph, "distinct", if (size <= 32) size else n, n), seq_len(size))
 }
 
 draw_sample <- function(graph, x, size = NULL, replace = FALSE, prob = NULL) {

@@ -27,7 +27,9 @@ binomial_density <- function(x, size, prob) {
   log_gamma(size + 1) - log_gamma(x + 1) - log_gamma(size - x + 1) + times_log(x, prob) + times_log(size - x, 1 - prob)
 }
 
+# Past this size the formula loses more digits than it differs from Poisson's by.
 negative_binomial_density <- function(x, size, mean) {
+  size <- pmin(size, 1e8)
   log_gamma(x + size) - log_gamma(size) - log_gamma(x + 1) +
     size * log(size / (size + mean)) + times_log(x, at_least_zero(mean) / (size + mean))
 }
@@ -97,6 +99,9 @@ families <- list(
     variance = function(prob) prob * (1 - prob), most = function(prob) 1
   ),
   index = list(density = function(x, n) -log(n), supports = function(x, n) x >= 1 & x <= n),
+  distinct = list(
+    density = function(x, n) -log(n + 1 - seq_along(x)), supports = function(x, n) x >= 1 & x <= n
+  ),
   category = list(
     density = function(x, weights) log(weights[pmin(pmax(x, 1), length(weights))] / sum(weights)),
     supports = function(x, weights) x >= 1 & x <= length(weights)

@@ -97,15 +97,6 @@ constant_condition <- function(graph, code, scope, form, remedy) {
   value
 }
 
-walk_if <- function(graph, code, scope) {
-  remedy <- "Compute both results and choose between them: x <- ifelse(condition, yes, no)."
-  if (constant_condition(graph, code[[2]], scope, "if", remedy)) {
-    walk_line(graph, code[[3]], scope)
-  } else if (length(code) == 4) {
-    walk_line(graph, code[[4]], scope)
-  }
-}
-
 walk_switch <- function(graph, code, scope) {
   choice <- constant_condition(graph, code[[2]], scope, "switch", "Use ifelse(), or index a vector: c(a, b)[i].")
   branches <- as.list(code)[-(1:2)]

@@ -106,7 +106,7 @@ label_parts <- function(program, id, from) {
 }
 
 # The operations, besides those above, in which an element may depend on any other.
-whole_array_ops <- c("cumsum", "largest")
+whole_array_ops <- c("cumsum", "largest", "order", "sorting", "rank")
 
 # One label for each of `size` places, from the labels that `key` sends there.
 pooled_labels <- function(labels, key, size) {

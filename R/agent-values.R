@@ -42,7 +42,7 @@ is_discrete_op <- function(ops) ops %in% Filter(function(op) family_kind(op) != 
 
 whole_nodes <- function(program) {
   given <- constants_that(program, function(x) all(x == round(x))) | is_discrete_op(program$op) |
-    program$op %in% c(truth_ops, "time", "round", "floor", "position")
+    program$op %in% c(truth_ops, "time", "round", "floor", "position", "order", "sorting")
   keeping <- c("add", "subtract", "multiply", "abs", "modulo", "column_sums", "row_sums", "cumsum", "product", "add_at")
   spread_marks(program, rep(TRUE, length(given)), function(id, from) {
     given[id] || all(if (program$op[id] %in% keeping) from else passed_on(program$op[id], from) %||% FALSE)

@@ -8,6 +8,8 @@
  * out one draw moves no other. Parameters that are out of range give NaN. The
  * densities are in R/agent-families.R. */
 
+enum { FEW_DISTINCT = 32 };
+
 static rng stream_of(const frame *f, size_t lane) {
   return rng_brief(
       rng_scramble(f->run->seed[lane] + RNG_GOLDEN * f->shape.detail));
@@ -115,6 +117,37 @@ static double draw_index(rng *r, const double *n) {
 }
 DRAW(index, 1);
 
+/* Distinct ones among the first n whole numbers. All n are shuffled as Fisher
+ * and Yates do, and a few are each drawn until they are new. */
+static void distinct_forward(const frame *f) {
+  const size_t lanes = f->run->lanes;
+  for (size_t l = 0; l < f->run->members; l++) {
+    rng r = stream_of(f, l);
+    const double n = f->in[0][l];
+    double *const to = f->out + l;
+    const bool all = n == (double)f->shape.size;
+    const bool few = n == floor(n) && n > (double)f->shape.size &&
+                     f->shape.size <= FEW_DISTINCT;
+    for (size_t i = 0; i < f->shape.size;) {
+      if (all) {
+        const size_t place = (size_t)(rng_uniform(&r) * (double)(i + 1));
+        to[i * lanes] = to[place * lanes];
+        to[place * lanes] = (double)++i;
+        continue;
+      }
+      size_t same = 0;
+      to[i * lanes] = few ? draw_index(&r, &n) : NAN;
+      while (same < i && to[same * lanes] != to[i * lanes]) {
+        same++;
+      }
+      i += same == i;
+    }
+  }
+}
+
+static const operation distinct_op = {"distinct", 1, fits_any, distinct_forward,
+                                      .is_random = true};
+
 /* A position, given the running totals of the weights. */
 static void category_forward(const frame *f) {
   const size_t lanes = f->run->lanes;
@@ -144,4 +177,4 @@ static const operation category_op = {"category", 1, fits_any, category_forward,
 const operation *const draw_operations[] = {
     &normal_op,    &uniform_op,  &gamma_op, &student_op,           &beta_op,
     &poisson_op,   &binomial_op, &index_op, &negative_binomial_op, &category_op,
-    &bernoulli_op, NULL};
+    &bernoulli_op, &distinct_op, NULL};

@@ -109,6 +109,8 @@ const layout *layout_new(const program *p, purpose use) {
       l->workspace += n->size;
       l->tape += of[id].kept && program_in_step(p, id) ? n->size : 0;
     }
+    l->spare =
+        n->op->spare * n->size > l->spare ? n->op->spare * n->size : l->spare;
     l->carried += of[id].carried ? n->size : 0;
   }
   if (use == RUNNING && l->workspace <= CACHED_NUMBERS / FEWEST_LANES) {

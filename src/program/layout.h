@@ -27,6 +27,7 @@ typedef struct {
   size_t workspace;
   size_t tape; /* for each step */
   size_t carried;
+  size_t spare; /* for all the lanes */
 } layout;
 
 const layout *layout_new(const program *p, purpose use);

@@ -84,6 +84,7 @@ machine *machine_new(const layout *l) {
       .states = {0, states},
       .carried = {0, carried}};
   place_values(m);
+  m->run.spare = scratch_doubles(l->spare, 1);
   for (size_t id = 0; id < p->count; id++) {
     if (l->of[id].carried) {
       carried[m->carried.count++] = (int)id;

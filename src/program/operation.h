@@ -26,6 +26,7 @@ typedef struct {
   const int *held[MAX_LANES];
   uint64_t seed[MAX_LANES];
   size_t fault[MAX_LANES]; /* 0, or one more than the node that failed */
+  void *spare;             /* working memory for one operation */
   double *gradient;
   bool careful; /* keeps NaN out of the slopes of values that were not used */
 } context;
@@ -82,6 +83,7 @@ struct operation {
   bool is_random;
   bool may_be_missing;
   bool by_position; /* its second argument is positions in its first */
+  size_t spare;     /* doubles of working memory for each of its elements */
   bool in_place;    /* may write over its first argument */
   /* Elementwise: `value` sets its stretch, and each slope adds to its own. */
   kernel value;
@@ -101,6 +103,7 @@ extern const operation *const elementwise_operations[];
 extern const operation *const array_operations[];
 extern const operation *const index_operations[];
 extern const operation *const draw_operations[];
+extern const operation *const sorting_operations[];
 extern const operation *const mass_operations[];
 
 /* NULL if there is none of this name. */

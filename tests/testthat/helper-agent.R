@@ -20,6 +20,7 @@ run_plainly <- function(model, trace) {
 }
 
 expect_plain_meaning <- function(model, steps = 3, seed = 1) {
+  testthat::expect_true(is_translated(model))
   trace <- simulate(model, steps = steps, seed = seed)
   plain <- run_plainly(model, trace)
   testthat::expect_equal(trace$start, lapply(plain$start, function(x) x + 0), tolerance = 1e-11)
@@ -40,12 +41,18 @@ smooth_lines <- alist(
   v <- rep(colSums(m), each = 3) / 3, m[2, ] <- u[c(6, 1)], u <- (2 + sin(u))^s / 3, v[c(2, 2)] <- c(s, s^3),
   m <- rbind(u[1:2], m[-1, ] * cos(s)), s <- m[i[1] %% 3 + 1, 2] + time / 5, u <- pmax(u, v, -0.2) - abs(s),
   s <- max(u) - min(v, s), v <- ifelse(u > s, v * s, pmin(u, 1)), for (k in 2:4) u[k] <- u[k - 1] / 2 + v[k],
-  u[v < 0] <- s, s <- sd(u + 1:6) + log1p(abs(s)) - expm1(-s^2), v <- ifelse(u > 0, sqrt(abs(u) + 1), -u)
+  u[v < 0] <- s, s <- sd(u + 1:6) + log1p(abs(s)) - expm1(-s^2), v <- ifelse(u > 0, sqrt(abs(u) + 1), -u),
+  u <- sort(u + 1:6 / 9, decreasing = TRUE) * prod(tanh(v)), s <- median(u + 1:6 / 9) + sum(diff(v, 2)),
+  v <- sapply(1:6, function(k) u[k] * v[7 - k] + k / 9), m <- sweep(m, 2, u[1:2] + 3, "/"),
+  u[1:2] <- quantile(v + 1:6 / 9, c(0.3, 0.8))
 )
 
 rough_lines <- alist(
   u <- round(3 * u) / 3 + (v >= u), v <- floor(v * 4) %/% 2 + v %% 0.7, s <- sum(u > 0 & v < 0 | !(u != v)),
-  u <- round(u, 1) + sign(v) * ceiling(s), s <- which.max(u + 1:6 / 7) + any(v > 1) - all(u < 2), v <- trunc(2 * v)
+  u <- round(u, 1) + sign(v) * ceiling(s), s <- which.max(u + 1:6 / 7) + any(v > 1) - all(u < 2), v <- trunc(2 * v),
+  u <- order(v) / 3 - rank(round(u)) / 4, v <- tabulate(cut(u, -3:3 / 2, include.lowest = TRUE), 6) / 2,
+  if (s > 0) u[sum(v > 0) + (s > 0) * all(v <= 0)] <- s else if (u[1] < 0) v <- -v else s <- s - 1,
+  s <- if (u[2] > v[2]) sum(vapply(u, function(x) if (x > 0) x else 0, 0)) else 1
 )
 
 random_start <- quote({
