@@ -26,7 +26,7 @@ append_node <- function(graph, node) {
 refuse_length <- function() {
   refuse(
     "the model needs more than the limit of %s operations", number_text(language_limits[["operations"]]),
-    remedy = "Loops are written out in full, so work on whole vectors instead. add_at() adds by index.", kind = "limit"
+    remedy = "Loops are written out in full, so work on whole vectors instead. add_at() adds by index."
   )
 }
 
@@ -35,7 +35,7 @@ check_size <- function(size) {
     refuse(
       "it makes an array of %s numbers, and the limit is %s", number_text(size),
       number_text(language_limits[["elements"]]),
-      remedy = "Hold a network as a sparse matrix and multiply by it with %*%, or as edges for add_at().", kind = "limit"
+      remedy = "Hold a network as a sparse matrix and multiply by it with %*%, or as edges for add_at().", size = size
     )
   }
 }

@@ -1,51 +1,52 @@
 #' A model of your own, written as a simulator
 #'
-#' Write the simulator in ordinary R. labm translates it once into a program of
-#' array operations, and from that derives simulations, the likelihood, its
-#' gradient and every estimator. No compiler is needed.
+#' Write the simulator in ordinary R. Where it can, labm translates it once into a program of array
+#' operations, which runs at C's speed and gives the likelihood and its gradient. No compiler is needed.
+#' Any other code runs as plain R, with a message that names the line, and is fitted by simulation.
 #'
-#' `start` runs once, and its draws are the priors. `step` runs for `time` = 1, 2
-#' and so on. A variable that is set in `start` and again in `step` is state, and
-#' must keep its length. Helper functions and other objects that the code names
-#' are copied into the model when it is made.
+#' `start` runs once, and its draws are the priors. `step` runs for `time` = 1, 2 and so on. A variable that
+#' is set in `start` and again in `step` is state. Helper functions and other objects that the code names
+#' are copied into the model when it is made. Results have each numeric variable that keeps its length.
 #'
-#' @section The language:
-#' R itself evaluates whatever depends only on constants, so any function may be
-#' used there. A value *changes* if it depends on a draw, a state or `time`. These
-#' work on changing values, with R's meaning:
+#' @section What is translated:
+#' R itself evaluates whatever depends only on constants, so any function may be used there. A value
+#' *changes* if it depends on a draw, a state or `time`. These work on changing values of fixed length:
 #'
 #' | Kind | Functions |
 #' |---|---|
 #' | Arithmetic | `+`, `-`, `*`, `/`, `^`, `%%`, `%/%`, comparisons, `!`, `&`, `xor` and the other logic |
 #' | By element | `ifelse`, `pmin`, `pmax`, `abs`, `sign`, `round`, `floor`, `ceiling`, `trunc`, `as.numeric` |
 #' | Curves | `exp`, `log`, `log1p`, `expm1`, `sqrt`, `sin`, `cos`, `tanh`, `plogis`, `qlogis`, `pnorm` |
-#' | Summaries | `sum`, `mean`, `min`, `max`, `var`, `sd`, `any`, `all`, `which.max`, `cumsum` |
+#' | Summaries | `sum`, `prod`, `mean`, `min`, `max`, `var`, `sd`, `any`, `all`, `which.max`, `cumsum`, `diff` |
+#' | Order | `sort`, `order`, `rank`, `median`, `quantile`, `tabulate`, and the codes of `cut` |
 #' | Matrices | `rowSums`, `colSums`, `rowMeans`, `colMeans`, `outer`, `%*%`, `crossprod`, `t`, `drop`, `diag` |
 #' | Building | `c`, `rep`, `rev`, `head`, `tail`, `matrix`, `array`, `cbind`, `rbind`, `list`, `length`, `dim` |
 #' | Indexing | `[`, `[[` and assignment, by constant or drawn indices; [add_at()] |
-#' | Control | `for` over a constant range, `if` on a constant, your own functions |
+#' | Control | `if` and `else`; `for`, `sapply`, `vapply`, `lapply` and `sweep` over fixed ranges; your functions |
 #' | Continuous draws | `rnorm`, `rlnorm`, `rt`, `runif`, `rbeta`, `rgamma`, `rexp`, [draw_dirichlet()] |
-#' | Discrete draws | `rpois`, `rnbinom`, `rbinom`, [draw_multinomial()] |
-#' | Choices | `sample.int` and `sample`, with replacement |
+#' | Discrete draws | `rpois`, `rnbinom`, `rbinom`, [draw_multinomial()], `sample.int`, `sample` |
 #'
-#' Anything else is refused when the model is made, with the line and what to write
-#' instead. A run stops, and names the variable and step, if a result or a state
-#' becomes `NaN`, or infinite in a model with no infinite constant. Results hold
-#' logical values as 0 and 1, and draws come from labm's own generator.
+#' `runif(n) < p` is the same draw as `rbinom(n, 1, p)`. A constant matrix that is nine tenths zeros, or
+#' any of Matrix's, costs only its nonzeros in products and sums.
 #'
-#' A program may have 20,000 operations, with loops written out in full, and an
-#' array 10 million elements. Calls may nest 100 deep.
+#' A translated run stops, and names the variable and step, if a result or a state becomes `NaN`, or
+#' infinite in a model with no infinite constant. Results hold logical values as 0 and 1, and draws come
+#' from labm's own generator.
+#'
+#' A program may have 20,000 operations, with loops written out in full, and an array 10 million elements.
+#' A larger one runs as plain R, unless an array would pass 100 million. Code may nest 100 deep.
 #'
 #' @param ... Named constants. For `update()`: constants to change, variables of
 #'   `start` to fix at a value, or a new `start`, `step` or `observed`.
 #' @param start,step Code in braces, or quoted code.
-#' @param observed Character vector: the variables that the data hold. Each must be
-#'   a draw, or a draw that is shifted and scaled, such as `level + 0.7 * rnorm(4)`.
+#' @param observed Character vector: the numeric variables that the data hold. One has a likelihood
+#'   if it is a draw that is shifted, scaled or switched off, such as `open * rpois(30, 4)`, or a whole
+#'   number that follows from an agent's own draws.
 #' @param object A model.
 #'
 #' @return A list of class `labm_agent_model`, with the `constants`, `start`, `step`
-#'   and `observed` as given. It prints as the code that makes it. `summary()` counts
-#'   hidden draws against observations, and names the lines that block a gradient.
+#'   and `observed` as given. It prints as the code that makes it. `summary()` says which
+#'   method a fit will take and why, counts the hidden draws, and names the lines that block a gradient.
 #' @seealso [agent_trace()], [fit_labm()], [example_model()], `vignette("own-model")`
 #' @examples
 #' walk <- agent_model(
@@ -100,40 +101,69 @@ check_constants <- function(constants) {
   constants
 }
 
-# The package's own code is `trusted` to observe what can be observed.
+# The package's own code is `trusted` to translate, and to observe what can be observed.
 new_agent_model <- function(model, constants, env, trusted = FALSE) {
+  told <- model$plain
   model <- keep_scope(model, constants, env)
-  model[c("program", "lines", "shapes")] <- translate(model)
+  model[c("program", "lines", "plain", "sizes", "matched", "unobservable")] <- NULL
   model$format <- format_version
   class(model) <- "labm_agent_model"
-  model$matched <- if (!trusted) matched_variables(model)
-  model
+  found <- if (is_function_model(model)) NULL else tryCatch(translate(model), labm_untranslated = identity)
+  if (is.null(found) || inherits(found, "error")) {
+    model <- as_plain_model(model, found, told)
+  } else {
+    model[c("program", "lines", "shapes")] <- found
+  }
+  if (trusted) {
+    return(model)
+  }
+  check_observed(model)
+  if (is_translated(model)) utils::modifyList(model, ways_of_observing(model)) else model
 }
 
-# The observed variables that have no density of their own, but are whole numbers. The hidden
-# draws must give those exactly.
-matched_variables <- function(model) {
+check_observed <- function(model) {
   if (length(model$observed) == 0) {
     stop_argument("`observed` must name at least one variable.")
   }
-  check_choices(model$observed, "observed", unique(names(c(model$program$steps, model$program$start))))
+  check_choices(model$observed, "observed", unique(c(names(model$shapes$steps), names(model$shapes$start))))
   check_names(model$observed, "observed")
+}
+
+# The model of a function that runs a whole simulation.
+function_model <- function(simulator, start, observed, env) {
+  code <- list(constants = list(), start = start, step = call("{"), observed = observed)
+  new_agent_model(code, list(.simulator = simulator), env)
+}
+
+is_translated <- function(model) is.null(model[["plain"]])
+
+# The size of each numeric variable of a block.
+variable_sizes <- function(model, block) {
+  if (!is_translated(model)) {
+    return(model$sizes[[block]])
+  }
+  stats::setNames(model$program$size[variable_ids(model, block)], names(model$program[[block]]))
+}
+
+state_names <- function(model) {
+  if (is_translated(model)) names(model$program$states) else intersect(names(model$sizes$start), names(model$sizes$steps))
+}
+
+# `matched` are the observed variables that have no density of their own, but are whole numbers,
+# which the hidden draws must give exactly. If even that fails, `unobservable` says why.
+ways_of_observing <- function(model) {
   program <- model$program
   table <- observed_table(model)
   matchable <- table$name[(whole_nodes(program) & downstream(program, program$op %in% names(families)))[table$id]]
-  model$matched <- character()
   while (!is.null(problem <- observing_problem(model))) {
     # A cycle has no one variable to blame, so the last goes first.
     blamed <- setdiff(intersect(problem$variable %||% rev(table$name), matchable), model$matched)
     if (length(blamed) == 0) {
-      stop_labm(
-        "language", "%s.", problem$message,
-        remedy = "Add a line such as `seen <- rnorm(length(x), x, 0.1)`, a draw of its own, and observe that."
-      )
+      return(list(unobservable = problem$message))
     }
     model$matched <- c(model$matched, blamed[1])
   }
-  model$matched
+  list(matched = model$matched)
 }
 
 observing_problem <- function(model) {
@@ -144,7 +174,7 @@ observing_problem <- function(model) {
       NULL
     },
     labm_unobservable = identity,
-    labm_cycle = function(e) list(message = "What is observed has a shift or a scale that depends on its own draw")
+    labm_cycle = function(e) list(message = "what is observed has a shift or a scale that depends on its own draw")
   )
 }
 
@@ -158,6 +188,9 @@ check_agent_model <- function(model, arg = "model") {
   check_class(model, arg, "labm_agent_model", "agent_model()")
   program <- model$program
   sound <- function() {
+    if (!is_translated(model)) {
+      return(stopifnot(is.call(model$start), is.call(model$step), model$observed %in% names(unlist(unname(model$sizes)))))
+    }
     program_size(program)
     ids <- c(program$start, program$steps, program$states)
     stopifnot(
@@ -227,14 +260,22 @@ print.labm_agent_model <- function(x, ...) {
     code <- if (inherits(value, "labm_helper")) value$code else value
     if (!isS4(code) && length(unlist(code)) <= 60) deparse(code, 100)
   })
+  if (is_function_model(x)) {
+    entries <- c(texts, start = list(block_text(x$start)), observed = list(deparse(x$observed, 100)))
+    return(print_call("as_agent_model", stats::setNames(entries[c(".simulator", "start", "observed")], c("model", "start", "observed")), x))
+  }
   texts[long] <- lapply(names(values)[long], function(name) sprintf("model$constants$%s", name))
   texts <- c(texts, lapply(x[c("start", "step")], block_text), list(observed = deparse(x$observed, 100)))
-  entries <- Map(function(name, text) paste0(name, " = ", paste(text, collapse = "\n  ")), names(texts), texts)
   if (any(long)) {
     cat("# `model` is this model, and holds the constants that are too long to show.\n")
   }
-  cat("agent_model(\n  ", paste(entries, collapse = ",\n  "), "\n)\n", sep = "")
-  invisible(x)
+  print_call("agent_model", texts, x)
+}
+
+print_call <- function(name, texts, model) {
+  entries <- Map(function(name, text) paste0(name, " = ", paste(text, collapse = "\n  ")), names(texts), texts)
+  cat(name, "(\n  ", paste(entries, collapse = ",\n  "), "\n)\n", sep = "")
+  invisible(model)
 }
 
 block_text <- function(block) {

@@ -4,11 +4,12 @@
 
 # Where each observed variable is in the program and in the table of data.
 observed_table <- function(model) {
-  program <- model$program
-  in_step <- model$observed %in% names(program$steps)
-  id <- ifelse(in_step, program$steps[model$observed], program$start[model$observed]) + 1L
-  size <- program$size[id]
-  data.frame(name = model$observed, in_step = in_step, id = id, size = size, before = cumsum(size) - size)
+  in_step <- model$observed %in% names(model$shapes$steps)
+  of_block <- function(steps, start) unname(ifelse(in_step, steps[model$observed], start[model$observed]))
+  size <- of_block(variable_sizes(model, "steps"), variable_sizes(model, "start"))
+  table <- data.frame(name = model$observed, in_step = in_step, size = size, before = cumsum(size) - size)
+  table$id <- if (is_translated(model)) of_block(model$program$steps, model$program$start) + 1L
+  table
 }
 
 # `seen` says which cells of the data are present. Returns the log-likelihood's `terms`, each

@@ -14,6 +14,7 @@ program_size <- function(program, purpose = "running") {
 program_cost <- function(core) {
   program <- core$program
   dear <- c(exp = 3, log = 3, plogis = 5, tanh = 6, lgamma = 15, power = 25, pnorm = 25, softplus = 30)
+  dear[c("order", "sorting", "rank")] <- 40
   dear[c("binomial_mass", "count_mass", "choice_mass")] <- c(5, 40, 12)
   each <- ifelse(program$op %in% names(families), 40, ifelse(program$op %in% names(dear), dear[program$op], 0.7))
   work <- ifelse(program$op %in% c("put", "add_at"), program$size[program$arguments[, 2] + 1], program$size)
@@ -33,7 +34,10 @@ core_troupe <- function(core, chosen, draws = NULL, key = draw_key()) {
 # What a run gave, unless it met an impossible value.
 run_result <- function(result, arguments, model) {
   if (result$fault[1] > 0) {
-    stop_at_fault(model, arguments, result$fault)
+    stop_labm(
+      "model", "%s", fault_text(model, arguments, result$fault),
+      remedy = "Keep values in range with pmax(), pmin() or ifelse(), and give a series a value for every step."
+    )
   }
   result[[1]]
 }
@@ -46,7 +50,8 @@ output_cells <- function(core, only_last = FALSE) {
 # A matrix for each output, with a column for each member.
 run_troupe <- function(troupe, model, threads, only_last = FALSE) {
   check_memory(
-    2 * output_cells(troupe, only_last) * length(troupe$draw), "This run", "Use fewer draws, runs or agents."
+    2 * output_cells(troupe, only_last) * length(troupe$draw) + run_workspace(troupe$program, length(troupe$draw), threads),
+    "This run", "Use fewer draws, runs or agents."
   )
   result <- .Call(c_program_run, with_runner(c(troupe, only_last = only_last), threads, "Running the model"))
   stats::setNames(run_result(result, troupe, model), names(troupe$program$outputs))
@@ -75,7 +80,7 @@ summarise_troupe <- function(troupe, model, level, threads, label = "Following t
   c(parts, summary["elpd"])
 }
 
-stop_at_fault <- function(model, core, fault) {
+fault_text <- function(model, core, fault) {
   op <- core$program$op[fault[1]]
   id <- core$program$line[fault[1]]
   line <- if (id > 0) model$lines[[id]]
@@ -86,14 +91,13 @@ stop_at_fault <- function(model, core, fault) {
   } else {
     "a result is not a finite number, as after 0 / 0, an overflow or the log of a negative number"
   }
-  stop_labm(
-    "model", "%s becomes impossible %s: %s.%s",
+  sprintf(
+    "%s becomes impossible %s: %s.%s",
     if (isTRUE(nzchar(line$variable))) sprintf("`%s`", line$variable) else "A value",
     if (fault[2] == 0 || identical(line$block, "start")) "at the start" else sprintf("at step %d", core$origin +
       fault[2]),
     reason,
-    if (is.null(line)) "" else paste("\nSee", line_text(line)),
-    remedy = "Keep values in range with pmax(), pmin() or ifelse(), and give a series a value for every step."
+    if (is.null(line)) "" else paste("\nSee", line_text(line))
   )
 }
 
@@ -123,4 +127,10 @@ fixed_variables <- function(model) {
 run_despite_faults <- function(troupe, threads, only_last = FALSE) {
   values <- .Call(c_program_run, with_runner(c(troupe, only_last = only_last), threads, "Running the model"))$values
   stats::setNames(values, names(troupe$program$outputs))
+}
+
+# The doubles that the threads work in, whatever they keep.
+run_workspace <- function(program, members, threads) {
+  size <- program_size(program)
+  min(threads, ceiling(members / size$lanes)) * size$workspace * size$lanes
 }

@@ -51,15 +51,12 @@ name_uses <- function(code) {
     free <- free_names(c(code_parts(code[[2]]), code[[3]]), names(code[[2]]))
     return(stats::setNames(as.character(unlist(free)), rep(names(free), lengths(free))))
   }
-  found <- switch(head,
-    "<-" = ,
-    "=" = c(
-      called = head, called = if (is.call(code[[2]])) paste0(call_name(code[[2]]), "<-"),
-      assigned = assigned_name(code[[2]])
-    ),
-    "for" = c(called = head, counted = as.character(code[[2]])),
-    if (nzchar(head)) c(called = head)
-  )
+  if (is_assignment(code)) {
+    # In the order of evaluation. A replacement such as x[i] <- 1 reads x first.
+    target <- if (is.call(code[[2]])) c(name_uses(code[[2]]), called = paste0(call_name(code[[2]]), "<-"))
+    return(c(called = head, name_uses(code[[3]]), target, assigned = assigned_name(code[[2]])))
+  }
+  found <- c(if (nzchar(head)) c(called = head), if (head == "for") c(counted = as.character(code[[2]])))
   parts <- switch(head,
     "::" = ,
     ":::" = list(),
@@ -77,9 +74,12 @@ merge_names <- function(found) {
   })
 }
 
+# A name comes from outside if the code reads it before setting it.
 free_names <- function(codes, bound = character()) {
-  found <- merge_names(lapply(codes, code_names))
-  list(read = setdiff(found$read, c(bound, found$assigned, found$counted)), called = found$called)
+  uses <- unlist(lapply(unname(codes), name_uses))
+  values <- uses[names(uses) != "called"]
+  values <- values[!duplicated(values)]
+  list(read = setdiff(values[names(values) == "read"], bound), called = unique(unname(uses[names(uses) == "called"])))
 }
 
 package_of <- function(f) {
@@ -145,7 +145,7 @@ keep_scope <- function(model, constants, env) {
   store <- list2env(list(frames = frames, homes = homes))
   for (name in names(constants)) {
     kept <- list(keep_value(store, constants[[name]], name))
-    if (name %in% names(store$frames[[1]]) && !name %in% names(model$constants) && !is.null(model$program)) {
+    if (name %in% names(store$frames[[1]]) && !name %in% names(model$constants) && !is.null(model$shapes)) {
       store$frames[[1]][name] <- kept
     } else {
       model$constants[name] <- kept
@@ -182,4 +182,18 @@ outermost_scope <- function(model) {
   check_installed("Matrix", "for a model with a sparse matrix")
   names <- c("rowSums", "colSums", "rowMeans", "colMeans", "t", "drop", "diag", "crossprod", "tcrossprod", "which")
   list2env(mget(names, asNamespace("Matrix"), inherits = TRUE), parent = baseenv())
+}
+
+# The environments among a model's values, which its code could change.
+boxes_of <- function(model) {
+  found <- function(x) if (is.environment(x)) list(x) else if (is.list(x)) unlist(lapply(unname(x), found))
+  found(model[c("constants", "frames")])
+}
+
+# The model with copies of those, so that each run starts from the same and the user's stay as they are.
+with_own_boxes <- function(model) {
+  if (length(boxes_of(model)) > 0) {
+    model[c("constants", "frames")] <- unserialize(serialize(model[c("constants", "frames")], NULL))
+  }
+  model
 }

@@ -7,7 +7,7 @@
 #' @param steps Integer: the number of steps.
 #' @inheritParams simulate.labm_model
 #'
-#' @return A [trace][agent_trace] with every numeric variable of both blocks, or a
+#' @return A [trace][agent_trace] with every numeric variable of fixed length, or a
 #'   list of traces when `nsim` is above 1.
 #' @examples
 #' trace <- simulate(example_model("epidemic"), steps = 14, seed = 1)
@@ -22,6 +22,24 @@ simulate.labm_agent_model <- function(object, nsim = 1, seed = NULL, steps = 20,
   check_count(steps, "steps")
   check_limit(steps, "steps", remedy = "Lower `steps`.")
   check_threads(threads)
+  traces <- with_seed(seed, (if (is_translated(model)) simulate_program else simulate_plainly)(model, nsim, steps, threads))
+  if (nsim == 1) traces[[1]] else traces
+}
+
+simulate_plainly <- function(model, nsim, steps, threads) {
+  check_memory(3 * nsim * sum(model$sizes$start, model$sizes$steps * steps), "This simulation", "Use fewer runs or steps.")
+  runs <- run_model(model, draw_seeds(nsim), steps)
+  failed <- which(!is.na(runs$failed))
+  if (length(failed) > 0) {
+    (if (length(failed) == nsim) stop_labm else warn_labm)(
+      "model", "%s of %s failed, and %s. The first said: %s", length(failed), count_text(nsim, "run"),
+      if (length(failed) == nsim) "gave nothing" else "their steps are NA", runs$failed[failed[1]]
+    )
+  }
+  runs_as_traces(runs, model, steps)
+}
+
+simulate_program <- function(model, nsim, steps, threads) {
   program <- model$program
   fixed <- fixed_variables(model)
   drawn <- which(!names(program$start) %in% names(fixed))
@@ -29,8 +47,8 @@ simulate.labm_agent_model <- function(object, nsim = 1, seed = NULL, steps = 20,
   program$checked <- checked_ids(model) - 1L
   core <- core_program(program, steps)
   check_memory(
-    (nsim + 1) * (output_cells(core) + 10 * length(program$outputs) + 40), "This simulation",
-    "Use fewer runs, steps or agents."
+    (nsim + 1) * (output_cells(core) + 10 * length(program$outputs) + 40) + run_workspace(program, nsim, threads),
+    "This simulation", "Use fewer runs, steps or agents."
   )
   zeros <- function(block, times) lapply(program$size[variable_ids(model, block)] * times, numeric)
   start <- stats::setNames(zeros("start", 1), names(program$start))
@@ -40,9 +58,8 @@ simulate.labm_agent_model <- function(object, nsim = 1, seed = NULL, steps = 20,
     shape_block(stats::setNames(zeros("steps", steps), names(program$steps)), model, "steps", steps), model
   )
   arguments <- c(
-    with_seed(seed, core_troupe(core, rep(1, nsim))),
+    core_troupe(core, rep(1, nsim)),
     list(blank = blank, slot = c(drawn, seq_along(program$steps)) - 1L)
   )
-  traces <- run_result(.Call(c_program_traces, with_runner(arguments, threads, "Simulating")), arguments, model)
-  if (nsim == 1) traces[[1]] else traces
+  run_result(.Call(c_program_traces, with_runner(arguments, threads, "Simulating")), arguments, model)
 }

@@ -10,11 +10,7 @@ translate <- function(model) {
       walked <- walk_blocks(model, states)
       translated <- write_translation(model, walked)
       if (!is.null(first) && !identical(first, translated$program[names(first)])) {
-        stop_labm(
-          "language", "The step means something else once it has changed the shape or type of %s.",
-          list_text(reshaped, quote = FALSE),
-          remedy = "Give it the same shape in `start` as it has after a step, or use drop() or as.vector()."
-        )
+        stop_at_variable(model, reshaped[1], "the step means something else once it has changed its shape or type")
       }
       if (identical(walked$before, walked$after)) break
       reshaped <- names(walked$after)[!mapply(identical, walked$after, walked$before[names(walked$after)])]
@@ -32,7 +28,12 @@ walk_block <- function(graph, code, scope) {
   withCallingHandlers(
     for (number in seq_along(lines)) {
       graph$number <- number
+      before <- rlang::hash(graph$boxes)
       walk_line(graph, lines[[number]], scope)
+      if (rlang::hash(graph$boxes) != before) {
+        graph$line <- note_line(graph, lines[[number]])
+        refuse("it changes an environment, which a program cannot")
+      }
     },
     error = function(e) stop_at_line(graph$lines[[max(graph$line, 1)]], e)
   )
@@ -48,16 +49,15 @@ line_text <- function(line) {
 }
 
 stop_at_line <- function(line, problem) {
-  stop_labm(
-    problem[["kind"]] %||% "language", "Cannot translate %s\nThe reason: %s.",
-    line_text(line), sub("[.]$", "", plain_message(problem)),
-    remedy = problem[["remedy"]] %||% "Check that the line runs in plain R."
+  rlang::abort(
+    sprintf("%s: %s", line_text(line), sub("[.]$", "", plain_message(problem))),
+    class = "labm_untranslated", line = line, size = problem[["size"]], remedy = problem[["remedy"]]
   )
 }
 
 numeric_variables <- function(code, scope) {
   values <- mget(as.character(code_names(code)$assigned), scope, ifnotfound = list(NULL))
-  Filter(function(x) is_numbers(x) && size_of(x) > 0 && !inherits(x, "labm_unusable"), values)
+  Filter(is_usable, values)
 }
 
 value_form <- function(x) list(shape = shape_of(x), logical = is_logical(x))
@@ -70,7 +70,7 @@ open_states <- function(graph, model, scope, forms) {
   names <- if (is.null(forms)) names else intersect(names, c(names(forms), attr(forms, "unusable")))
   lapply(stats::setNames(nm = names), function(name) {
     value <- get(name, scope)
-    state <- structure(changing(0L, 1), class = c("labm_unusable", "labm_changing"))
+    state <- unusable_value()
     if (is_numbers(value) && size_of(value) > 0) {
       form <- forms[[name]] %||% value_form(value)
       state <- apply_op(graph, "state", list(value), shape = form$shape, logical = form$logical)
@@ -81,6 +81,8 @@ open_states <- function(graph, model, scope, forms) {
 
 walk_blocks <- function(model, forms) {
   graph <- new_graph()
+  model <- with_own_boxes(model)
+  graph$boxes <- boxes_of(model)
   scope <- new.env(parent = open_scope(model))
   walk_block(graph, model$start, scope)
   start <- numeric_variables(model$start, scope)
@@ -96,7 +98,7 @@ walk_blocks <- function(model, forms) {
   used <- c(used, unlist(lapply(steps, function(x) if (is_changing(x)) x$id)))
   carried <- names(states)[usable & vapply(states, `[[`, 0L, "id") %in% used]
   for (name in carried) {
-    close_state(graph, name, states[[name]], ends[[name]])
+    close_state(graph, model, name, states[[name]], ends[[name]])
   }
   after <- lapply(ends[setdiff(carried, names(states)[untouched])], value_form)
   unusable <- names(states)[!usable & !untouched]
@@ -107,13 +109,9 @@ walk_blocks <- function(model, forms) {
   )
 }
 
-close_state <- function(graph, name, state, end) {
-  if (!is_numbers(end) || size_of(end) != state$size) {
-    stop_labm(
-      "language", "The state `%s` has %s before a step, but is %s after it.", name,
-      count_text(state$size, "number"), describe(stand_in(end)),
-      remedy = sprintf("A state keeps its length. Start it at full length, as in `%s <- rep(0, n)`.", name)
-    )
+close_state <- function(graph, model, name, state, end) {
+  if (!is_usable(end) || size_of(end) != state$size) {
+    stop_at_variable(model, name, "it does not keep its length from one step to the next")
   }
   feed_state(graph, state$id, end)
 }
@@ -133,4 +131,12 @@ write_translation <- function(model, walked) {
     program = program, lines = graph$lines,
     shapes = lapply(walked[c("start", "steps")], lapply, shape_of)
   )
+}
+
+# Blames the last line of the step that sets a variable.
+stop_at_variable <- function(model, name, reason) {
+  lines <- block_lines(model$step)
+  number <- max(1, which(vapply(lines, function(line) name %in% unlist(code_names(line)[c("assigned", "counted")]), NA)))
+  line <- list(block = "step", number = number, helper = "", code = lines[[number]])
+  stop_at_line(line, simpleError(sub("^it ", sprintf("`%s` ", name), reason)))
 }

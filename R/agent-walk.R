@@ -1,15 +1,23 @@
 # Walks through a block as R would. What depends only on constants is handed to R,
 # and what touches a changing value or a draw adds nodes to the graph.
 
-refuse <- function(template, ..., remedy = NULL, kind = "language") {
+refuse <- function(template, ..., remedy = NULL, size = NULL) {
   stop(structure(
-    list(message = sprintf(template, ...), remedy = remedy, kind = kind),
+    list(message = sprintf(template, ...), remedy = remedy, size = size),
     class = c("labm_refusal", "error", "condition")
   ))
 }
 
 # With these, code could reach a changing value or keep a state unseen.
-backdoors <- c("<<-", "get", "get0", "mget", "assign", "eval", "evalq", "rm", "parent.frame", "sys.frame")
+backdoors <- c(
+  "<<-", "get", "get0", "mget", "assign", "eval", "evalq", "rm", "parent.frame", "sys.frame", "sys.call",
+  "sys.function", "match.arg", "match.call", "substitute", "on.exit", "UseMethod"
+)
+
+# What these give differs from one call to the next, so no helper that uses one is a constant.
+unsteady <- c(
+  "<<-", "assign", "globalenv", ".GlobalEnv", "Sys.time", "Sys.Date", "proc.time", "system2", "readline"
+)
 
 is_helper <- function(f) is.function(f) && is.null(package_of(f))
 
@@ -29,7 +37,7 @@ may_change <- function(value, visited = list()) {
 }
 
 names_may_change <- function(names, scope, visited = list()) {
-  if (any(names %in% c(names(draw_functions()), "<<-"))) {
+  if (any(names %in% c(names(draw_functions()), unsteady))) {
     return(TRUE)
   }
   values <- code_parts(mget(setdiff(names, "..."), scope, inherits = TRUE, ifnotfound = list(NULL)))
@@ -79,7 +87,7 @@ walk <- function(graph, code, scope) {
     return(form(graph, code, scope))
   }
   f <- find_function(graph, code[[1]], scope)
-  arguments <- walk_arguments(graph, code, scope)
+  arguments <- walk_arguments(graph, with_codes(code), scope)
   call_function(graph, f, arguments, deparse1(code[[1]]))
 }
 
@@ -88,7 +96,7 @@ descend <- function(graph) {
   if (graph$depth > language_limits[["nesting"]]) {
     refuse(
       "its calls nest more deeply than the limit of %d", language_limits[["nesting"]],
-      remedy = "Replace recursion by a loop over a constant range.", kind = "limit"
+      remedy = "Replace recursion by a loop over a constant range."
     )
   }
 }
@@ -99,10 +107,7 @@ read_variable <- function(name, scope) {
   }
   value <- get(name, scope)
   if (inherits(value, "labm_unusable")) {
-    refuse(
-      "`%s` is carried from one step to the next, but is not numeric", name,
-      remedy = "Keep each part of the state in a numeric or logical variable of its own."
-    )
+    refuse("`%s` is not numbers of one shape whatever happens", name)
   }
   value
 }
@@ -111,9 +116,9 @@ find_function <- function(graph, head, scope) {
   if (!is.name(head)) {
     return(if (call_name(head) %in% c("::", ":::")) eval(head) else walk(graph, head, scope))
   }
-  if (as.character(head) %in% backdoors) {
+  if (as.character(head) %in% c(backdoors, unsteady)) {
     refuse(
-      "`%s` reaches variables in a way that the translation cannot follow", as.character(head),
+      "`%s` reads or changes things in a way that the translation cannot follow", as.character(head),
       remedy = "Use variables by name, and let helpers return their results."
     )
   }
@@ -141,6 +146,9 @@ walk_arguments <- function(graph, code, scope) {
 }
 
 call_function <- function(graph, f, arguments, name) {
+  if (any(vapply(code_parts(arguments), inherits, NA, "labm_unusable"))) {
+    refuse("the two sides of `if` are not numbers of one shape")
+  }
   if (!may_change(f) && !may_change(code_parts(arguments))) {
     return(evaluate_plainly(plain_call(f, arguments), baseenv()))
   }

@@ -1,23 +1,42 @@
-#' A housing model as code that you can change
+#' A function, or a housing model, as an agent model
 #'
-#' Writes a housing model in the language of [agent_model()]. Print it to read or copy
-#' its equations. With no additions it is the paper's learnable model, plus a little
-#' noise on prices and deals so that they have a likelihood. Otherwise it is the
-#' model of a real city that [fit_labm()] itself runs.
+#' A function that runs a whole simulation, perhaps in NetLogo or compiled code, becomes a model that
+#' is fitted by simulation. It is called with those variables of `start` that it has arguments for, and
+#' with `steps` if it has that argument. It returns a data frame with a row for each step, or a list of
+#' such columns and matrices. It is tried once when the model is made. A run that fails or gives `NA`
+#' is counted and left out. Such a model can forecast, but takes no scenario.
 #'
-#' It takes a housing trace as data. The trace's first row then sets the constant
-#' `first_price`, and the other rows are steps 1, 2 and so on.
+#' A housing model is written out in the language of [agent_model()]; print it to read or copy its
+#' equations. With no additions it is the paper's learnable model, plus a little noise on prices and
+#' deals so that they have a likelihood. With them it is the market of a real city, with its default
+#' priors and without a fit's surveys. It takes a housing trace as data, whose first row sets the
+#' constant `first_price`.
 #'
-#' @param model A model from [labm_model()] or [suggest_model()]. An auction model
+#' @param model A function, or a model from [labm_model()] or [suggest_model()]. An auction model
 #'   stands for its learnable counterpart.
+#' @param start For a function: code in braces, whose draws are the priors.
+#' @param observed For a function: character vector of the results that the data hold.
 #'
 #' @return An [agent_model()].
 #' @examples
+#' grow <- function(rate, steps) data.frame(size = cumsum(rpois(steps, rate)))
+#' model <- as_agent_model(grow, start = rate <- runif(1, 0, 20), observed = "size")
+#' fit_labm(agent_trace(size = c(4, 9, 15, 18)), model, control = labm_control(simulations = 300), seed = 1)
+#'
 #' code <- as_agent_model(labm_model())
 #' code
 #' simulate(update(code, price_noise = 0, deals_noise = 0), steps = 3, seed = 1)$steps$deals
 #' @export
-as_agent_model <- function(model) {
+as_agent_model <- function(model, start, observed) {
+  if (is.function(model)) {
+    if (missing(start) || missing(observed)) {
+      stop_argument("A function needs `start`, whose draws are its priors, and `observed`.")
+    }
+    return(function_model(model, as_block(substitute(start), parent.frame(), "start"), observed, parent.frame()))
+  }
+  if (!missing(start) || !missing(observed)) {
+    stop_argument("`start` and `observed` are for a function.", remedy = "Change another model with update().")
+  }
   if (is_agent_model(model)) {
     return(check_agent_model(model))
   }

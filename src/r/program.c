@@ -187,7 +187,7 @@ SEXP r_program_run(SEXP args) {
   const troupe t = arg_troupe(args);
   const bool only_last = arg_flag(args, "only_last");
   const size_t count = t.program->outputs.count;
-  const char *names[] = {"values", "fault", ""};
+  const char *names[] = {"values", "fault", "failed", ""};
   SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
   SET_VECTOR_ELT(result, 0, Rf_allocVector(VECSXP, (R_xlen_t)count));
   double **const to = scratch(count, t.members, sizeof(double *));
@@ -203,6 +203,11 @@ SEXP r_program_run(SEXP args) {
     }
   }
   troupe_record(&t, to, only_last, &run);
+  double *const failed = result_matrix(result, 2, 2, t.members);
+  for (size_t member = 0; member < t.members; member++) {
+    failed[2 * member] = (double)t.faults[member].node;
+    failed[2 * member + 1] = (double)t.faults[member].step;
+  }
   result_fault(result, 1, &t);
   UNPROTECT(1);
   return result;

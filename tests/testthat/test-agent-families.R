@@ -127,10 +127,27 @@ test_that("an observed variable may be put together from draws, and feed the sta
   )
 })
 
-test_that("data that a draw cannot give, and variables that are no draw, are refused", {
+test_that("data that a draw cannot give are refused, and what is no draw has no likelihood", {
   expect_labm_error(fit_labm(agent_trace(y = c(1, 2.5)), drawing(quote(rpois(1, 2)))), "2.5 at step 2", "data")
   expect_labm_error(fit_labm(agent_trace(y = cbind(1, 9)), drawing(quote(rbinom(2, 5, 0.5)))), "y\\[2\\]", "data")
-  expect_labm_error(drawing(quote(abs(rnorm(1)))), "draw of its own", "language")
-  expect_labm_error(drawing(quote(time + 1)), "no chance of its own", "language")
-  expect_labm_error(drawing(quote((function(e) e + e^3)(rnorm(1)))), "depends on its own draw", "language")
+  expect_match(drawing(quote(abs(rnorm(1))))$unobservable, "no chance of its own")
+  expect_match(drawing(quote((function(e) e + e^3)(rnorm(1))))$unobservable, "depends on its own draw")
+  expect_labm_error(fit_labm(agent_trace(y = 1), drawing(quote(abs(rnorm(1)))), "bayes"), "needs a likelihood", "model")
+})
+
+test_that("samples without replacement are distinct, and have their chances", {
+  draws <- function(code) simulate(drawing(code), steps = 6000, seed = 1)$steps$y
+  for (code in alist(sample(4), sample(4, 2), sample(40, 35))) {
+    y <- draws(code)
+    expect_false(any(apply(y, 1, anyDuplicated) > 0))
+    expect_gt(stats::chisq.test(table(y[, ncol(y)]))$p.value, 0.001)
+  }
+  expect_gt(stats::chisq.test(table(draws(quote(sample(4))) %*% 4^(0:3)))$p.value, 0.001)
+  expect_lt(max(abs(tabulate(draws(quote(sample(3, 2, prob = c(1, 1, 2))))[, 2]) / 6000 - 1 / 3)), 0.02)
+  expect_equal(plain_loglik(drawing(quote(sample(5, 2))), agent_trace(y = rbind(c(4, 1)))), -log(20))
+})
+
+test_that("a negative binomial of infinite size is Poisson", {
+  model <- drawing(quote(rnbinom(1, size = Inf, mu = 4)))
+  expect_equal(plain_loglik(model, agent_trace(y = 3:5)), sum(dpois(3:5, 4, TRUE)), tolerance = 1e-6)
 })

@@ -10,7 +10,8 @@ test_that("random programs mean what they mean in plain R", {
 })
 
 test_that("every line of the random programs is tried, in one lane and in many", {
-  for (lines in split(c(smooth_lines, rough_lines), 1:6)) {
+  all_lines <- c(smooth_lines, rough_lines)
+  for (lines in split(all_lines, seq_along(all_lines) %% 6)) {
     model <- random_model(1)
     model <- update(model, step = as.call(append(as.list(model$step), lines, 2)))
     expect_plain_meaning(model)
@@ -103,41 +104,48 @@ test_that("exp and log are accurate over their whole range", {
   expect_lt(relative(c(steps$down), log(abs(x) + (x == 0))), 7e-16)
 })
 
-test_that("what the language lacks is refused with its line, a reason and a remedy", {
-  refused <- function(code, pattern) {
-    error <- expect_labm_error(eval(call("observing", substitute(code))), pattern, "language")
-    expect_match(conditionMessage(error), "line 1 of `step`")
+test_that("what the language lacks runs as plain R, with a message that has the line", {
+  lines <- alist(
+    while (sum(x) < 3) x <- x + 1, y <- x[x > 0], x[x > 0] <- -x[x > 0], y <- rcauchy(1), y <- rnorm(rpois(1, 3)),
+    y <- x[-sample.int(3, 1)], y <- length(get("x")), y <- rep(1, abs(x[1])), y <- x[5], y <- mean(x, trim = 0.1),
+    x <- c(x, 1), y <- as.vector(x, "integer"), y <- length(if (x[1] > 0) 1), for (k in 1:1e4) x <- x * k / k + k
+  )
+  for (line in lines) {
+    expect_message(model <- eval(call("observing", line)), "plain R.*line 1 of `step`")
+    expect_false(is_translated(model))
   }
-  refused(if (x[1] > 0) x <- x + 1, "ifelse")
-  refused(while (sum(x) < 3) x <- x + 1, "constant range")
-  refused(y <- x[x > 0], "length of the result")
-  refused(x[x > 0] <- c(1, 2), "ifelse")
-  refused(y <- sort(x), "rowSums")
-  refused(y <- sapply(1:3, function(i) x[i]), "for` loop")
-  refused(y <- sapply(1:3, function(i) rnorm(1)), "for` loop")
-  refused(y <- rcauchy(1), "Draw with")
-  refused(y <- sample.int(5, 2), "replace = TRUE")
-  refused(y <- rnorm(rpois(1, 3)), "number of draws")
-  refused(y <- x[-sample.int(3, 1)], "leaves out")
-  refused(y <- length(get("x")), "by name")
-  refused(y <- rep(1, x[1]), "Lengths must be constant")
-  refused(y <- x[5], "past the end")
-  refused(y <- mean(x, trim = 0.1), "cannot take those arguments")
-  refused(y <- y + 1, "not found|no value yet")
-  refused(time <- 3, "number of the step")
-  refused(y <- matrix(x, 3) + matrix(x, 1), "non-conformable")
-  expect_labm_error(observing(x <- c(x, 1)), "keeps its length", "language")
-  expect_labm_error(observing(x$a <- x$a + 1, start = quote(x <- list(a = 1))), "not numeric", "language")
 })
 
-test_that("models past the limits are refused", {
-  expect_labm_error(observing(for (k in 1:1e7) x <- x + k), "20,000 operations", "limit")
+test_that("code that fails in plain R fails when the model is made, with its line", {
+  expect_labm_error(observing(y <- y + 1), "line 1 of `step`.*'y' not found", "language")
+  expect_labm_error(observing(y <- matrix(x, 3) + matrix(x, 1)), "non-conformable", "language")
+  expect_labm_error(observing(y <- x, start = quote(x <- sample(2, 3))), "line 1 of `start`", "language")
+})
+
+test_that("helpers with side effects, and others that a program would change, mean what they do in R", {
+  box <- new.env()
+  box$n <- 0
+  count <- 0
+  helpers <- list(
+    function() assign("n", get("n", box) + 1, box), function() box$n <- box$n + 1, function() count <<- count + 1
+  )
+  for (tick in helpers) {
+    model <- quietly(agent_model(step = y <- rnorm(1, tick(), 1e-6), observed = "y"))
+    expect_equal(simulate(model, 2, steps = 3)[[2]]$steps$y, 1:3, tolerance = 1e-4)
+  }
+  expect_equal(c(box$n, count), c(0, 0))
+  pull <- function(x, how = c("half", "whole")) if (match.arg(how) == "half") x / 2 else x
+  expect_equal(simulate(quietly(observing(y <- pull(time), pull = pull)), steps = 2)$steps$y, c(0.5, 1))
+})
+
+test_that("models past the limits are refused before anything is allocated", {
   expect_labm_error(observing(y <- rnorm(1e9)), "10,000,000", "limit")
   expect_labm_error(observing(y <- rep(x, 1e9)), "10,000,000", "limit")
   expect_labm_error(observing(y <- outer(rnorm(1e5), rnorm(1e5))), "10,000,000", "limit")
-  expect_labm_error(observing(y <- deeper(x), deeper = function(x) Recall(x)), "Recall", "language")
+  expect_labm_error(observing(y <- x %*% t(x), start = quote(x <- rnorm(1e5))), "10,000,000", "limit")
+  expect_labm_error(observing(y <- diag(3)[i, i], start = quote(i <- sample.int(3, 1e5, TRUE))), "10,000,000", "limit")
   forever <- function(x) forever(x + 1)
-  expect_labm_error(observing(y <- forever(x), forever = forever), "nest", "limit")
+  expect_labm_error(observing(y <- forever(x), forever = forever), "fails in plain R", "language")
   expect_s3_class(
     eval(call("observing", Reduce(function(code, i) call("+", code, 1), 1:90, quote(x)))), "labm_agent_model"
   )

@@ -1,0 +1,152 @@
+# A model that runs as plain R: code that cannot be translated, or a function that runs a
+# whole simulation. In place of a program it has the `sizes` of its variables, and `plain`,
+# which says why.
+
+# No array that R itself is asked to try may be larger.
+most_plain_elements <- 1e8
+
+is_function_model <- function(model) !is.null(model$constants[[".simulator"]])
+
+# `refusal` is the translation's, and `told` the reason that the user already knows.
+as_plain_model <- function(model, refusal, told) {
+  if (isTRUE(refusal$size > most_plain_elements)) {
+    stop_labm("limit", "Cannot translate %s.", refusal$message, remedy = refusal$remedy)
+  }
+  check_memory(4 * (refusal$size %||% 0), "This model", "Use fewer agents.")
+  model$plain <- if (is.null(refusal)) "the model is a function" else paste("labm cannot translate", refusal$message)
+  trial <- try_plainly(model)
+  model$shapes <- lapply(trial, lapply, plain_shape)
+  model$sizes <- lapply(trial, lengths)
+  if (!is.null(refusal) && !identical(told, model$plain)) {
+    inform_labm(
+      "The model runs as plain R, since %s.\nIts runs are slower, and only method = \"simulation\" can fit it.", model$plain
+    )
+  }
+  model
+}
+
+# One value of each numeric variable that keeps its length in a short run. Chance can break a
+# sound model, so it has several tries.
+try_plainly <- function(model) {
+  for (seed in 1:8) {
+    found <- with_seed(seed, tryCatch(
+      suppressWarnings(if (is_function_model(model)) try_function(model) else try_blocks(model)),
+      labm_plain_error = identity
+    ))
+    if (!inherits(found, "error")) {
+      return(found)
+    }
+  }
+  stop_labm("language", "The model fails in plain R, %s", found$message, remedy = "Mend that line, or give it what it lacks.")
+}
+
+run_lines <- function(model, block, scope, after = function(line) NULL) {
+  lines <- block_lines(model[[block]])
+  for (number in seq_along(lines)) {
+    line <- list(block = block, number = number, helper = "", code = lines[[number]])
+    blame(eval(lines[[number]], scope), paste("at", line_text(line)))
+    after(lines[[number]])
+  }
+}
+
+blame <- function(code, where) {
+  tryCatch(code, error = function(e) {
+    rlang::abort(sprintf("%s\nThe reason: %s", where, plain_message(e)), class = "labm_plain_error")
+  })
+}
+
+new_scope <- function(model) new.env(parent = open_scope(with_own_boxes(model)))
+
+numbers_in <- function(scope, code) {
+  values <- mget(as.character(code_names(code)$assigned), scope, ifnotfound = list(NULL))
+  Filter(function(x) is_plain_numbers(x) && length(x) > 0, values)
+}
+
+try_blocks <- function(model) {
+  scope <- new_scope(model)
+  run_lines(model, "start", scope)
+  start <- numbers_in(scope, model$start)
+  scope$time <- 1
+  run_lines(model, "step", scope)
+  steps <- numbers_in(scope, model$step)
+  # A series among the constants may be as short as one step.
+  try(silent = TRUE, for (time in 2:5) {
+    scope$time <- time
+    eval(model$step, scope)
+    now <- lengths(numbers_in(scope, model$step))
+    steady <- names(steps) %in% c(model$observed, names(now)[now == lengths(steps)[names(now)]])
+    steps <- steps[steady]
+  })
+  list(start = start, steps = steps)
+}
+
+try_function <- function(model) {
+  scope <- new_scope(model)
+  run_lines(model, "start", scope)
+  columns <- blame(call_simulator(scope, usual_steps), "in the function")
+  first <- lapply(columns, function(x) if (is.null(dim(x))) unname(x[1]) else drop(take_steps(x, 1)))
+  list(start = numbers_in(scope, model$start), steps = first)
+}
+
+# The function's numeric columns and matrices, each with a row for each step.
+call_simulator <- function(scope, steps) {
+  simulator <- get(".simulator", scope)
+  given <- c(as.list(scope), as.list(parent.env(scope)), steps = steps)
+  result <- do.call(simulator, given[intersect(names(formals(args(simulator))), names(given))], quote = TRUE)
+  result <- if (is.matrix(result)) as.data.frame(result) else result
+  columns <- if (is.list(result)) Filter(function(x) is_plain_numbers(x) && length(x) > 0, as.list(result))
+  if (length(columns) == 0 || !all(nzchar(rlang::names2(columns)))) {
+    rlang::abort(sprintf("It gives %s, and not a data frame or a named list of numbers.", describe(result)))
+  }
+  rows <- vapply(columns, NROW, 0)
+  columns[rows == max(rows)]
+}
+
+# Runs the start. `fixed` values take the place of what the lines that set them give.
+start_plainly <- function(model, code, fixed = list()) {
+  scope <- new_scope(model)
+  if (length(fixed) == 0) {
+    eval(code$start, scope)
+  } else {
+    run_lines(model, "start", scope, function(line) {
+      for (name in intersect(code_names(line)$assigned, names(fixed))) {
+        if (length(scope[[name]]) == length(fixed[[name]])) scope[[name]][] <- fixed[[name]]
+      }
+    })
+  }
+  scope
+}
+
+# A variable's numbers, or NA if it has not got `size` of them. Its length may be a matter of chance.
+sized <- function(value, size) {
+  if (is_plain_numbers(value) && length(value) == size) as.double(value) else structure(rep(NA_real_, size), odd = TRUE)
+}
+
+# For each variable of `sizes`, a step x element matrix.
+step_plainly <- function(model, code, scope, times, sizes) {
+  if (is_function_model(model)) {
+    columns <- call_simulator(scope, max(times))
+    if (NROW(columns[[1]]) < max(times)) {
+      rlang::abort(sprintf("The function gives %d steps, and %d are needed.", NROW(columns[[1]]), max(times)))
+    }
+    return(Map(function(name, size) {
+      sized(if (!is.null(columns[[name]])) take_steps(columns[[name]], times), size * length(times))
+    }, names(sizes), sizes))
+  }
+  rows <- vector("list", length(times))
+  for (i in seq_along(times)) {
+    scope$time <- times[i]
+    eval(code$step, scope)
+    rows[[i]] <- mget(as.character(names(sizes)), scope, ifnotfound = list(NULL))
+  }
+  Map(function(k, size) {
+    values <- lapply(rows, `[[`, k)
+    numbers <- if (all(lengths(values) == size)) unlist(values, use.names = FALSE)
+    sized(if (is_plain_numbers(numbers)) t(matrix(numbers, size)), size * length(times))
+  }, stats::setNames(seq_along(sizes), names(sizes)), sizes)
+}
+
+compiled_blocks <- function(model) {
+  scope <- new_scope(model)
+  lapply(model[c("start", "step")], compiler::compile, env = scope, options = list(suppressAll = TRUE))
+}

@@ -1,0 +1,123 @@
+# Whole runs of any model, each from a seed of its own. They come as a table of runs:
+#
+# * `start` and `steps`: for each variable, a matrix with a column for each run. A step's
+#   variable has time running fastest;
+# * `failed`: for each run, NA or what went wrong;
+# * `odd`: the variables that did not keep their length.
+
+# `fixed` has a matrix for some variables of the start, with a column for each run.
+# `shrink(runs, at, ...)` cuts down each batch of runs, whose numbers are `at`, as it is made.
+run_model <- function(model, seeds, steps, fixed = list(), shrink = NULL, threads = default_threads(), ...) {
+  cells <- sum(variable_sizes(model, "start"), variable_sizes(model, "steps") * steps)
+  each <- max(1, min(2e6 %/% cells, if (is_translated(model)) Inf else if (steps == 0) 1000 else 25))
+  batches <- unname(split(seq_along(seeds), (seq_along(seeds) - 1) %/% each))
+  job <- list(model = model, seeds = seeds, steps = steps, fixed = fixed, shrink = shrink, more = list(...))
+  join_runs(if (is_translated(model)) {
+    lapply(batches, run_batch, c(job, threads = threads))
+  } else {
+    with_seed(1, map_jobs(batches, run_batch, job, label = "Running the model"))
+  })
+}
+
+run_batch <- function(at, job) {
+  fixed <- lapply(job$fixed, function(x) x[, at, drop = FALSE])
+  runs <- if (is_translated(job$model)) {
+    run_translated(job$model, job$seeds[at], job$steps, fixed, job$threads)
+  } else {
+    run_plain(job$model, job$seeds[at], job$steps, fixed)
+  }
+  if (is.null(job$shrink)) runs else do.call(job$shrink, c(list(runs, at), job$more))
+}
+
+join_runs <- function(tables) {
+  lapply(stats::setNames(nm = names(tables[[1]])), function(field) {
+    parts <- lapply(tables, `[[`, field)
+    if (!is.list(parts[[1]])) {
+      return(unlist(parts))
+    }
+    lapply(stats::setNames(nm = names(parts[[1]])), function(name) do.call(cbind, lapply(parts, `[[`, name)))
+  })
+}
+
+pick_runs <- function(values, at) lapply(values, function(x) x[, at, drop = FALSE])
+
+# A seed for each step of each run, as the C core takes them.
+step_seeds <- function(seeds, steps) outer(0:steps, seeds * 2^20, "+")
+
+run_translated <- function(model, seeds, steps, fixed, threads) {
+  variant <- list2env(list(graph = read_program(model$program), model = model, inputs = 0))
+  ids <- variable_ids(model, "start")
+  for (name in names(fixed)) {
+    redirect(variant$graph, ids[[name]], new_inputs(variant, nrow(fixed[[name]])))
+  }
+  outputs <- c(ids, if (steps > 0) variable_ids(model, "steps"))
+  core <- core_program(variant_program(variant, outputs = outputs, checked = checked_ids(model)), steps)
+  draws <- list(points = do.call(rbind, c(list(matrix(0, 0, length(seeds))), fixed)), seeds = step_seeds(seeds, steps))
+  troupe_runs(core_troupe(core, seq_along(seeds), draws, c(1L, 1L)), model, length(ids), threads)
+}
+
+# The first `starting` outputs are the start's.
+troupe_runs <- function(troupe, model, starting, threads) {
+  found <- .Call(c_program_run, with_runner(c(troupe, only_last = FALSE), threads, "Running the model"))
+  values <- stats::setNames(found$values, names(troupe$program$outputs))
+  failed <- rep(NA_character_, length(troupe$draw))
+  for (i in which(found$failed[1, ] > 0)) {
+    failed[i] <- fault_text(model, troupe, found$failed[, i])
+  }
+  first <- seq_along(values) <= starting
+  list(start = values[first], steps = values[!first], failed = failed, odd = character())
+}
+
+run_plain <- function(model, seeds, steps, fixed) {
+  code <- compiled_blocks(model)
+  plain_runs(model, seeds, steps, function(i, keep) {
+    scope <- start_plainly(model, code, lapply(fixed, function(x) x[, i]))
+    keep("start", Map(sized, mget(as.character(names(model$sizes$start)), scope, ifnotfound = list(NULL)), model$sizes$start))
+    if (steps > 0) keep("steps", step_plainly(model, code, scope, seq_len(steps), model$sizes$steps))
+  })
+}
+
+# `run(i, keep)` makes run i, and hands `keep` each block's values. An error loses only that run.
+plain_runs <- function(model, seeds, steps, run) {
+  blank <- function(sizes) lapply(sizes, function(size) matrix(NA_real_, size, length(seeds)))
+  runs <- list(start = blank(model$sizes$start), steps = if (steps > 0) blank(model$sizes$steps * steps) else list())
+  failed <- rep(NA_character_, length(seeds))
+  odd <- character()
+  keep <- function(block, values) {
+    for (name in names(values)) {
+      runs[[block]][[name]][, i] <<- values[[name]]
+      odd <<- c(odd, if (isTRUE(attr(values[[name]], "odd"))) paste(block, name))
+    }
+  }
+  with_seed(1, for (i in seq_along(seeds)) {
+    set.seed(seeds[i])
+    tryCatch(suppressWarnings(run(i, keep)), error = function(e) failed[i] <<- plain_message(e))
+  })
+  c(runs, list(failed = failed, odd = unique(odd)))
+}
+
+# Each run as a trace, with the variables that kept their length.
+runs_as_traces <- function(runs, model, steps) {
+  kept <- lapply(c(start = "start", steps = "steps"), function(block) {
+    runs[[block]][!paste(block, names(runs[[block]])) %in% runs$odd | names(runs[[block]]) %in% model$observed]
+  })
+  lapply(seq_along(runs$failed), function(i) {
+    own <- lapply(kept, lapply, function(x) x[, i])
+    new_agent_trace(shape_block(own$start, model, "start"), shape_block(own$steps, model, "steps", steps), model)
+  })
+}
+
+# Some variables of new runs, whose starts have the values of a fit's draws.
+posterior_runs <- function(fit, count, names) {
+  draws <- t(fit$draws$parameters[spread_draws(fit, count), , drop = FALSE])
+  owner <- variable_of(rownames(draws))
+  fixed <- lapply(split(seq_along(owner), owner), function(rows) unname(draws[rows, , drop = FALSE]))
+  seeds <- with_seed(fit$key[1], draw_seeds(count))
+  runs <- run_model(fit$model, seeds, step_count(fit), fixed, only_steps, names = names)
+  if (!anyNA(runs$failed)) {
+    stop_labm("model", "Every run from the posterior failed. The first said: %s", runs$failed[1])
+  }
+  pick_runs(runs$steps, is.na(runs$failed))
+}
+
+only_steps <- function(runs, at, names) list(steps = runs$steps[names], failed = runs$failed)
