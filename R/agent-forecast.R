@@ -13,14 +13,25 @@ start_sites <- function(model) {
 # variables of the start that a changed model must not work out anew.
 handed_ids <- function(model, anchors = character()) {
   states <- stats::setNames(state_ids(model), names(model$program$states))
-  c(start_sites(model), states, variable_ids(model, "start")[anchors])
+  c(start_sites(model), drawn_variables(model), states, variable_ids(model, "start")[anchors])
+}
+
+# The variables that the start draws. Their values are what a fit has learnt, whereas the noise
+# behind them would mean something else under a changed prior.
+drawn_variables <- function(model) {
+  program <- model$program
+  sites <- start_sites(model)
+  ids <- variable_ids(model, "start")
+  ids <- ids[names(ids) %in% site_names(model, list(line = program$line[sites], number = sites)) ]
+  ids <- ids[downstream(program, seq_along(program$op) %in% sites)[ids]]
+  stats::setNames(ids, sprintf("%s of %d", names(ids), program$size[ids]))
 }
 
 # The variant that goes on from what `fitted` hands over, in the order of handed_ids().
 future_variant <- function(model, fitted, anchors = character()) {
   variant <- list2env(list(graph = read_program(model$program), model = model, inputs = 0))
   handed <- handed_ids(fitted, anchors)
-  own <- c(start_sites(model), variable_ids(model, "states"), variable_ids(model, "start")[anchors])
+  own <- c(start_sites(model), drawn_variables(model), variable_ids(model, "states"), variable_ids(model, "start")[anchors])
   variant$start <- variable_ids(model, "start")
   for (name in names(handed)) {
     size <- fitted$program$size[handed[[name]]]
@@ -67,43 +78,6 @@ run_forecast.labm_agent_model <- function(recipe, level, threads) {
   result <- shape_summaries(summaries, model, recipe$horizon, level)
   result$mean$origin <- origin
   result
-}
-
-# The changed model, and the names of its changes, each of which must reach the future.
-#' @export
-fit_scenario.labm_agent_model <- function(fit, model, horizon) {
-  check_agent_model(model)
-  future <- function(model) {
-    variant <- future_variant(model, fit$model)
-    variant_program(variant, outputs = variable_ids(model, "steps"))[c("op", "size", "arguments", "numbers")]
-  }
-  values <- named_values(model)
-  before <- named_values(fit$model)
-  changed <- Filter(function(name) !isTRUE(all.equal(values[[name]], before[[name]], tolerance = 0)), names(values))
-  new_lines <- function(block) {
-    lines <- block_lines(model[[block]])
-    lines[!vapply(lines, function(line) any(vapply(block_lines(fit$model[[block]]), identical, NA, line)), NA)]
-  }
-  fixed <- merge_names(lapply(new_lines("start"), code_names))$assigned
-  same_step <- identical(model$step, fit$model$step)
-  scenario <- future(model)
-  idle <- if (identical(scenario, future(fit$model))) {
-    c(changed, fixed)
-  } else {
-    intersect(fixed, names(fit$model$program$states))
-  }
-  for (name in if (length(changed) > 0 && length(idle) == 0) intersect(changed, names(before))) {
-    without <- tryCatch(future(new_agent_model(unclass(model), before[name], emptyenv())), labm_error = identity)
-    idle <- c(idle, if (identical(without, scenario)) name)
-  }
-  if (length(idle) > 0) {
-    stop_argument(
-      "The change to `%s` in `model` would have no effect, since it bears only on the start, which has passed.",
-      idle[1],
-      remedy = "Change something that the step reads, or fit the changed model."
-    )
-  }
-  list(model = model, changed = c(changed, fixed, if (!same_step) "the step"))
 }
 
 #' @export

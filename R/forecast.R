@@ -17,7 +17,8 @@
 #' is one to the locations, the number of classes, the homes or the kind of model.
 #'
 #' For an [agent_model()], change constants, fix parameters or give a new `step`. The states
-#' go on from where the data left them.
+#' go on from where the data left them, and the parameters keep the values that were learnt. A fit by
+#' simulation continues the runs that ended most like the data.
 #'
 #' @param object A fit from [fit_labm()].
 #' @param horizon Integer: the number of steps.
@@ -58,6 +59,9 @@ predict.labm_fit <- function(object, horizon = 5, nsim = 1000, level = 0.9, mode
   if (is.null(scenario)) {
     return(baseline)
   }
+  if (length(scenario$changed) == 0) {
+    inform_labm("`model` changes nothing, so the scenario is its own baseline.")
+  }
   forecast <- new_forecast(c(recipe, list(scenario = scenario)), level, threads)
   forecast$baseline <- baseline
   forecast
@@ -90,7 +94,7 @@ print.labm_forecast <- function(x, ...) {
     cat(sprintf("A scenario that changes %s.\n", if (length(changed) > 0) toString(changed) else "nothing"))
   }
   view <- forecast_view(x)
-  runs <- count_text(x$recipe$nsim, "run")
+  runs <- count_text(x[["runs"]] %||% x$recipe$nsim, "run")
   cat(sprintf("Means and %s%% intervals%s, from %s:\n", 100 * x$intervals$level, view$when, runs))
   print_rows(view$rows)
   invisible(x)

@@ -1,0 +1,61 @@
+# A scenario of a user's model: the changed model, and the names of its changes, each of which must reach the future.
+
+#' @export
+fit_scenario.labm_agent_model <- function(fit, model, horizon) {
+  check_agent_model(model)
+  if (is_function_model(model) || is_function_model(fit$model)) {
+    stop_argument(
+      "A function runs from its beginning, so it cannot take a change at the end of the data.",
+      remedy = "Write the model with agent_model(), or give the function the time of the change as an argument."
+    )
+  }
+  if (!is_translated(model) && is_translated(fit$model)) {
+    stop_argument("A scenario's `model` must be translated, as the fit's is.", remedy = "Fit the changed model instead.")
+  }
+  values <- named_values(model)
+  before <- named_values(fit$model)
+  changed <- Filter(function(name) !isTRUE(all.equal(values[[name]], before[[name]], tolerance = 0)), names(values))
+  lines <- block_lines(model$start)
+  new <- !vapply(lines, function(line) any(vapply(block_lines(fit$model$start), identical, NA, line)), NA)
+  fixed <- merge_names(lapply(lines[new], code_names))$assigned
+  idle <- c(
+    intersect(fixed, state_names(fit$model)),
+    if (is_translated(fit$model)) idle_changes(model, fit$model, changed, fixed) else setdiff(c(changed, fixed), names_read(model))
+  )
+  if (length(idle) > 0) {
+    stop_argument(
+      "The change to `%s` in `model` would have no effect, since it bears only on the start, which has passed.",
+      idle[1],
+      remedy = "Change something that the step reads, or fit the changed model."
+    )
+  }
+  list(model = model, changed = c(changed, fixed, if (!identical(model$step, fit$model$step)) "the step"))
+}
+
+idle_changes <- function(model, fitted, changed, fixed) {
+  future <- function(model) {
+    variant <- future_variant(model, fitted)
+    variant_program(variant, outputs = variable_ids(model, "steps"))[c("op", "size", "arguments", "numbers")]
+  }
+  scenario <- future(model)
+  if (identical(scenario, future(fitted))) {
+    return(c(changed, fixed))
+  }
+  before <- named_values(fitted)
+  Filter(function(name) {
+    without <- tryCatch(quietly(new_agent_model(unclass(model), before[name], emptyenv())), labm_error = function(e) NULL)
+    !is.null(without$program) && identical(future(without), scenario)
+  }, intersect(changed, names(before)))
+}
+
+# The names that can bear on a plain model's steps: those that its step or a helper has, and those that
+# the start derives them from without a draw.
+names_read <- function(model) {
+  helpers <- Filter(function(x) inherits(x, "labm_helper"), c(model$constants, do.call(c, model$frames)))
+  read <- c(all.names(model$step), unlist(lapply(helpers, function(helper) all.names(helper$code))))
+  for (line in rev(block_lines(model$start))) {
+    own <- setdiff(code_names(line)$assigned, state_names(model))
+    if (any(own %in% read) && !any(all.names(line) %in% names(draw_handlers()))) read <- c(read, all.names(line))
+  }
+  read
+}
