@@ -38,7 +38,7 @@ agent_variable <- function(fit, variables) {
     check_string(variables, "variables")
     return(check_choices(variables, "variables", wide))
   }
-  wide[order(!wide %in% names(fit$chances), !wide %in% names(fit$model$program$states), wide %in% fit$model$observed)[1]]
+  wide[order(!wide %in% names(fit$chances), !wide %in% state_names(fit$model), wide %in% fit$model$observed)[1]]
 }
 
 agent_order <- function(values) {

@@ -3,7 +3,7 @@
 # The variables to show: by default the states and what is observed.
 shown_variables <- function(x, variables) {
   all <- names(x$steps)
-  usual <- intersect(all, c(names(x$model$program$states), x$model$observed))
+  usual <- intersect(all, c(if (!is.null(x$model)) state_names(x$model), x$model$observed))
   if (is.null(variables)) {
     utils::head(if (length(usual) > 0) usual else all, 12)
   } else {
@@ -63,10 +63,11 @@ autoplot.labm_agent_trace <- function(object, variables = NULL, ...) {
 autoplot.labm_agent_fit <- function(object, variables = NULL, level = 0.9, truth = object$trace, type = "steps", ...) {
   check_no_dots(...)
   check_fit(object, "object")
-  switch(check_choice(type, "type", c("steps", "start", "agents")),
+  switch(check_choice(type, "type", c("steps", "start", "agents", "check")),
     steps = plot_steps(object, variables, level, truth),
     start = plot_start(object, level, truth),
-    agents = plot_agents(object, variables)
+    agents = plot_agents(object, variables),
+    check = plot_check(object, variables, level)
   )
 }
 
@@ -85,7 +86,7 @@ plot_steps <- function(object, variables, level, truth) {
 
 plot_start <- function(fit, level, truth) {
   table <- as.data.frame(fit, level = level)
-  table <- table[table$time == 0 & table$variable %in% names(coefficient_ids(fit$model)), ]
+  table <- table[table$time == 0 & table$variable %in% variable_of(colnames(fit$draws$parameters)), ]
   if (nrow(table) == 0) {
     stop_argument("The start draws nothing, so `type = \"start\"` has nothing to show.")
   }

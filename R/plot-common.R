@@ -13,7 +13,7 @@
 #' | trace | `"price"`, `"deals"`, `"residents"`, `"buyers"`, `"inventory"`, `"map"` |
 #' | fit | `"overview"`, `"income"`, `"buyer_income"`, a trace's types, `"history"` |
 #' | forecast | `"price"`, the other fields, `"map"` |
-#' | fit of an [agent_model()] | `"steps"`, `"start"`, `"agents"` |
+#' | fit of an [agent_model()] | `"steps"`, `"start"`, `"agents"`, `"check"` |
 #' | [recovery_experiment()] | `"correlation"`, `"r_squared"`, `"median"` (the median trace in detail) |
 #' | [forecast_experiment()] | `"both"`, `"authors"`, `"realised"` |
 #' | [labm_identify()] | `"spectrum"`, `"directions"` |
@@ -21,7 +21,8 @@
 #'
 #' `"overview"` ranks the incomes, and sets the first against the last. `"history"` is
 #' the EM's estimate of the initial residents over steps and epochs.
-#' `"agents"` draws one variable as agents by time, with the data on top.
+#' `"agents"` draws one variable as agents by time, with the data on top. `"check"` shows the data
+#' among new runs whose parameters come from the posterior.
 #' [hyperparameter_experiment()], [labm_loglik()] and [labm_loss_surface()] have
 #' one plot each.
 #'

@@ -1,4 +1,4 @@
-#' The paper's recovery experiment
+#' Can the data find the truth? A recovery experiment
 #'
 #' Simulates traces, hides their residents and buyers, fits them, and scores the
 #' estimates against the truth. The paper tunes on 10 training traces and reports
@@ -6,9 +6,16 @@
 #' summary and plots show the test set. As in the authors' code, the EM fits
 #' auction traces with a `bid_exponent` of 0.5, unless you pass a `model`.
 #'
+#' @section Your own model:
+#' For one [agent_model()], this says whether so much data could find its parameters. It draws
+#' `test` truths from the priors, 30 by default, and fits each by the method that labm chooses.
+#' `results` then has each parameter's truth, estimate and 90% interval. `summary()` gives the error
+#' over that of guessing the prior's mean, the coverage and a verdict.
+#'
+#' @param gaps For your own model: a trace whose length and missing values the simulated data get.
 #' @param models Named list of models to simulate from, or one model. In place of
 #'   a model, give a list of `training + test` traces with their truth.
-#' @param methods Character vector of `"em"`, `"bayes"` or both.
+#' @param methods Character vector of `"em"`, `"bayes"` or both, or for your own model any of [fit_labm()]'s.
 #' @param training,test Integers: the numbers of traces in each set.
 #' @param steps Integer: the steps of each trace that are fitted.
 #' @inheritParams simulate.labm_model
@@ -19,7 +26,7 @@
 #'   gives the test set's mean correlations. `median_fits` holds, for each source
 #'   and method, the test fit with the median correlation of residents.
 #'   `problems` lists the fits that failed or warned; the others are kept.
-#' @seealso [labm_plots], `vignette("recovery")`
+#' @seealso [labm_plots], `vignette("paper")`
 #' @inherit labm-package references
 #' @examples
 #' result <- recovery_experiment(auction_model(), "bayes", training = 0, test = 3, seed = 1)
@@ -31,7 +38,16 @@ recovery_experiment <- function(models = list(
                                   learnable = labm_model(bid_exponent = 0.5)
                                 ),
                                 methods = c("em", "bayes"), training = 10, test = 10,
-                                steps = 19, seed = NULL, ...) {
+                                steps = 19, seed = NULL, ..., gaps = NULL) {
+  if (is_agent_model(models)) {
+    count <- if (missing(test)) 30 else check_count(test, "test", 2, 1e5)
+    count <- count + if (missing(training)) 0 else check_count(training, "training", 0, 1e5)
+    steps <- if (missing(steps) && !is.null(gaps)) step_count(check_agent_trace(gaps, "gaps")) else steps
+    return(with_seed(seed, recover_agents(models, if (!missing(methods)) methods, count, steps, gaps, ...)))
+  }
+  if (!is.null(gaps)) {
+    stop_argument("`gaps` is for one model from agent_model().")
+  }
   check_experiment(training, test, steps)
   settings <- method_settings(methods, ...)
   models <- name_sources(models)

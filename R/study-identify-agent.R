@@ -29,11 +29,12 @@ identify_agents <- function(x, estimate, ...) {
   )
 }
 
-prior_draws <- function(fit, count = 8000) {
-  program <- fit$model$program
-  program$outputs <- coefficient_ids(fit$model) - 1L
-  troupe <- core_troupe(core_program(program, 0), rep(1, count), key = fit$key)
-  name_draws(run_troupe(troupe, fit$model, default_threads()), fit$model, count)
+prior_draws <- function(fit) {
+  count <- if (is_translated(fit$model)) 8000 else 2000
+  names <- unique(variable_of(colnames(fit$draws$parameters)))
+  runs <- run_model(fit$model, with_seed(fit$key[1], draw_seeds(count)), 0, shrink = only_parameters, names = names)
+  draws <- name_draws(runs$start, fit$model, count)
+  draws[stats::complete.cases(draws), , drop = FALSE]
 }
 
 prior_scores <- function(x, prior) {
