@@ -8,18 +8,47 @@ few_values <- 8
 
 # Adds the `plan` to a fit's settings. A `method` that the user gave stands.
 choose_method <- function(settings) {
-  variant <- make_variant(settings$model, data_table(settings$trace, settings$model), all_drawn)
-  plan <- plan_fit(variant, settings$control$counts, step_count(settings$trace), is_given(settings$control, "counts"))
+  plan <- plan_model(settings$model, data_table(settings$trace, settings$model), settings$control)
   if (settings$method_given) {
+    if (isTRUE(plan$hopeless) && settings$method != "simulation") {
+      stop_labm(
+        "model", "method = \"%s\" needs a likelihood, but %s.", settings$method, plan$reason,
+        remedy = "Leave `method` out, or use method = \"simulation\"."
+      )
+    }
     plan[c("method", "reason")] <- list(settings$method, NULL)
-  } else if (plan$method != "bayes") {
+  } else if (plan$method != "bayes" && is_translated(settings$model)) {
     inform_labm("The fit takes method = \"%s\", since %s.", plan$method, plan$reason)
   }
   if (plan$method != "bayes") {
     plan$redrawn <- integer()
   }
+  check_redrawn(plan)
+  plan$variant <- NULL
   plan$algorithm <- if (length(plan$redrawn) > 0) "gibbs"
   replace(settings, c("plan", "method"), list(plan, plan$method))
+}
+
+check_redrawn <- function(plan) {
+  if (plan$method == "bayes" && !is.null(plan$tangle)) {
+    stop_labm("model", "method = \"bayes\" cannot fit this model, since %s.", plan$tangle, remedy = "Leave `method` out.")
+  }
+}
+
+# As plan_fit(), for any model. It is `hopeless` if it has no likelihood. `variant` has all its draws drawn.
+plan_model <- function(model, data, control, steps = ncol(data) - 1) {
+  reason <- model[["plain"]] %||% model$unobservable
+  variant <- if (is.null(reason)) make_variant(model, data, all_drawn)
+  sites <- variant$sites
+  reason <- reason %||% if (moves_off_data(variant, sites$id[sites$kind == "continuous"], TRUE)) {
+    "a continuous hidden value would have to match the data exactly"
+  } else if (any(sites$op == "distinct" & sites$observed)) {
+    "a sample without replacement is observed only in part"
+  }
+  if (!is.null(reason)) {
+    return(list(method = "simulation", reason = reason, hopeless = TRUE))
+  }
+  c(plan_fit(variant, control$counts, steps, is_given(control, "counts")), list(variant = variant))
 }
 
 # The `method` and the `reason` for it; the ids of the draws that are `redrawn` under "bayes",
@@ -32,23 +61,27 @@ plan_fit <- function(variant, counts, steps, insists = FALSE) {
   smooth <- nrow(loose) > 0 && counts != "exact" && !moves_off_data(variant, loose$id, FALSE) &&
     nrow(gradient_blocks(variant, loose$id)) == 0 && (insists || may_be_large(variant, loose, steps))
   redrawn <- setdiff(sites$id, c(continuous, if (smooth) loose$id))
-  choice <- pick_method(variant, sites, blocks, redrawn, smooth)
-  list(method = choice[[1]], reason = choice[[2]], redrawn = redrawn, blocks = blocks)
+  # Redrawing one agent at a time could never move any of these.
+  tangle <- if (any(sites$op == "distinct")) {
+    "a hidden sample without replacement ties its agents together"
+  } else if (length(variant$model$matched) > 0 && length(redrawn) > 0 && is_matched_jointly(variant, redrawn)) {
+    "what is observed ties many agents' states together"
+  }
+  obstacle <- if (nrow(blocks) > 0) sprintf("the gradient is blocked at %s", blocks$line[1]) else tangle
+  choice <- pick_method(variant, sites, obstacle, redrawn, smooth)
+  list(method = choice[[1]], reason = choice[[2]], redrawn = redrawn, blocks = blocks, tangle = tangle)
 }
 
-pick_method <- function(variant, sites, blocks, redrawn, smooth) {
+pick_method <- function(variant, sites, obstacle, redrawn, smooth) {
   few <- has_few_hidden(variant, sites)
-  if (nrow(blocks) > 0) {
-    return(c("particle", sprintf("the gradient is blocked at %s", blocks$line[1])))
+  if (!is.null(obstacle)) {
+    return(if (few) c("particle", obstacle) else c("simulation", paste("too much is hidden for particles, and", obstacle)))
   }
   if (length(redrawn) == 0) {
-    return(c("bayes", sprintf("the hidden draws are %s", if (smooth) "continuous, or counts that may be large" else "continuous")))
+    return(c("bayes", paste0("the hidden draws are continuous", if (smooth) ", or counts that may be large")))
   }
   if (few && has_wandering_state(variant)) {
     return(c("particle", "a few hidden values at a time add up to a state with many values"))
-  }
-  if (length(variant$model$matched) > 0 && is_matched_jointly(variant, redrawn)) {
-    return(c("particle", "what is observed pins many agents' states together"))
   }
   c("bayes", "the discrete hidden draws can be redrawn exactly, and nothing blocks the gradient for the rest")
 }
@@ -73,7 +106,6 @@ has_wandering_state <- function(variant) {
   any(live & program$op == "state" & moved & (counted | !whole_nodes(program)))
 }
 
-# Redrawing one agent at a time could never leave a state in which a total over agents is right.
 is_matched_jointly <- function(variant, redrawn) {
   model <- variant$model
   program <- sampled_program(make_variant(model, variant$data, site_roles(model, "bayes", "normal", redrawn)))

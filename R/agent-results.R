@@ -22,7 +22,7 @@ is_sound.labm_agent_model <- function(fit) {
 fit_notes.labm_agent_model <- function(fit) {
   counts <- fit$hidden[fit$hidden$kind == "count" & fit$hidden$role != "redrawn" & fit$method == "bayes", ]
   c(
-    if (!is.null(fit$reason)) sprintf("labm chose method = \"%s\", since %s.", fit$method, fit$reason),
+    reason_text(fit),
     if (NROW(counts) > 0) {
       sprintf(
         "The hidden counts in %s were taken as %s.", list_text(unique(counts$variable), quote = FALSE),
@@ -93,6 +93,16 @@ score_result.labm_agent_model <- function(x, truth) {
   if (length(rows) == 0 || length(c(shared("steps"), shared("start"))) == 0) {
     stop_argument("`truth` must have some of the variables and steps of `fit`.")
   }
-  drawn <- if (origin == 0) setdiff(shared("start"), names(fixed_variables(x$model)))
+  drawn <- if (origin == 0) setdiff(shared("start"), fixed_names(x))
   stack_rows(c(lapply(shared("steps"), score, "steps"), lapply(drawn, score, "start")))
+}
+
+reason_text <- function(fit) if (!is.null(fit$reason)) sprintf("labm chose method = \"%s\", since %s.", fit$method, fit$reason)
+
+# The variables of the start that are constants.
+fixed_names <- function(fit) {
+  if (is_translated(fit$model)) {
+    return(names(fixed_variables(fit$model)))
+  }
+  names(Filter(function(quantiles) all(quantiles == quantiles[, 1], na.rm = TRUE), fit$quantiles$start))
 }

@@ -10,31 +10,42 @@ site_names <- function(model, sites) {
 summary.labm_agent_model <- function(object, ...) {
   check_no_dots(...)
   model <- current_model(check_agent_model(object, "object"))
-  variant <- make_variant(model, complete_data(model), all_drawn)
-  sites <- variant$sites[!variant$sites$certain, ]
-  plan <- plan_fit(variant, "normal", usual_steps)
-  treatments <- ifelse(sites$kind == "continuous", "learnt as it is", "a normal draw, if it is large")
-  hidden <- data.frame(
-    variable = site_names(model, sites), block = c("start", "step")[sites$in_step + 1], draw = sites$op,
-    under_bayes = replace(treatments, sites$id %in% plan$redrawn, "redrawn exactly")
-  )
-  group <- match(do.call(paste, hidden), do.call(paste, hidden))
-  hidden <- data.frame(hidden[1:3], count = stats::ave(sites$count, group, FUN = sum), hidden[4])[!duplicated(group), ]
+  plan <- plan_model(model, complete_data(model), labm_control(), usual_steps)
   table <- observed_table(model)
   structure(list(
     observed = data.frame(variable = table$name, block = c("start", "step")[table$in_step + 1], count = table$size),
-    hidden = hidden[order(hidden$block), ], blocks = plan$blocks, states = names(model$program$states),
+    hidden = if (!is.null(plan$variant)) hidden_table(model, plan), blocks = plan$blocks, states = state_names(model),
     operations = length(model$program$op), method = plan$method, reason = plan$reason
   ), class = "summary.labm_agent_model")
 }
 
+hidden_table <- function(model, plan) {
+  sites <- plan$variant$sites[!plan$variant$sites$certain, ]
+  treatments <- ifelse(sites$kind == "continuous", "learnt as it is", "a normal draw, if it is large")
+  treatments[sites$id %in% plan$redrawn] <- if (is.null(plan$tangle)) "redrawn exactly" else "cannot be fitted"
+  hidden <- data.frame(
+    variable = site_names(model, sites), block = c("start", "step")[sites$in_step + 1], draw = sites$op,
+    under_bayes = as.character(treatments)
+  )
+  group <- match(do.call(paste, hidden), do.call(paste, hidden))
+  hidden <- data.frame(hidden[1:3], count = stats::ave(sites$count, group, FUN = sum), hidden[4])[!duplicated(group), ]
+  hidden[order(hidden$block), ]
+}
+
 #' @export
 print.summary.labm_agent_model <- function(x, ...) {
-  total <- function(table, block) sum(table$count[table$block == block])
-  cat(sprintf("<labm agent model: %s>\n", count_text(x$operations, "operation")))
+  cat(sprintf("<labm agent model: %s>\n", if (x$operations > 0) count_text(x$operations, "operation") else "plain R"))
   print_wrapped(paste("State:", if (length(x$states) > 0) toString(x$states) else "none"), exdent = 2)
   cat("\nObserved:\n")
   print_rows(x$observed)
+  if (!is.null(x$hidden)) print_hidden(x)
+  cat("\n")
+  print_wrapped(sprintf("A fit takes method = \"%s\", since %s.", x$method, x$reason))
+  invisible(x)
+}
+
+print_hidden <- function(x) {
+  total <- function(table, block) sum(table$count[table$block == block])
   cat(if (nrow(x$hidden) > 0) "\nHidden draws that bear on them:\n" else "\nNo hidden draw bears on them.\n")
   if (nrow(x$hidden) > 0) print_rows(x$hidden)
   cat("\n")
@@ -52,7 +63,4 @@ print.summary.labm_agent_model <- function(x, ...) {
     cat("*", x$blocks$line[i], "\n")
     print_wrapped(paste0("Why: ", x$blocks$advice[i], "."), indent = 2, exdent = 2)
   }
-  cat("\n")
-  print_wrapped(sprintf("A fit takes method = \"%s\", since %s.", x$method, x$reason))
-  invisible(x)
 }

@@ -7,7 +7,8 @@
 #' `logLik()` is the likelihood at the draw of highest posterior density, since
 #' posterior means can lie off a curved ridge. Its degrees of freedom count the
 #' coefficients. It can compare fits of one method; [labm_compare()] is the better
-#' tool. For an `agent_model()` it is a particle filter's estimate.
+#' tool. For an `agent_model()` it is exact where agents' states can be summed out, and
+#' otherwise a particle filter's estimate, or `NA` if no filter can follow them.
 #'
 #' @param object,x A fit from [fit_labm()].
 #' @param parm Character or integer vector: which coefficients. All by default.

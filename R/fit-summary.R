@@ -21,6 +21,10 @@ method_text <- function(fit) {
       "Posterior by redrawing the discrete states exactly, in %s%s: %s", count_text(found$groups, "group"),
       if (nrow(fit$draws$points) > 0) ", and NUTS for the rest" else "", chains
     ),
+    simulation = sprintf(
+      "Approximate posterior from %s, of which %s were learnt from: %s", count_text(found$simulations, "run"),
+      number_text(found$used), chains
+    ),
     particle = sprintf("Posterior by %s particles: %s", number_text(found$particles), chains),
     exact = "No hidden draw bears on the data, so the rest comes from the prior.",
     em = em_text(fit)

@@ -3,17 +3,22 @@
 #' For a housing trace, estimates who lives and buys in each location at every time.
 #' For an [agent_model()], estimates every variable of the simulator.
 #'
-#' * `"bayes"` gives the posterior, by NUTS or for a large model by a checked Laplace
-#'   approximation (see [labm_control()]). It warns when convergence is poor. In your
-#'   own model it needs gradients, so a hidden count is taken as a normal draw with
-#'   the same moments. `summary(model)` says what else stands in the way.
-#' * `"particle"` is a particle filter and smoother, with particle MCMC for up to 20
-#'   continuous parameters. It is exact for discrete draws and hard thresholds, but
-#'   needs more particles than there can be when much is hidden and much observed.
-#'   It takes only an [agent_model()], and is the default for one with a hidden
-#'   `sample.int()`.
-#' * `"em"` is the paper's online algorithm, which gives one point. For a housing
-#'   model it needs every parameter to be known.
+#' With no `method`, a housing model gets `"bayes"`, and your own model the first row below that fits it.
+#' `summary(model)` and the fit say which, and why. A fit warns when its checks fail, and says how long it
+#' will take if that is over half a minute.
+#'
+#' | The model has | `method` | How | Exact | Cost |
+#' |---|---|---|---|---|
+#' | plain R, or no likelihood | `"simulation"` | summaries learnt from runs | no; checked | 2,000 runs |
+#' | a few hidden values, behind hard rules or adding up | `"particle"` | particle MCMC | yes | seconds |
+#' | many hidden values behind hard rules | `"simulation"` | as above | no; checked | 2,000 runs |
+#' | discrete states in agents | `"bayes"` | each path redrawn, and NUTS | yes | agents x links x steps |
+#' | large hidden counts | `"bayes"` | taken as normal, and NUTS | no; checked | a second |
+#' | smooth hidden draws | `"bayes"` | NUTS, or Laplace if large | yes, or checked | a second |
+#'
+#' `"simulation"` is open to any [agent_model()]. Its runs of plain R go through your `future::plan()`, and a
+#' list of traces shares one set. It has no likelihood, so its `logLik()` is `NA`. `"em"` is the paper's online
+#' algorithm, which gives one point. For a housing model it needs every parameter to be known.
 #'
 #' Missing values are predicted from the model. `vignette("models")` and
 #' `vignette("own-model")` state the methods.
@@ -21,7 +26,7 @@
 #' @param trace A [housing trace][labm_trace], an [agent_trace()], or a list of traces.
 #' @param model A model, or `NULL` for the trace's own, or failing that for
 #'   [suggest_model()]'s. An auction model stands for its learnable counterpart.
-#' @param method String: `"bayes"`, `"em"` or `"particle"`.
+#' @param method String: `"bayes"`, `"em"`, `"particle"` or `"simulation"`.
 #' @param estimate Character vector of a housing model's parameters to learn along
 #'   with the state and the noise, from `"bid_exponent"`, `"alpha"`, `"beta"`,
 #'   `"delta"`, `"nu"`, `"arrivals"`, `"shares"` and `"attractiveness"`. The rest keep
@@ -41,9 +46,11 @@
 #'     income of residents and of buyers, as a ratio to the mean of all the city's
 #'     residents at that time;
 #'   * `model`, for housing with the learnt parameters at their posterior means;
-#'   * `trace`, `method`, `estimate`, `prior` and `control`, as given;
-#'   * `algorithm`: `"nuts"`, `"laplace"`, `"particle"` or `"em"`, or `"exact"` if no
-#'     hidden draw bears on the data;
+#'   * `trace`, `estimate`, `prior` and `control`, as given, and the `method` that was used;
+#'   * `algorithm`: `"nuts"`, `"laplace"`, `"gibbs"`, `"particle"`, `"simulation"` or `"em"`, or
+#'     `"exact"` if no hidden draw bears on the data;
+#'   * for your own model under `"gibbs"` or `"particle"`, the `chances` of each value of each
+#'     variable that has up to 12 (step x agent x value). The mean of a 0-or-1 state is its chance;
 #'   * except for the EM: 90% `intervals`, `diagnostics`, and `draws` of the
 #'     `parameters` and for housing of the initial `residents`;
 #'   * for the EM: the loss and unconverged steps of all `restarts`, and for housing
@@ -62,7 +69,7 @@
 #' fit <- update(fit, trace = trace, seed = 1)
 #' labm_score(fit, trace)
 #' @export
-fit_labm <- function(trace, model = NULL, method = c("bayes", "em", "particle"), estimate,
+fit_labm <- function(trace, model = NULL, method = c("bayes", "em", "particle", "simulation"), estimate,
                      prior = labm_prior(), control = labm_control(), seed = NULL,
                      threads = getOption("labm.threads", 2)) {
   settings <- fit_settings(model, method, estimate, prior, control, threads)
@@ -72,10 +79,25 @@ fit_labm <- function(trace, model = NULL, method = c("bayes", "em", "particle"),
   for (i in seq_along(trace)) {
     check_any_trace(trace[[i]], sprintf("trace[[%d]]", i))
   }
-  with_seed(seed, map_jobs(trace, fit_trace, settings, label = "Fitting traces"))
+  with_seed(seed, fit_together(trace, settings) %||% map_jobs(trace, fit_trace, settings, label = "Fitting traces"))
 }
 
-fit_methods <- c("bayes", "em", "particle")
+# The fits of traces of one model whose method lets them share their work, or NULL.
+fit_together <- function(traces, settings) {
+  models <- lapply(traces, function(trace) settings$model %||% trace$model)
+  if (length(traces) < 2 || !inherits(models[[1]], "labm_agent_model") || !all(vapply(models, identical, NA, models[[1]]))) {
+    return(NULL)
+  }
+  settings$model <- models[[1]]
+  first <- quietly(settle_fit(settings, traces[[1]]))
+  results <- shared_results(first, lapply(traces, function(trace) in_model_order(for_agents(trace, first$model)$trace, first$model)))
+  if (!is.null(results)) {
+    settings[c("method", "method_given")] <- list(first$method, TRUE)
+    Map(function(trace, result) quietly(fit_trace(trace, c(settings, list(result = result)))), traces, results)
+  }
+}
+
+fit_methods <- c("bayes", "em", "particle", "simulation")
 
 # `estimate` is NULL where it is left to the model.
 fit_settings <- function(model = NULL, method = fit_methods, estimate, prior = labm_prior(),
@@ -83,7 +105,7 @@ fit_settings <- function(model = NULL, method = fit_methods, estimate, prior = l
   check_no_dots(...)
   settings <- list(
     model = if (!is.null(model)) check_any_model(model),
-    method = check_choice(if (identical(method, fit_methods[1:2])) "bayes" else method, "method", fit_methods),
+    method = check_choice(if (length(method) > 1 && identical(method, fit_methods[seq_along(method)])) "bayes" else method, "method", fit_methods),
     method_given = length(method) == 1,
     estimate = if (!missing(estimate)) check_choices(estimate %||% character(), "estimate", estimable),
     prior = check_prior(prior), has_prior = !is_default_prior(prior),
@@ -108,6 +130,7 @@ fit_trace <- function(trace, settings, start = NULL) {
     list(trace = trace, period = trace$period, format = format_version)
   ), class = c(result_class(settings$model, "fit"), "labm_fit"))
   warn_if_unconverged(fit)
+  tell_findings(fit)
   fit
 }
 
@@ -128,5 +151,5 @@ update.labm_fit <- function(object, trace = object$trace, ..., seed = NULL) {
   kept[names(changes)] <- changes
   settings <- do.call(fit_settings, kept)
   same_unknowns <- identical(settings$estimate, object$estimate)
-  with_seed(seed, fit_trace(trace, settings, if (same_unknowns) object$centre))
+  with_seed(seed, fit_trace(trace, settings, if (same_unknowns) object[["centre"]]))
 }

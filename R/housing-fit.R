@@ -5,8 +5,11 @@ settle_fit.default <- function(settings, trace) {
   if (is_agent_trace(trace)) {
     stop_argument("`model` must come from agent_model() for a trace from agent_trace().")
   }
-  if (settings$method == "particle") {
-    stop_argument("method = \"particle\" is for a model from agent_model().", remedy = "Use as_agent_model(model).")
+  if (!settings$method %in% c("bayes", "em")) {
+    stop_argument(
+      "method = \"%s\" is for a model from agent_model().", settings$method,
+      remedy = "Use as_agent_model(model)."
+    )
   }
   settings$model <- resolve_model(hide_truth(trace), settings$model, settings$method)
   settings$model[c("fitted", "errors")] <- NULL

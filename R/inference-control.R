@@ -56,6 +56,7 @@
 #'   `"normal"` draws with the same mean and variance, or their `"mean"`, or stay `"exact"`.
 #'   Unless it is given, they are normal only if a typical one has a variance of 30 or more,
 #'   or of 5 where they add up to a state. Draws of 0 or 1, and counts that block the gradient, are always exact.
+#' @param simulations Integer: the most runs that a fit by simulation makes.
 #'
 #' @return A list of class `labm_control`.
 #' @examples
@@ -71,7 +72,7 @@ labm_control <- function(epochs = 5, restarts = 20, candidates = 256,
                          algorithm = c("auto", "nuts", "laplace"), chains = 4,
                          warmup = 200, draws = 500, acceptance = 0.8, max_depth = NULL,
                          laplace_draws = 400, paths = 1000, particles = NULL,
-                         counts = c("normal", "mean", "exact")) {
+                         counts = c("normal", "mean", "exact"), simulations = 2000) {
   check_control(structure(mget(names(formals())), class = "labm_control", given = names(match.call())[-1]))
 }
 
@@ -92,6 +93,7 @@ check_control <- function(control) {
   check_number(control$acceptance, "acceptance", 0.1, 0.999)
   check_count(control$max_depth %||% 8, "max_depth", 1, 14)
   check_count(control$particles %||% 1, "particles", 1, 1e8)
+  check_count(control$simulations %||% 2000, "simulations", 50, 1e7)
   forms <- c("normal", "mean", "exact")
   control$counts <- check_choice(
     if (identical(control$counts %||% forms[1:2], forms[1:2])) "normal" else control$counts, "counts", forms

@@ -82,6 +82,15 @@ convergence_problems <- function(fit) {
     if (isTRUE(found$loglik_sd > 3) || isTRUE(found$distinct < 30)) {
       sprintf("%s particles are too few to follow the data", number_text(found$particles))
     },
+    if (length(found$outside) > 0) {
+      sprintf("the data lie outside all that the model produces, in %s", list_text(found$outside, 3, quote = FALSE))
+    },
+    if (isTRUE(found$held_back > 0) && min(found$coverage) < 0.85 - 3 * 0.3 / sqrt(found$held_back)) {
+      sprintf(
+        "on runs that were held back, only %.0f%% of the 90%% intervals of %s held the truth", 100 * min(found$coverage),
+        names(which.min(found$coverage))
+      )
+    },
     if (isTRUE(found$between > 0.05 || found$stuck > 0)) "the chains disagree about the discrete states",
     if (isTRUE(found$skipped > 0)) "some discrete draws had too many values to be redrawn",
     if (isTRUE(found$lost > 0)) {
@@ -126,6 +135,7 @@ warn_if_unconverged <- function(fit) {
           if (any(fit$diagnostics$depth < 8)) "Try labm_control(max_depth = 8), and then raise" else "Raise",
           "`warmup`, `draws` or `acceptance` in labm_control(), or estimate fewer parameters."
         ),
+        simulation = "See plot(fit, type = \"check\"). Widen the priors, mend the model, or raise `simulations`.",
         gibbs = "Raise `warmup` and `draws` in labm_control().",
         particle = "Raise `particles` or `draws` in labm_control(), or try method = \"bayes\".",
         "Use labm_control(algorithm = \"nuts\"), or estimate fewer parameters."

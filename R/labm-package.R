@@ -17,14 +17,14 @@
 #' * `labm.progress`: `FALSE` hides the progress bars of long runs.
 #'
 #' @section Many traces at once:
-#' Lists of traces, the experiments and [labm_backtest()] run on the workers of
+#' Lists of traces, runs of plain R, the experiments and [labm_backtest()] run on the workers of
 #' your `future::plan()`, if you have set one, with the same results.
 #'
 #' @section Conditions:
 #' Every error has the class `labm_error` and one of `labm_error_argument`,
 #' `labm_error_data` (a table's contents), `labm_error_file`,
 #' `labm_error_model` (the model cannot explain the data, or meets an impossible value),
-#' `labm_error_language` (code that cannot be translated) and `labm_error_limit`.
+#' `labm_error_language` (a model's code fails) and `labm_error_limit`.
 #' Warnings have the class `labm_warning` and messages
 #' `labm_message`.
 #'

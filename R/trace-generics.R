@@ -35,6 +35,18 @@ settle_fit <- function(settings, trace) UseMethod("settle_fit", kind_of(settings
 # The fields that the estimator gives to a fit.
 run_fit <- function(model, trace, settings, start) UseMethod("run_fit", kind_of(settings))
 
+# For traces that are fitted together: what run_fit() is to give for each, if they can share their work.
+shared_results <- function(settings, traces) UseMethod("shared_results", kind_of(settings))
+
+#' @export
+shared_results.default <- function(settings, traces) NULL
+
+# Messages and warnings for a new fit, besides those about its convergence.
+tell_findings <- function(fit) UseMethod("tell_findings", kind_of(fit))
+
+#' @export
+tell_findings.default <- function(fit) NULL
+
 # The class that a result has besides `labm_fit` or `labm_forecast`, which is `noun`.
 result_class <- function(model, noun) UseMethod("result_class")
 

@@ -89,7 +89,7 @@ print_coefficients <- function(table, most) {
 
 # Which terms a short table shows. A variable with a value for each agent would crowd out the rest.
 headline_terms <- function(terms) {
-  variable <- sub("[[].*", "", terms)
+  variable <- variable_of(terms)
   short <- stats::ave(seq_along(terms), variable, FUN = length) <= 15
   short | !any(short)
 }

@@ -40,3 +40,6 @@ missing_marks <- c(
 is_numbered <- function(labels) {
   is.null(labels) || identical(labels, as.character(seq_along(labels)))
 }
+
+# "x" of the term "x[2,1]".
+variable_of <- function(terms) sub("[[].*", "", terms)

@@ -18,54 +18,55 @@ agent_model(..., start, step, observed)
 
 \item{start, step}{Code in braces, or quoted code.}
 
-\item{observed}{Character vector: the variables that the data hold. Each must be
-a draw, or a draw that is shifted and scaled, such as \code{level + 0.7 * rnorm(4)}.}
+\item{observed}{Character vector: the numeric variables that the data hold. One has a likelihood
+if it is a draw that is shifted, scaled or switched off, such as \code{open * rpois(30, 4)}, or a whole
+number that follows from an agent's own draws.}
 
 \item{object}{A model.}
 }
 \value{
 A list of class \code{labm_agent_model}, with the \code{constants}, \code{start}, \code{step}
-and \code{observed} as given. It prints as the code that makes it. \code{summary()} counts
-hidden draws against observations, and names the lines that block a gradient.
+and \code{observed} as given. It prints as the code that makes it. \code{summary()} says which
+method a fit will take and why, counts the hidden draws, and names the lines that block a gradient.
 }
 \description{
-Write the simulator in ordinary R. labm translates it once into a program of
-array operations, and from that derives simulations, the likelihood, its
-gradient and every estimator. No compiler is needed.
+Write the simulator in ordinary R. Where it can, labm translates it once into a program of array
+operations, which runs at C's speed and gives the likelihood and its gradient. No compiler is needed.
+Any other code runs as plain R, with a message that names the line, and is fitted by simulation.
 }
 \details{
-\code{start} runs once, and its draws are the priors. \code{step} runs for \code{time} = 1, 2
-and so on. A variable that is set in \code{start} and again in \code{step} is state, and
-must keep its length. Helper functions and other objects that the code names
-are copied into the model when it is made.
+\code{start} runs once, and its draws are the priors. \code{step} runs for \code{time} = 1, 2 and so on. A variable that
+is set in \code{start} and again in \code{step} is state. Helper functions and other objects that the code names
+are copied into the model when it is made. Results have each numeric variable that keeps its length.
 }
-\section{The language}{
+\section{What is translated}{
 
-R itself evaluates whatever depends only on constants, so any function may be
-used there. A value \emph{changes} if it depends on a draw, a state or \code{time}. These
-work on changing values, with R's meaning:\tabular{ll}{
+R itself evaluates whatever depends only on constants, so any function may be used there. A value
+\emph{changes} if it depends on a draw, a state or \code{time}. These work on changing values of fixed length:\tabular{ll}{
    Kind \tab Functions \cr
    Arithmetic \tab \code{+}, \code{-}, \code{*}, \code{/}, \code{^}, \code{\%\%}, \code{\%/\%}, comparisons, \code{!}, \code{&}, \code{xor} and the other logic \cr
    By element \tab \code{ifelse}, \code{pmin}, \code{pmax}, \code{abs}, \code{sign}, \code{round}, \code{floor}, \code{ceiling}, \code{trunc}, \code{as.numeric} \cr
    Curves \tab \code{exp}, \code{log}, \code{log1p}, \code{expm1}, \code{sqrt}, \code{sin}, \code{cos}, \code{tanh}, \code{plogis}, \code{qlogis}, \code{pnorm} \cr
-   Summaries \tab \code{sum}, \code{mean}, \code{min}, \code{max}, \code{var}, \code{sd}, \code{any}, \code{all}, \code{which.max}, \code{cumsum} \cr
+   Summaries \tab \code{sum}, \code{prod}, \code{mean}, \code{min}, \code{max}, \code{var}, \code{sd}, \code{any}, \code{all}, \code{which.max}, \code{cumsum}, \code{diff} \cr
+   Order \tab \code{sort}, \code{order}, \code{rank}, \code{median}, \code{quantile}, \code{tabulate}, and the codes of \code{cut} \cr
    Matrices \tab \code{rowSums}, \code{colSums}, \code{rowMeans}, \code{colMeans}, \code{outer}, \code{\%*\%}, \code{crossprod}, \code{t}, \code{drop}, \code{diag} \cr
    Building \tab \code{c}, \code{rep}, \code{rev}, \code{head}, \code{tail}, \code{matrix}, \code{array}, \code{cbind}, \code{rbind}, \code{list}, \code{length}, \code{dim} \cr
    Indexing \tab \code{[}, \code{[[} and assignment, by constant or drawn indices; \code{\link[=add_at]{add_at()}} \cr
-   Control \tab \code{for} over a constant range, \code{if} on a constant, your own functions \cr
+   Control \tab \code{if} and \verb{else}; \code{for}, \code{sapply}, \code{vapply}, \code{lapply} and \code{sweep} over fixed ranges; your functions \cr
    Continuous draws \tab \code{rnorm}, \code{rlnorm}, \code{rt}, \code{runif}, \code{rbeta}, \code{rgamma}, \code{rexp}, \code{\link[=draw_dirichlet]{draw_dirichlet()}} \cr
-   Discrete draws \tab \code{rpois}, \code{rnbinom}, \code{rbinom}, \code{\link[=draw_multinomial]{draw_multinomial()}} \cr
-   Choices \tab \code{sample.int} and \code{sample}, with replacement \cr
+   Discrete draws \tab \code{rpois}, \code{rnbinom}, \code{rbinom}, \code{\link[=draw_multinomial]{draw_multinomial()}}, \code{sample.int}, \code{sample} \cr
 }
 
 
-Anything else is refused when the model is made, with the line and what to write
-instead. A run stops, and names the variable and step, if a result or a state
-becomes \code{NaN}, or infinite in a model with no infinite constant. Results hold
-logical values as 0 and 1, and draws come from labm's own generator.
+\code{runif(n) < p} is the same draw as \code{rbinom(n, 1, p)}. A constant matrix that is nine tenths zeros, or
+any of Matrix's, costs only its nonzeros in products and sums.
 
-A program may have 20,000 operations, with loops written out in full, and an
-array 10 million elements. Calls may nest 100 deep.
+A translated run stops, and names the variable and step, if a result or a state becomes \code{NaN}, or
+infinite in a model with no infinite constant. Results hold logical values as 0 and 1, and draws come
+from labm's own generator.
+
+A program may have 20,000 operations, with loops written out in full, and an array 10 million elements.
+A larger one runs as plain R, unless an array would pass 100 million. Code may nest 100 deep.
 }
 
 \examples{

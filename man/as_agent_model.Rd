@@ -2,28 +2,40 @@
 % Please edit documentation in R/housing-code.R
 \name{as_agent_model}
 \alias{as_agent_model}
-\title{A housing model as code that you can change}
+\title{A function, or a housing model, as an agent model}
 \usage{
-as_agent_model(model)
+as_agent_model(model, start, observed)
 }
 \arguments{
-\item{model}{A model from \code{\link[=labm_model]{labm_model()}} or \code{\link[=suggest_model]{suggest_model()}}. An auction model
+\item{model}{A function, or a model from \code{\link[=labm_model]{labm_model()}} or \code{\link[=suggest_model]{suggest_model()}}. An auction model
 stands for its learnable counterpart.}
+
+\item{start}{For a function: code in braces, whose draws are the priors.}
+
+\item{observed}{For a function: character vector of the results that the data hold.}
 }
 \value{
 An \code{\link[=agent_model]{agent_model()}}.
 }
 \description{
-Writes a housing model in the language of \code{\link[=agent_model]{agent_model()}}. Print it to read or copy
-its equations. With no additions it is the paper's learnable model, plus a little
-noise on prices and deals so that they have a likelihood. Otherwise it is the
-model of a real city that \code{\link[=fit_labm]{fit_labm()}} itself runs.
+A function that runs a whole simulation, perhaps in NetLogo or compiled code, becomes a model that
+is fitted by simulation. It is called with those variables of \code{start} that it has arguments for, and
+with \code{steps} if it has that argument. It returns a data frame with a row for each step, or a list of
+such columns and matrices. It is tried once when the model is made. A run that fails or gives \code{NA}
+is counted and left out. Such a model can forecast, but takes no scenario.
 }
 \details{
-It takes a housing trace as data. The trace's first row then sets the constant
-\code{first_price}, and the other rows are steps 1, 2 and so on.
+A housing model is written out in the language of \code{\link[=agent_model]{agent_model()}}; print it to read or copy its
+equations. With no additions it is the paper's learnable model, plus a little noise on prices and
+deals so that they have a likelihood. With them it is the market of a real city, with its default
+priors and without a fit's surveys. It takes a housing trace as data, whose first row sets the
+constant \code{first_price}.
 }
 \examples{
+grow <- function(rate, steps) data.frame(size = cumsum(rpois(steps, rate)))
+model <- as_agent_model(grow, start = rate <- runif(1, 0, 20), observed = "size")
+fit_labm(agent_trace(size = c(4, 9, 15, 18)), model, control = labm_control(simulations = 300), seed = 1)
+
 code <- as_agent_model(labm_model())
 code
 simulate(update(code, price_noise = 0, deals_noise = 0), steps = 3, seed = 1)$steps$deals

@@ -8,7 +8,7 @@
 fit_labm(
   trace,
   model = NULL,
-  method = c("bayes", "em", "particle"),
+  method = c("bayes", "em", "particle", "simulation"),
   estimate,
   prior = labm_prior(),
   control = labm_control(),
@@ -24,7 +24,7 @@ fit_labm(
 \item{model}{A model, or \code{NULL} for the trace's own, or failing that for
 \code{\link[=suggest_model]{suggest_model()}}'s. An auction model stands for its learnable counterpart.}
 
-\item{method}{String: \code{"bayes"}, \code{"em"} or \code{"particle"}.}
+\item{method}{String: \code{"bayes"}, \code{"em"}, \code{"particle"} or \code{"simulation"}.}
 
 \item{estimate}{Character vector of a housing model's parameters to learn along
 with the state and the noise, from \code{"bid_exponent"}, \code{"alpha"}, \code{"beta"},
@@ -54,9 +54,11 @@ It has the fields of its trace, as posterior means. A housing fit's \code{price}
 income of residents and of buyers, as a ratio to the mean of all the city's
 residents at that time;
 \item \code{model}, for housing with the learnt parameters at their posterior means;
-\item \code{trace}, \code{method}, \code{estimate}, \code{prior} and \code{control}, as given;
-\item \code{algorithm}: \code{"nuts"}, \code{"laplace"}, \code{"particle"} or \code{"em"}, or \code{"exact"} if no
-hidden draw bears on the data;
+\item \code{trace}, \code{estimate}, \code{prior} and \code{control}, as given, and the \code{method} that was used;
+\item \code{algorithm}: \code{"nuts"}, \code{"laplace"}, \code{"gibbs"}, \code{"particle"}, \code{"simulation"} or \code{"em"}, or
+\code{"exact"} if no hidden draw bears on the data;
+\item for your own model under \code{"gibbs"} or \code{"particle"}, the \code{chances} of each value of each
+variable that has up to 12 (step x agent x value). The mean of a 0-or-1 state is its chance;
 \item except for the EM: 90\% \code{intervals}, \code{diagnostics}, and \code{draws} of the
 \code{parameters} and for housing of the initial \code{residents};
 \item for the EM: the loss and unconverged steps of all \code{restarts}, and for housing
@@ -71,19 +73,22 @@ For a housing trace, estimates who lives and buys in each location at every time
 For an \code{\link[=agent_model]{agent_model()}}, estimates every variable of the simulator.
 }
 \details{
-\itemize{
-\item \code{"bayes"} gives the posterior, by NUTS or for a large model by a checked Laplace
-approximation (see \code{\link[=labm_control]{labm_control()}}). It warns when convergence is poor. In your
-own model it needs gradients, so a hidden count is taken as a normal draw with
-the same moments. \code{summary(model)} says what else stands in the way.
-\item \code{"particle"} is a particle filter and smoother, with particle MCMC for up to 20
-continuous parameters. It is exact for discrete draws and hard thresholds, but
-needs more particles than there can be when much is hidden and much observed.
-It takes only an \code{\link[=agent_model]{agent_model()}}, and is the default for one with a hidden
-\code{sample.int()}.
-\item \code{"em"} is the paper's online algorithm, which gives one point. For a housing
-model it needs every parameter to be known.
+With no \code{method}, a housing model gets \code{"bayes"}, and your own model the first row below that fits it.
+\code{summary(model)} and the fit say which, and why. A fit warns when its checks fail, and says how long it
+will take if that is over half a minute.\tabular{lllll}{
+   The model has \tab \code{method} \tab How \tab Exact \tab Cost \cr
+   plain R, or no likelihood \tab \code{"simulation"} \tab summaries learnt from runs \tab no; checked \tab 2,000 runs \cr
+   a few hidden values, behind hard rules or adding up \tab \code{"particle"} \tab particle MCMC \tab yes \tab seconds \cr
+   many hidden values behind hard rules \tab \code{"simulation"} \tab as above \tab no; checked \tab 2,000 runs \cr
+   discrete states in agents \tab \code{"bayes"} \tab each path redrawn, and NUTS \tab yes \tab agents x links x steps \cr
+   large hidden counts \tab \code{"bayes"} \tab taken as normal, and NUTS \tab no; checked \tab a second \cr
+   smooth hidden draws \tab \code{"bayes"} \tab NUTS, or Laplace if large \tab yes, or checked \tab a second \cr
 }
+
+
+\code{"simulation"} is open to any \code{\link[=agent_model]{agent_model()}}. Its runs of plain R go through your \code{future::plan()}, and a
+list of traces shares one set. It has no likelihood, so its \code{logLik()} is \code{NA}. \code{"em"} is the paper's online
+algorithm, which gives one point. For a housing model it needs every parameter to be known.
 
 Missing values are predicted from the model. \code{vignette("models")} and
 \code{vignette("own-model")} state the methods.

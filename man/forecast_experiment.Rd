@@ -21,7 +21,7 @@ forecast_experiment(
 \item{source}{A model to simulate from, or a list of \code{training + test} traces
 with their truth and their models. The default is the authors' own.}
 
-\item{methods}{Character vector of \code{"em"}, \code{"bayes"} or both.}
+\item{methods}{Character vector of \code{"em"}, \code{"bayes"} or both, or for your own model any of \code{\link[=fit_labm]{fit_labm()}}'s.}
 
 \item{training, test}{Integers: the numbers of traces in each set.}
 

@@ -30,7 +30,7 @@ as available under any \code{ulimit} or container, or 16 GB on other systems.
 
 \section{Many traces at once}{
 
-Lists of traces, the experiments and \code{\link[=labm_backtest]{labm_backtest()}} run on the workers of
+Lists of traces, runs of plain R, the experiments and \code{\link[=labm_backtest]{labm_backtest()}} run on the workers of
 your \code{future::plan()}, if you have set one, with the same results.
 }
 
@@ -39,7 +39,7 @@ your \code{future::plan()}, if you have set one, with the same results.
 Every error has the class \code{labm_error} and one of \code{labm_error_argument},
 \code{labm_error_data} (a table's contents), \code{labm_error_file},
 \code{labm_error_model} (the model cannot explain the data, or meets an impossible value),
-\code{labm_error_language} (code that cannot be translated) and \code{labm_error_limit}.
+\code{labm_error_language} (a model's code fails) and \code{labm_error_limit}.
 Warnings have the class \code{labm_warning} and messages
 \code{labm_message}.
 }

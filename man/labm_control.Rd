@@ -26,7 +26,8 @@ labm_control(
   laplace_draws = 400,
   paths = 1000,
   particles = NULL,
-  counts = c("normal", "mean", "exact")
+  counts = c("normal", "mean", "exact"),
+  simulations = 2000
 )
 }
 \arguments{
@@ -77,6 +78,8 @@ for a log-likelihood with a standard deviation of about 1, where it can.}
 \code{"normal"} draws with the same mean and variance, or their \code{"mean"}, or stay \code{"exact"}.
 Unless it is given, they are normal only if a typical one has a variance of 30 or more,
 or of 5 where they add up to a state. Draws of 0 or 1, and counts that block the gradient, are always exact.}
+
+\item{simulations}{Integer: the most runs that a fit by simulation makes.}
 }
 \value{
 A list of class \code{labm_control}.

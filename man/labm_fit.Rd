@@ -74,7 +74,8 @@ variables of \code{start} that depend on a draw, up to 5,000 numbers.
 \code{logLik()} is the likelihood at the draw of highest posterior density, since
 posterior means can lie off a curved ridge. Its degrees of freedom count the
 coefficients. It can compare fits of one method; \code{\link[=labm_compare]{labm_compare()}} is the better
-tool. For an \code{agent_model()} it is a particle filter's estimate.
+tool. For an \code{agent_model()} it is exact where agents' states can be summed out, and
+otherwise a particle filter's estimate, or \code{NA} if no filter can follow them.
 }
 \examples{
 fit <- fit_labm(simulate(labm_model(), seed = 1), seed = 1)

@@ -61,7 +61,8 @@ on the same random numbers. A change that could have no effect is an error, and 
 is one to the locations, the number of classes, the homes or the kind of model.
 
 For an \code{\link[=agent_model]{agent_model()}}, change constants, fix parameters or give a new \code{step}. The states
-go on from where the data left them.
+go on from where the data left them, and the parameters keep the values that were learnt. A fit by
+simulation continues the runs that ended most like the data.
 }
 
 \examples{

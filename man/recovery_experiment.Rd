@@ -2,7 +2,7 @@
 % Please edit documentation in R/study-experiment-recovery.R
 \name{recovery_experiment}
 \alias{recovery_experiment}
-\title{The paper's recovery experiment}
+\title{Can the data find the truth? A recovery experiment}
 \usage{
 recovery_experiment(
   models = list(auction = auction_model(), learnable = labm_model(bid_exponent = 0.5)),
@@ -11,14 +11,15 @@ recovery_experiment(
   test = 10,
   steps = 19,
   seed = NULL,
-  ...
+  ...,
+  gaps = NULL
 )
 }
 \arguments{
 \item{models}{Named list of models to simulate from, or one model. In place of
 a model, give a list of \code{training + test} traces with their truth.}
 
-\item{methods}{Character vector of \code{"em"}, \code{"bayes"} or both.}
+\item{methods}{Character vector of \code{"em"}, \code{"bayes"} or both, or for your own model any of \code{\link[=fit_labm]{fit_labm()}}'s.}
 
 \item{training, test}{Integers: the numbers of traces in each set.}
 
@@ -28,6 +29,8 @@ a model, give a list of \code{training + test} traces with their truth.}
 seed leaves that state as it was.}
 
 \item{...}{Other arguments of \code{\link[=fit_labm]{fit_labm()}}, such as \code{model} or \code{control}.}
+
+\item{gaps}{For your own model: a trace whose length and missing values the simulated data get.}
 }
 \value{
 A list of class \code{labm_recovery}. \code{results}, which \code{as.data.frame()}
@@ -43,6 +46,14 @@ estimates against the truth. The paper tunes on 10 training traces and reports
 summary and plots show the test set. As in the authors' code, the EM fits
 auction traces with a \code{bid_exponent} of 0.5, unless you pass a \code{model}.
 }
+\section{Your own model}{
+
+For one \code{\link[=agent_model]{agent_model()}}, this says whether so much data could find its parameters. It draws
+\code{test} truths from the priors, 30 by default, and fits each by the method that labm chooses.
+\code{results} then has each parameter's truth, estimate and 90\% interval. \code{summary()} gives the error
+over that of guessing the prior's mean, the coverage and a verdict.
+}
+
 \examples{
 result <- recovery_experiment(auction_model(), "bayes", training = 0, test = 3, seed = 1)
 result
@@ -54,5 +65,5 @@ agent-based models from data. \emph{Scientific Reports}, 13, 9268.
 \doi{10.1038/s41598-023-35536-3}
 }
 \seealso{
-\link{labm_plots}, \code{vignette("recovery")}
+\link{labm_plots}, \code{vignette("paper")}
 }

@@ -5,6 +5,9 @@ test_that("the method follows from the model's structure", {
   expect_equal(chosen(start = z <- rbinom(50, 1, 0.5), step = y <- rnorm(50, ifelse(z, 1, 2))), "bayes")
   expect_equal(chosen(start = a <- rnorm(1), step = y <- rnorm(1, round(a + rnorm(1)))), "particle")
   expect_equal(chosen(start = n <- 0, step = y <- rpois(1, 1 + (n <- n + rpois(1, 1)))), "particle")
+  expect_equal(chosen(start = x <- runif(50), step = y <- rpois(1, 1 + sum(x < 0.1 * time))), "simulation")
+  expect_equal(chosen(step = y <- sum(rbinom(50, 1, 0.3))), "simulation")
+  expect_equal(chosen(start = a <- rnorm(1), step = y <- a + rpois(1, 2)), "simulation")
   expect_output(print(summary(example_model("epidemic"))), "method = \"bayes\", since")
 })
 

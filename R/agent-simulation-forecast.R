@@ -1,0 +1,121 @@
+# A forecast from a fit by simulation. The runs that ended most like the data are made again and
+# go on, and a regression takes out what is left of their difference from the data.
+
+#' @export
+forecast_origin.labm_by_simulation <- function(fit) fit[c("model", "trace", "method", "near", "key", "steps")]
+
+#' @export
+forecast_size.labm_by_simulation <- function(fit, horizon, nsim) 6 * nsim * horizon * sum(variable_sizes(fit$model, "steps"))
+
+#' @export
+run_forecast.labm_by_simulation <- function(recipe, level, threads) {
+  fit <- recipe$origin
+  model <- recipe$scenario$model %||% fit$model
+  origin <- step_count(fit)
+  # A function cannot go on twice from one past.
+  count <- if (is_function_model(model)) length(fit$near$seeds) else max(recipe$nsim, length(fit$near$seeds))
+  member <- sort(rep_len(seq_along(fit$near$seeds), count))
+  ahead <- list(
+    fitted = fit$model, model = model, origin = origin, horizon = recipe$horizon, past = fit$near$seeds[member],
+    seeds = with_seed(recipe$seed, draw_seeds(count))
+  )
+  runs <- if (is_translated(model) && is_translated(fit$model)) continue_translated(ahead, threads) else continue_plainly(ahead)
+  good <- is.na(runs$failed)
+  if (mean(good) < 0.5) {
+    stop_labm("model", "Most runs of the forecast failed. The first said: %s", runs$failed[!good][1], remedy = "Lower `horizon`.")
+  }
+  if (!all(good)) {
+    warn_labm("runs", "%d of the forecast's %d runs failed. The first said: %s", sum(!good), count, runs$failed[!good][1])
+  }
+  kept <- intersect(names(runs$steps), c(names(fit$steps), setdiff(names(runs$steps), names(fit$model$shapes$steps))))
+  tables <- lapply(pick_runs(runs$steps[kept], good), adjusted_cells, fit$near$gaps[member[good], , drop = FALSE], level)
+  parts <- lapply(c(mean = 1, lower = 2, upper = 3), function(k) {
+    list(start = list(), steps = shape_block(lapply(tables, function(table) table[, k]), model, "steps", recipe$horizon))
+  })
+  list(mean = c(parts$mean, origin = origin, runs = sum(good)), intervals = c(list(level = level), parts[c("lower", "upper")]))
+}
+
+# Cell x (mean, lower, upper). No cell leaves the range that the model gave it.
+adjusted_cells <- function(values, gaps, level) {
+  whole <- all(values == round(values), na.rm = TRUE)
+  complete <- rowSums(!is.finite(values)) == 0
+  if (any(complete)) {
+    own <- values[complete, , drop = FALSE]
+    ends <- cell_quantiles(own, 0:1)
+    values[complete, ] <- pmin(pmax(t(adjust_runs(t(own), gaps)), ends[, 1]), ends[, 2])
+  }
+  bounds <- cell_quantiles(values, c(1 - level, 1 + level) / 2)
+  cbind(rowMeans(values, na.rm = TRUE), if (whole) round(bounds) else bounds)
+}
+
+continue_translated <- function(ahead, threads) {
+  past <- list(graph = read_program(ahead$fitted$program), model = ahead$fitted, inputs = 0)
+  core <- core_program(variant_program(past, outputs = handed_ids(ahead$fitted)), ahead$origin)
+  seeds <- unique(ahead$past)
+  draws <- list(points = matrix(0, 0, length(seeds)), seeds = step_seeds(seeds, ahead$origin))
+  handed <- run_despite_faults(core_troupe(core, seq_along(seeds), draws, c(1L, 1L)), threads, only_last = TRUE)
+  future <- future_variant(ahead$model, ahead$fitted)
+  program <- variant_program(future, outputs = variable_ids(ahead$model, "steps"), checked = checked_ids(ahead$model))
+  troupe <- core_troupe(
+    core_program(program, ahead$horizon, origin = ahead$origin), match(ahead$past, seeds),
+    list(points = do.call(rbind, c(list(draws$points), handed))), ahead$seeds[1:2]
+  )
+  troupe_runs(troupe, ahead$model, 0, threads)
+}
+
+continue_plainly <- function(ahead) {
+  if (is_translated(ahead$fitted)) {
+    stop_argument("A scenario's `model` must be translated, as the fit's is, since its past was run in C.")
+  }
+  ahead$model$sizes <- lapply(c(start = "start", steps = "steps"), variable_sizes, model = ahead$model)
+  batches <- unname(split(seq_along(ahead$past), (match(ahead$past, unique(ahead$past)) - 1) %/% 10))
+  join_runs(with_seed(1, map_jobs(batches, continue_batch, ahead, label = "Forecasting")))
+}
+
+continue_batch <- function(at, ahead) {
+  code <- lapply(ahead[c("fitted", "model")], compiled_blocks)
+  times <- ahead$origin + seq_len(ahead$horizon)
+  past <- NULL
+  plain_runs(ahead$model, ahead$past[at], ahead$horizon, function(i, keep) {
+    if (is_function_model(ahead$model)) {
+      scope <- start_plainly(ahead$fitted, code$fitted)
+    } else {
+      if (!identical(past$seed, ahead$past[at[i]])) {
+        past <<- c(plain_past(ahead$fitted, code$fitted, ahead$origin), seed = ahead$past[at[i]])
+      }
+      set.seed(ahead$seeds[at[i]])
+      scope <- resume_plainly(ahead$model, past)
+    }
+    keep("steps", step_plainly(ahead$model, code$model, scope, times, ahead$model$sizes$steps))
+  })
+}
+
+# Runs the start line by line, and calls `f(names)` after each line that draws.
+on_drawing_lines <- function(model, scope, f) {
+  state <- globalenv()$.Random.seed
+  run_lines(model, "start", scope, function(line) {
+    if (!identical(state, globalenv()$.Random.seed)) f(code_names(line)$assigned)
+    state <<- globalenv()$.Random.seed
+  })
+}
+
+# What a run hands on: what its start has `drawn`, and what its steps have `changed`.
+plain_past <- function(model, code, steps) {
+  scope <- new_scope(model)
+  drawn <- list()
+  on_drawing_lines(model, scope, function(names) drawn[names] <<- mget(names, scope, ifnotfound = list(NULL)))
+  first <- as.list(scope, all.names = TRUE)
+  step_plainly(model, code, scope, seq_len(steps), integer())
+  last <- Filter(Negate(is.function), as.list(scope, all.names = TRUE))
+  moved <- vapply(names(last), function(name) is.environment(last[[name]]) || !identical(last[[name]], first[[name]]), NA)
+  list(drawn = drawn, changed = last[moved | names(last) %in% code_names(model$step)$assigned])
+}
+
+# The start runs again, perhaps changed, so that what it derives follows from the past's draws.
+resume_plainly <- function(model, past) {
+  scope <- new_scope(model)
+  on_drawing_lines(model, scope, function(names) list2env(past$drawn[intersect(names, names(past$drawn))], scope))
+  boxes <- vapply(past$changed, is.environment, NA)
+  past$changed[boxes] <- unserialize(serialize(past$changed[boxes], NULL))
+  list2env(past$changed, scope)
+}
