@@ -234,7 +234,8 @@ array_handlers <- function() {
       rep = moving_handler(rep, repeats), rep_len = moving_handler(rep_len, function(size, ...) c(...)[1]),
       matrix = moving_handler(matrix, function(size, nrow = 1, ncol = 1, ...) max(size, as.double(nrow) * ncol)),
       array = moving_handler(array, function(size, dim = size, ...) prod(dim)),
-      as.vector = function(graph, x) rearrange(graph, as.vector, list(x)), diag = diagonal, add_at = add_by_index, list = function(graph, ...) list(...),
+      as.vector = function(graph, x) rearrange(graph, as.vector, list(x)), diag = diagonal, add_at = add_by_index,
+      list = function(graph, ...) list(...),
       invisible = function(graph, x = NULL) x, identity = function(graph, x) x,
       replace = formula_handler(function(x, list, values) `[<-`(x, list, value = values)),
       "$<-" = function(graph, x, name, value) {

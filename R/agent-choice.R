@@ -31,7 +31,9 @@ choose_method <- function(settings) {
 
 check_redrawn <- function(plan) {
   if (plan$method == "bayes" && !is.null(plan$tangle)) {
-    stop_labm("model", "method = \"bayes\" cannot fit this model, since %s.", plan$tangle, remedy = "Leave `method` out.")
+    stop_labm(
+      "model", "method = \"bayes\" cannot fit this model, since %s.", plan$tangle, remedy = "Leave `method` out."
+    )
   }
 }
 
@@ -75,7 +77,9 @@ plan_fit <- function(variant, counts, steps, insists = FALSE) {
 pick_method <- function(variant, sites, obstacle, redrawn, smooth) {
   few <- has_few_hidden(variant, sites)
   if (!is.null(obstacle)) {
-    return(if (few) c("particle", obstacle) else c("simulation", paste("too much is hidden for particles, and", obstacle)))
+    return(
+      if (few) c("particle", obstacle) else c("simulation", paste("too much is hidden for particles, and", obstacle))
+    )
   }
   if (length(redrawn) == 0) {
     return(c("bayes", paste0("the hidden draws are continuous", if (smooth) ", or counts that may be large")))

@@ -57,7 +57,9 @@ small_counts <- function(fit, variant, threads) {
 refits_exactly <- function(small, control) {
   problem <- sprintf("The hidden counts in %s are too small to be taken as normal", list_text(small, quote = FALSE))
   if (is_given(control, "counts")) {
-    warn_labm("approximation", "%s, so the fit may be wrong.", problem, remedy = "Leave `counts` out of labm_control().")
+    warn_labm(
+      "approximation", "%s, so the fit may be wrong.", problem, remedy = "Leave `counts` out of labm_control()."
+    )
     return(FALSE)
   }
   inform_labm("%s, so the fit starts again and takes them exactly.", problem)

@@ -40,7 +40,8 @@ by_agent <- function(x, variable, model) {
   unknown <- c(setdiff(labels, wanted), labels[duplicated(labels)])
   if (length(unknown) > 0) {
     stop_data(
-      "`%s` in `trace` has an agent %s, which the model lacks or the trace has twice.", variable$name, quote_text(unknown[1]),
+      "`%s` in `trace` has an agent %s, which the model lacks or the trace has twice.", variable$name,
+      quote_text(unknown[1]),
       remedy = sprintf("The model's are %s. Use those names, or none to match by position.", list_text(wanted))
     )
   }
@@ -111,7 +112,8 @@ check_support <- function(variant) {
       element <- columns[bad[1, 1]] - variable$before
       stop_data(
         "`%s%s` is %s %s, which its %s draw cannot give.", variable$name,
-        if (variable$size > 1) sprintf("[%s]", agent_text_of(variant, variable$name, element)) else "", format(x[bad[1, , drop = FALSE]]),
+        if (variable$size > 1) sprintf("[%s]", agent_text_of(variant, variable$name, element)) else "",
+        format(x[bad[1, , drop = FALSE]]),
         if (variable$in_step) sprintf("at step %d", bad[1, 2]) else "at the start", gsub("_", " ", check$op),
         remedy = "Correct the value, make it NA, or observe it through another distribution."
       )
@@ -139,7 +141,8 @@ impossible_cell <- function(variant, name, cell) {
   program <- variant$model$program
   size <- program$size[c(program$steps, program$start)[name] + 1]
   paste0(
-    "`", name, "`", if (isTRUE(size > 1 && size == cell$size)) paste(" of agent", agent_text_of(variant, name, cell$element)),
+    "`", name, "`",
+    if (isTRUE(size > 1 && size == cell$size)) paste(" of agent", agent_text_of(variant, name, cell$element)),
     if (cell$step > 0) sprintf(" at step %d", cell$step) else " at the start"
   )
 }

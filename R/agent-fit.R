@@ -9,7 +9,9 @@ site_roles <- function(model, method, counts, redrawn = NULL) {
       em = ifelse(
         sites$in_step, "held", ifelse(sites$kind != "choice" | sites$id %in% lasting_nodes(model), "point", "draw")
       ),
-      bayes = ifelse(sites$id %in% redrawn, "redrawn", ifelse(sites$kind == "count" & counts == "mean", "mean", "point"))
+      bayes = ifelse(
+        sites$id %in% redrawn, "redrawn", ifelse(sites$kind == "count" & counts == "mean", "mean", "point")
+      )
     )
     unplaced <- which(role == "point" & sites$kind == "choice")[1]
     if (!is.na(unplaced)) {
@@ -201,12 +203,19 @@ stop_at_term <- function(variant, core, terms) {
     cells <- which(rowSums(is.finite(terms[[i]])) == 0) - 1
     rows <- if (stepping[i]) core$steps else 1
     term <- rep(i, length(cells))
-    list(term = term, size = 0 * term + nrow(terms[[i]]) / rows, step = (cells %% rows + 1) * stepping[i], element = cells %/% rows + 1)
+    list(
+      term = term, size = 0 * term + nrow(terms[[i]]) / rows, step = (cells %% rows + 1) * stepping[i],
+      element = cells %/% rows + 1
+    )
   }))
   first <- found[order(found$step)[1], ]
   stop_labm(
     "model", "The model cannot explain the data%s.",
-    if (NROW(found) == 0) "" else sprintf(": %s is impossible", impossible_cell(variant, names(terms)[first$term], first)),
+    if (NROW(found) == 0) {
+      ""
+    } else {
+      sprintf(": %s is impossible", impossible_cell(variant, names(terms)[first$term], first))
+    },
     remedy = "Check that value and those around it. If they are right, the model or its priors rule out what happened."
   )
 }

@@ -31,7 +31,9 @@ drawn_variables <- function(model) {
 future_variant <- function(model, fitted, anchors = character()) {
   variant <- list2env(list(graph = read_program(model$program), model = model, inputs = 0))
   handed <- handed_ids(fitted, anchors)
-  own <- c(start_sites(model), drawn_variables(model), variable_ids(model, "states"), variable_ids(model, "start")[anchors])
+  own <- c(
+    start_sites(model), drawn_variables(model), variable_ids(model, "states"), variable_ids(model, "start")[anchors]
+  )
   variant$start <- variable_ids(model, "start")
   for (name in names(handed)) {
     size <- fitted$program$size[handed[[name]]]

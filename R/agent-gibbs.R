@@ -17,7 +17,8 @@ discrete_posterior <- function(variant, threads) {
   lowest <- as.integer(program$op[program$outputs + 1] == "choice_mass")
   c(core, coordinate_layout(variant), list(
     cost = 2 * program_cost(core), groups = first, regroup = regroup, group_count = max(groups$items$group),
-    independent = all(groups$alone), first_held = rep(lowest, program$size[held] * core$steps^(held > program$first_step))
+    independent = all(groups$alone),
+    first_held = rep(lowest, program$size[held] * core$steps^(held > program$first_step))
   ))
 }
 

@@ -146,7 +146,11 @@ variable_sizes <- function(model, block) {
 }
 
 state_names <- function(model) {
-  if (is_translated(model)) names(model$program$states) else intersect(names(model$sizes$start), names(model$sizes$steps))
+  if (is_translated(model)) {
+    names(model$program$states)
+  } else {
+    intersect(names(model$sizes$start), names(model$sizes$steps))
+  }
 }
 
 # `matched` are the observed variables that have no density of their own, but are whole numbers,
@@ -189,7 +193,9 @@ check_agent_model <- function(model, arg = "model") {
   program <- model$program
   sound <- function() {
     if (!is_translated(model)) {
-      return(stopifnot(is.call(model$start), is.call(model$step), model$observed %in% names(unlist(unname(model$sizes)))))
+      return(
+        stopifnot(is.call(model$start), is.call(model$step), model$observed %in% names(unlist(unname(model$sizes))))
+      )
     }
     program_size(program)
     ids <- c(program$start, program$steps, program$states)
@@ -255,14 +261,21 @@ named_values <- function(model) {
 #' @export
 print.labm_agent_model <- function(x, ...) {
   values <- named_values(x)
-  long <- vapply(values, function(value) !inherits(value, "labm_helper") && (isS4(value) || length(unlist(value)) > 60), NA)
+  long <- vapply(
+    values, function(value) !inherits(value, "labm_helper") && (isS4(value) || length(unlist(value)) > 60), NA
+  )
   texts <- lapply(values, function(value) {
     code <- if (inherits(value, "labm_helper")) value$code else value
     if (!isS4(code) && length(unlist(code)) <= 60) deparse(code, 100)
   })
   if (is_function_model(x)) {
     entries <- c(texts, start = list(block_text(x$start)), observed = list(deparse(x$observed, 100)))
-    return(print_call("as_agent_model", stats::setNames(entries[c(".simulator", "start", "observed")], c("model", "start", "observed")), x))
+    return(
+      print_call(
+        "as_agent_model",
+        stats::setNames(entries[c(".simulator", "start", "observed")], c("model", "start", "observed")), x
+      )
+    )
   }
   texts[long] <- lapply(names(values)[long], function(name) sprintf("model$constants$%s", name))
   texts <- c(texts, lapply(x[c("start", "step")], block_text), list(observed = deparse(x$observed, 100)))

@@ -19,7 +19,8 @@ as_plain_model <- function(model, refusal, told) {
   model$sizes <- lapply(trial, lengths)
   if (!is.null(refusal) && !identical(told, model$plain)) {
     inform_labm(
-      "The model runs as plain R, since %s.\nIts runs are slower, and only method = \"simulation\" can fit it.", model$plain
+      "The model runs as plain R, since %s.\nIts runs are slower, and only method = \"simulation\" can fit it.",
+      model$plain
     )
   }
   model
@@ -37,7 +38,9 @@ try_plainly <- function(model) {
       return(found)
     }
   }
-  stop_labm("language", "The model fails in plain R, %s", found$message, remedy = "Mend that line, or give it what it lacks.")
+  stop_labm(
+    "language", "The model fails in plain R, %s", found$message, remedy = "Mend that line, or give it what it lacks."
+  )
 }
 
 run_lines <- function(model, block, scope, after = function(line) NULL) {

@@ -108,7 +108,9 @@ cast_redrawn <- function(variant, site, node, needed) {
   variant$masses <- c(variant$masses, stats::setNames(term, site_names(variant$model, site)))
   variant$bare <- c(variant$bare, list(list(id = site$id, held = held)))
   fresh <- if (is_changing(needed)) changing(append_node(graph, node), site$size)
-  redirect(graph, site$id, if (is.null(fresh)) held else apply_op(graph, "choose", list(needed, held, fresh), site$size))
+  redirect(
+    graph, site$id, if (is.null(fresh)) held else apply_op(graph, "choose", list(needed, held, fresh), site$size)
+  )
 }
 
 # The program that the sampler runs: nothing is drawn, and its outputs are the held draws' log masses.

@@ -50,7 +50,8 @@ output_cells <- function(core, only_last = FALSE) {
 # A matrix for each output, with a column for each member.
 run_troupe <- function(troupe, model, threads, only_last = FALSE) {
   check_memory(
-    2 * output_cells(troupe, only_last) * length(troupe$draw) + run_workspace(troupe$program, length(troupe$draw), threads),
+    2 * output_cells(troupe, only_last) * length(troupe$draw) +
+      run_workspace(troupe$program, length(troupe$draw), threads),
     "This run", "Use fewer draws, runs or agents."
   )
   result <- .Call(c_program_run, with_runner(c(troupe, only_last = only_last), threads, "Running the model"))

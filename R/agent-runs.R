@@ -72,7 +72,10 @@ run_plain <- function(model, seeds, steps, fixed) {
   code <- compiled_blocks(model)
   plain_runs(model, seeds, steps, function(i, keep) {
     scope <- start_plainly(model, code, lapply(fixed, function(x) x[, i]))
-    keep("start", Map(sized, mget(as.character(names(model$sizes$start)), scope, ifnotfound = list(NULL)), model$sizes$start))
+    keep(
+      "start",
+      Map(sized, mget(as.character(names(model$sizes$start)), scope, ifnotfound = list(NULL)), model$sizes$start)
+    )
     if (steps > 0) keep("steps", step_plainly(model, code, scope, seq_len(steps), model$sizes$steps))
   })
 }

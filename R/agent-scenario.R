@@ -10,7 +10,9 @@ fit_scenario.labm_agent_model <- function(fit, model, horizon) {
     )
   }
   if (!is_translated(model) && is_translated(fit$model)) {
-    stop_argument("A scenario's `model` must be translated, as the fit's is.", remedy = "Fit the changed model instead.")
+    stop_argument(
+      "A scenario's `model` must be translated, as the fit's is.", remedy = "Fit the changed model instead."
+    )
   }
   values <- named_values(model)
   before <- named_values(fit$model)
@@ -20,7 +22,11 @@ fit_scenario.labm_agent_model <- function(fit, model, horizon) {
   fixed <- merge_names(lapply(lines[new], code_names))$assigned
   idle <- c(
     intersect(fixed, state_names(fit$model)),
-    if (is_translated(fit$model)) idle_changes(model, fit$model, changed, fixed) else setdiff(c(changed, fixed), names_read(model))
+    if (is_translated(fit$model)) {
+      idle_changes(model, fit$model, changed, fixed)
+    } else {
+      setdiff(c(changed, fixed), names_read(model))
+    }
   )
   if (length(idle) > 0) {
     stop_argument(
@@ -43,7 +49,9 @@ idle_changes <- function(model, fitted, changed, fixed) {
   }
   before <- named_values(fitted)
   Filter(function(name) {
-    without <- tryCatch(quietly(new_agent_model(unclass(model), before[name], emptyenv())), labm_error = function(e) NULL)
+    without <- tryCatch(
+      quietly(new_agent_model(unclass(model), before[name], emptyenv())), labm_error = function(e) NULL
+    )
     !is.null(without$program) && identical(future(without), scenario)
   }, intersect(changed, names(before)))
 }

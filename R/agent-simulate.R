@@ -22,12 +22,16 @@ simulate.labm_agent_model <- function(object, nsim = 1, seed = NULL, steps = 20,
   check_count(steps, "steps")
   check_limit(steps, "steps", remedy = "Lower `steps`.")
   check_threads(threads)
-  traces <- with_seed(seed, (if (is_translated(model)) simulate_program else simulate_plainly)(model, nsim, steps, threads))
+  traces <- with_seed(
+    seed, (if (is_translated(model)) simulate_program else simulate_plainly)(model, nsim, steps, threads)
+  )
   if (nsim == 1) traces[[1]] else traces
 }
 
 simulate_plainly <- function(model, nsim, steps, threads) {
-  check_memory(3 * nsim * sum(model$sizes$start, model$sizes$steps * steps), "This simulation", "Use fewer runs or steps.")
+  check_memory(
+    3 * nsim * sum(model$sizes$start, model$sizes$steps * steps), "This simulation", "Use fewer runs or steps."
+  )
   runs <- run_model(model, draw_seeds(nsim), steps)
   failed <- which(!is.na(runs$failed))
   if (length(failed) > 0) {

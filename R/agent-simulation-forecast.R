@@ -5,7 +5,9 @@
 forecast_origin.labm_by_simulation <- function(fit) fit[c("model", "trace", "method", "near", "key", "steps")]
 
 #' @export
-forecast_size.labm_by_simulation <- function(fit, horizon, nsim) 6 * nsim * horizon * sum(variable_sizes(fit$model, "steps"))
+forecast_size.labm_by_simulation <- function(fit, horizon, nsim) {
+  6 * nsim * horizon * sum(variable_sizes(fit$model, "steps"))
+}
 
 #' @export
 run_forecast.labm_by_simulation <- function(recipe, level, threads) {
@@ -19,20 +21,36 @@ run_forecast.labm_by_simulation <- function(recipe, level, threads) {
     fitted = fit$model, model = model, origin = origin, horizon = recipe$horizon, past = fit$near$seeds[member],
     seeds = with_seed(recipe$seed, draw_seeds(count))
   )
-  runs <- if (is_translated(model) && is_translated(fit$model)) continue_translated(ahead, threads) else continue_plainly(ahead)
+  runs <- if (is_translated(model) && is_translated(fit$model)) {
+    continue_translated(ahead, threads)
+  } else {
+    continue_plainly(ahead)
+  }
   good <- is.na(runs$failed)
   if (mean(good) < 0.5) {
-    stop_labm("model", "Most runs of the forecast failed. The first said: %s", runs$failed[!good][1], remedy = "Lower `horizon`.")
+    stop_labm(
+      "model", "Most runs of the forecast failed. The first said: %s", runs$failed[!good][1],
+      remedy = "Lower `horizon`."
+    )
   }
   if (!all(good)) {
-    warn_labm("runs", "%d of the forecast's %d runs failed. The first said: %s", sum(!good), count, runs$failed[!good][1])
+    warn_labm(
+      "runs", "%d of the forecast's %d runs failed. The first said: %s", sum(!good), count, runs$failed[!good][1]
+    )
   }
   kept <- intersect(names(runs$steps), c(names(fit$steps), setdiff(names(runs$steps), names(fit$model$shapes$steps))))
-  tables <- lapply(pick_runs(runs$steps[kept], good), adjusted_cells, fit$near$gaps[member[good], , drop = FALSE], level)
+  tables <- lapply(
+    pick_runs(runs$steps[kept], good), adjusted_cells, fit$near$gaps[member[good], , drop = FALSE], level
+  )
   parts <- lapply(c(mean = 1, lower = 2, upper = 3), function(k) {
-    list(start = list(), steps = shape_block(lapply(tables, function(table) table[, k]), model, "steps", recipe$horizon))
+    list(
+      start = list(), steps = shape_block(lapply(tables, function(table) table[, k]), model, "steps", recipe$horizon)
+    )
   })
-  list(mean = c(parts$mean, origin = origin, runs = sum(good)), intervals = c(list(level = level), parts[c("lower", "upper")]))
+  list(
+    mean = c(parts$mean, origin = origin, runs = sum(good)),
+    intervals = c(list(level = level), parts[c("lower", "upper")])
+  )
 }
 
 # Cell x (mean, lower, upper). No cell leaves the range that the model gave it.
@@ -107,7 +125,9 @@ plain_past <- function(model, code, steps) {
   first <- as.list(scope, all.names = TRUE)
   step_plainly(model, code, scope, seq_len(steps), integer())
   last <- Filter(Negate(is.function), as.list(scope, all.names = TRUE))
-  moved <- vapply(names(last), function(name) is.environment(last[[name]]) || !identical(last[[name]], first[[name]]), NA)
+  moved <- vapply(
+    names(last), function(name) is.environment(last[[name]]) || !identical(last[[name]], first[[name]]), NA
+  )
   list(drawn = drawn, changed = last[moved | names(last) %in% code_names(model$step)$assigned])
 }
 

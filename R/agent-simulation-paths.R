@@ -20,12 +20,16 @@ simulated_paths <- function(lesson, given, runs, plan, data, parameters, steps) 
   draws <- lapply(split(seq_along(stepping), factor(lesson$variable, unique(lesson$variable))), function(at) {
     pmin(pmax(draws[at, , drop = FALSE], ends[1, at]), ends[2, at])
   })
-  whole <- nearest_runs(gaps[runs$is_whole, , drop = FALSE], 0, max(min(60, sum(runs$is_whole)), min(100, sum(runs$is_whole) %/% 5)))
+  whole <- nearest_runs(
+    gaps[runs$is_whole, , drop = FALSE], 0, max(min(60, sum(runs$is_whole)), min(100, sum(runs$is_whole) %/% 5))
+  )
   for (name in intersect(names(draws), names(runs$whole))) {
     draws[[name]] <- moved_to(runs$whole[[name]][, whole, drop = FALSE], rowMeans(draws[[name]], na.rm = TRUE))
   }
   owner <- rep(plan$parameters, variable_sizes(plan$model, "start")[plan$parameters])
-  draws[sprintf("start %s", plan$parameters)] <- lapply(plan$parameters, function(name) t(parameters[, owner == name, drop = FALSE]))
+  draws[sprintf("start %s", plan$parameters)] <- lapply(plan$parameters, function(name) {
+    t(parameters[, owner == name, drop = FALSE])
+  })
   last <- place(stepping & time == steps, 4)
   ahead <- nearest_runs(last, 0)
   c(

@@ -43,7 +43,9 @@ make_rounds <- function(plan, data, counts) {
     new <- first_runs(plan, seeds, length(seeds) + later - plan$whole + 1, if (round == 1) sum(counts))
     parameters <- run_parameters(new$targets, plan, length(seeds))
     good <- is.na(new$failed) & rowSums(!is.finite(parameters)) == 0
-    made[c("count", "failed", "tried")] <- list(made$count + length(seeds), c(made$failed, new$failed), rbind(made$tried, parameters))
+    made[c("count", "failed", "tried")] <- list(
+      made$count + length(seeds), c(made$failed, new$failed), rbind(made$tried, parameters)
+    )
     made$runs <- join_runs(c(if (round > 1) list(made$runs), list(keep_runs(new, good))))
     if (round == 1) {
       check_good_runs(sum(good), made)
@@ -60,7 +62,9 @@ make_rounds <- function(plan, data, counts) {
 # Plain R's speed is known only by trying it. The clock decides nothing but the message.
 first_runs <- function(plan, seeds, whole_from, total) {
   if (is.null(total) || is_translated(plan$model)) {
-    announce_time(if (!is.null(total)) total * program_cost(core_program(plan$model$program, plan$steps)) else 0, plan$threads)
+    announce_time(
+      if (!is.null(total)) total * program_cost(core_program(plan$model$program, plan$steps)) else 0, plan$threads
+    )
     return(make_runs(plan, seeds, whole_from))
   }
   few <- seq_len(min(length(seeds) - 1, 25))
@@ -72,7 +76,8 @@ first_runs <- function(plan, seeds, whole_from, total) {
 check_good_runs <- function(count, made) {
   if (count < 40) {
     stop_labm(
-      "model", "Too few runs are left to learn from: %s", failure_text(made$failed, made$tried) %||% "they have no parameters.",
+      "model", "Too few runs are left to learn from: %s",
+      failure_text(made$failed, made$tried) %||% "they have no parameters.",
       remedy = "Mend the model, narrow its priors, or raise `simulations` in labm_control()."
     )
   }
@@ -103,7 +108,9 @@ learn_table <- function(runs, plan, data) {
   list(
     summaries = summaries, data = data, learner = learner, given = learner$apply(summaries$data), cells = cells,
     variable = rep(names(runs$targets)[usable], vapply(runs$targets[usable], nrow, 0)),
-    hidden = ridge(learner$design, ifelse(is.na(cells), rep(replace(usual, is.nan(usual), 0), each = nrow(cells)), cells)),
+    hidden = ridge(
+      learner$design, ifelse(is.na(cells), rep(replace(usual, is.nan(usual), 0), each = nrow(cells)), cells)
+    ),
     check = if (ncol(parameters) > 0) held_back_coverage(summaries$runs, parameters)
   )
 }
@@ -129,7 +136,10 @@ simulation_result <- function(lesson, i, made, plan, trace, reason) {
 follow_fit.labm_by_simulation <- function(fit, level, threads) {
   bounds <- lapply(c(lower = 1 - level, upper = 1 + level) / 2, function(chance) {
     lapply(c(start = "start", steps = "steps"), function(block) {
-      Map(function(mean, quantiles) replace(mean, TRUE, quantile_from(quantiles, chance)), fit[[block]], fit$quantiles[[block]])
+      Map(
+        function(mean, quantiles) replace(mean, TRUE, quantile_from(quantiles, chance)), fit[[block]],
+        fit$quantiles[[block]]
+      )
     })
   })
   list(intervals = c(list(level = level), bounds))
@@ -162,7 +172,8 @@ fit_notes.labm_by_simulation <- function(fit) {
         100 * mean(found$coverage)
       )
     },
-    if (length(uninformed) > 0) sprintf("The data hardly inform %s.", list_text(uninformed, quote = FALSE)), found$failures
+    if (length(uninformed) > 0) sprintf("The data hardly inform %s.", list_text(uninformed, quote = FALSE)),
+    found$failures
   )
 }
 
@@ -170,7 +181,9 @@ fit_notes.labm_by_simulation <- function(fit) {
 tell_findings.labm_by_simulation <- function(fit) {
   found <- fit$diagnostics
   if (found$failed > 0) {
-    warn_labm("runs", "%s", found$failures, remedy = "The fit rests on the others, and takes the data to come from such a run.")
+    warn_labm(
+      "runs", "%s", found$failures, remedy = "The fit rests on the others, and takes the data to come from such a run."
+    )
   }
   if (any(found$remaining > uninformed_share, na.rm = TRUE)) {
     inform_labm("%s", grep("hardly inform", fit_notes(fit), value = TRUE))

@@ -16,9 +16,12 @@ table_plan <- function(model, seen, steps, threads) {
   # Constants are small too, but a few runs of the start show which they are.
   trial <- run_model(model, 1:20, 0, threads = threads)$start[names(few)]
   varying <- vapply(trial, function(x) any(x != x[, 1], na.rm = TRUE), NA) & !names(few) %in% names(seen$start)
-  large <- sum(sizes$start[!names(sizes$start) %in% small$start], sizes$steps[!names(sizes$steps) %in% small$steps] * steps)
+  large <- sum(
+    sizes$start[!names(sizes$start) %in% small$start], sizes$steps[!names(sizes$steps) %in% small$steps] * steps
+  )
   list(
-    model = model, seen = seen, steps = steps, small = small, threads = threads, whole = max(60, whole_numbers %/% large),
+    model = model, seen = seen, steps = steps, small = small, threads = threads,
+    whole = max(60, whole_numbers %/% large),
     parameters = names(few)[varying & cumsum(few * varying) <= small_size[["start"]]]
   )
 }
@@ -43,7 +46,9 @@ seen_cells_of <- function(data) lapply(data, lapply, function(x) !is.na(x))
 make_runs <- function(plan, seeds, whole_from) {
   cells <- sum(unlist(plan$seen), variable_sizes(plan$model, "steps")[plan$small$steps] * plan$steps)
   check_memory(3 * cells * length(seeds), "These runs", "Lower `simulations` in labm_control().")
-  runs <- run_model(plan$model, seeds, plan$steps, shrink = shrink_runs, threads = plan$threads, plan = plan, whole_from = whole_from)
+  runs <- run_model(
+    plan$model, seeds, plan$steps, shrink = shrink_runs, threads = plan$threads, plan = plan, whole_from = whole_from
+  )
   c(runs, list(seed = seeds, is_whole = seq_along(seeds) >= whole_from))
 }
 
@@ -59,7 +64,9 @@ shrink_runs <- function(runs, at, plan, whole_from) {
   runs$failed[blank & is.na(runs$failed)] <- "What is observed was NA or infinite, or had the wrong length."
   small <- names(values) %in% c(sprintf("start %s", plan$small$start), sprintf("steps %s", plan$small$steps))
   rows <- ifelse(startsWith(names(values), "steps"), plan$steps, 1)
-  means <- Map(function(x, rows) rowsum(x, rep_len(seq_len(rows), nrow(x))) / (nrow(x) / rows), values[!small], rows[!small])
+  means <- Map(
+    function(x, rows) rowsum(x, rep_len(seq_len(rows), nrow(x))) / (nrow(x) / rows), values[!small], rows[!small]
+  )
   list(
     observed = observed, targets = c(values[small], means), whole = pick_runs(values[!small], at >= whole_from),
     failed = runs$failed, odd = runs$odd
@@ -115,7 +122,9 @@ failure_text <- function(failed, parameters) {
   }
   ranks <- apply(parameters, 2, rank, na.last = "keep") / length(bad)
   # How much narrower the failures' range is than chance would make it.
-  narrowness <- apply(ranks[bad, , drop = FALSE], 2, function(x) -mean((x - mean(x, na.rm = TRUE))^2, na.rm = TRUE) * 12)
+  narrowness <- apply(ranks[bad, , drop = FALSE], 2, function(x) {
+    -mean((x - mean(x, na.rm = TRUE))^2, na.rm = TRUE) * 12
+  })
   most <- if (sum(bad) >= 5) which(narrowness > -0.8)[which.max(narrowness[which(narrowness > -0.8)])]
   where <- if (length(most) == 1) {
     ends <- number_text(stats::quantile(parameters[bad, most], c(0.05, 0.95), na.rm = TRUE), 3)
@@ -123,5 +132,8 @@ failure_text <- function(failed, parameters) {
   } else {
     if (sum(bad) >= 5) ", all over the prior" else ""
   }
-  sprintf("%s of %s failed%s. The first said: %s", number_text(sum(bad)), count_text(length(bad), "run"), where, failed[bad][1])
+  sprintf(
+    "%s of %s failed%s. The first said: %s", number_text(sum(bad)), count_text(length(bad), "run"), where,
+    failed[bad][1]
+  )
 }

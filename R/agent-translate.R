@@ -136,7 +136,9 @@ write_translation <- function(model, walked) {
 # Blames the last line of the step that sets a variable.
 stop_at_variable <- function(model, name, reason) {
   lines <- block_lines(model$step)
-  number <- max(1, which(vapply(lines, function(line) name %in% unlist(code_names(line)[c("assigned", "counted")]), NA)))
+  number <- max(
+    1, which(vapply(lines, function(line) name %in% unlist(code_names(line)[c("assigned", "counted")]), NA))
+  )
   line <- list(block = "step", number = number, helper = "", code = lines[[number]])
   stop_at_line(line, simpleError(sub("^it ", sprintf("`%s` ", name), reason)))
 }

@@ -13,7 +13,10 @@
 make_variant <- function(model, data, role, replicas = FALSE, exact = TRUE) {
   graph <- read_program(model$program)
   variant <- list2env(c(
-    list(graph = graph, model = model, data = data, agents = attr(data, "agents"), inputs = 0, held = 0, priors = list(), afresh = replicas),
+    list(
+      graph = graph, model = model, data = data, agents = attr(data, "agents"), inputs = 0, held = 0, priors = list(),
+      afresh = replicas
+    ),
     observe(graph, model, !is.na(data))
   ))
   variant$sites <- hidden_sites(variant)

@@ -5,7 +5,8 @@ vocabulary <- local({
   known <- NULL
   function() {
     known <<- known %||% c(
-      arithmetic_handlers(), summary_handlers(), array_handlers(), draw_handlers(), ordering_handlers(), mapping_handlers()
+      arithmetic_handlers(), summary_handlers(), array_handlers(), draw_handlers(), ordering_handlers(),
+      mapping_handlers()
     )
     known
   }
@@ -25,4 +26,6 @@ find_handler <- function(f, name) {
 
 own_function <- function(name) baseenv()[[name]] %||% topenv()[[name]] %||% exported_function(name)
 
-refuse_function <- function(name) refuse("the language cannot apply `%s()` to a changing value, or to a function that draws", name)
+refuse_function <- function(name) {
+  refuse("the language cannot apply `%s()` to a changing value, or to a function that draws", name)
+}

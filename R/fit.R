@@ -85,12 +85,15 @@ fit_labm <- function(trace, model = NULL, method = c("bayes", "em", "particle", 
 # The fits of traces of one model whose method lets them share their work, or NULL.
 fit_together <- function(traces, settings) {
   models <- lapply(traces, function(trace) settings$model %||% trace$model)
-  if (length(traces) < 2 || !inherits(models[[1]], "labm_agent_model") || !all(vapply(models, identical, NA, models[[1]]))) {
+  if (length(traces) < 2 || !inherits(models[[1]], "labm_agent_model") ||
+    !all(vapply(models, identical, NA, models[[1]]))) {
     return(NULL)
   }
   settings$model <- models[[1]]
   first <- quietly(settle_fit(settings, traces[[1]]))
-  results <- shared_results(first, lapply(traces, function(trace) in_model_order(for_agents(trace, first$model)$trace, first$model)))
+  results <- shared_results(
+    first, lapply(traces, function(trace) in_model_order(for_agents(trace, first$model)$trace, first$model))
+  )
   if (!is.null(results)) {
     settings[c("method", "method_given")] <- list(first$method, TRUE)
     Map(function(trace, result) quietly(fit_trace(trace, c(settings, list(result = result)))), traces, results)
@@ -105,7 +108,10 @@ fit_settings <- function(model = NULL, method = fit_methods, estimate, prior = l
   check_no_dots(...)
   settings <- list(
     model = if (!is.null(model)) check_any_model(model),
-    method = check_choice(if (length(method) > 1 && identical(method, fit_methods[seq_along(method)])) "bayes" else method, "method", fit_methods),
+    method = check_choice(
+      if (length(method) > 1 && identical(method, fit_methods[seq_along(method)])) "bayes" else method, "method",
+      fit_methods
+    ),
     method_given = length(method) == 1,
     estimate = if (!missing(estimate)) check_choices(estimate %||% character(), "estimate", estimable),
     prior = check_prior(prior), has_prior = !is_default_prior(prior),

@@ -87,7 +87,8 @@ convergence_problems <- function(fit) {
     },
     if (isTRUE(found$held_back > 0) && min(found$coverage) < 0.85 - 3 * 0.3 / sqrt(found$held_back)) {
       sprintf(
-        "on runs that were held back, only %.0f%% of the 90%% intervals of %s held the truth", 100 * min(found$coverage),
+        "on runs that were held back, only %.0f%% of the 90%% intervals of %s held the truth",
+        100 * min(found$coverage),
         names(which.min(found$coverage))
       )
     },

@@ -80,12 +80,16 @@ lengthening <- function(size, effort) {
 join_chains <- function(sample, kept, more) {
   each <- length(sample$density) / sample$chains
   old <- c(outer(kept, (seq_len(sample$chains) - 1) * each, "+"))
-  order <- order(c(rep(seq_len(sample$chains), each = length(kept)), rep(seq_len(sample$chains), each = each - length(kept))))
+  order <- order(
+    c(rep(seq_len(sample$chains), each = length(kept)), rep(seq_len(sample$chains), each = each - length(kept)))
+  )
   for (name in c("points", "held")) {
     more[[name]] <- cbind(sample[[name]][, old, drop = FALSE], more[[name]])[, order, drop = FALSE]
   }
   more$density <- c(sample$density[old], more$density)[order]
-  more[c("divergent", "leapfrogs")] <- lapply(more[c("divergent", "leapfrogs")], function(x) round(x * each / (each - length(kept))))
+  more[c("divergent", "leapfrogs")] <- lapply(more[c("divergent", "leapfrogs")], function(x) {
+    round(x * each / (each - length(kept)))
+  })
   more
 }
 
@@ -111,7 +115,11 @@ plan_gibbs <- function(posterior, counts, control) {
   # Ten million held values are 40 MB.
   thin <- ceiling(wanted / max(125, 1e7 / (length(posterior$first_held) * control$chains)))
   thin <- if (is_given(control, "draws")) 1 else thin
-  warmup <- if (is_given(control, "warmup")) control$warmup else max(60, min(control$warmup / sqrt(parts), sweeps * 0.3))
+  warmup <- if (is_given(control, "warmup")) {
+    control$warmup
+  } else {
+    max(60, min(control$warmup / sqrt(parts), sweeps * 0.3))
+  }
   list(
     budget = budget, may_leap = may_leap, cost = cost, parts = parts, portion = portion, thin = thin * parts,
     draws = ceiling(wanted / thin), warmup = floor(warmup * parts),
@@ -127,7 +135,11 @@ first_metric <- function(posterior, point, threads) {
     return(list())
   }
   variance <- pmin(local_curvature(posterior, point, rep(0.02, posterior$size), threads)$width, 1)^2
-  if (posterior$size > gibbs_dense_size) list(variance = variance) else list(covariance = diag(variance, posterior$size))
+  if (posterior$size > gibbs_dense_size) {
+    list(variance = variance)
+  } else {
+    list(covariance = diag(variance, posterior$size))
+  }
 }
 
 learnt_metric <- function(points, first) {
@@ -142,7 +154,9 @@ run_gibbs <- function(posterior, from, plan, control, threads) {
     control$chains * plan$draws * (length(posterior$first_held) + 2 * posterior$size), "This fit",
     "Lower `draws` in labm_control()."
   )
-  settings <- c(plan[c("warmup", "draws", "thin", "stride", "portion", "may_leap")], control[c("chains", "acceptance")], list(
+  settings <- c(plan[c(
+    "warmup", "draws", "thin", "stride", "portion", "may_leap"
+  )], control[c("chains", "acceptance")], list(
     start = from$points, held = from$held, covariance = from$covariance, variance = from$variance, key = draw_key(),
     max_depth = control$max_depth %||% if (posterior$size > gibbs_dense_size) 6 else 4, adapt_depth = FALSE
   ))

@@ -74,7 +74,10 @@ learn_summaries <- function(summaries, targets) {
   spread <- sqrt(first$size[many] / nrow(plain)) + 1e-6
   views <- function(plain) {
     turned <- plain %*% first$axes[, many, drop = FALSE]
-    list(all = if (ncol(plain) <= 300) plain else turned / 2, few = t(t(turned) / spread)[, utils::head(many, 4), drop = FALSE])
+    list(
+      all = if (ncol(plain) <= 300) plain else turned / 2,
+      few = t(t(turned) / spread)[, utils::head(many, 4), drop = FALSE]
+    )
   }
   view <- views(plain)
   stages <- list()
@@ -84,7 +87,9 @@ learn_summaries <- function(summaries, targets) {
     own <- blurred(stages[[length(stages)]]$own, targets)
   }
   bends <- random_bends(cbind(own, view$few), 60)
-  widen <- function(view, learnt) list(learnt = learnt, design = cbind(view$all, 5 * learnt, bends(cbind(learnt, view$few))))
+  widen <- function(view, learnt) {
+    list(learnt = learnt, design = cbind(view$all, 5 * learnt, bends(cbind(learnt, view$few))))
+  }
   c(widen(view, own), list(apply = function(summaries) {
     plain <- encode(summaries)
     view <- views(plain)
@@ -118,7 +123,11 @@ bend_stage <- function(view, learnt, targets) {
 local_stage <- function(view, learnt, targets) {
   sample <- unique(learnt[sample.int(nrow(learnt), min(nrow(learnt), 2000)), , drop = FALSE])
   first <- sample[seq_len(min(16, nrow(sample), nrow(learnt) %/% 100)), , drop = FALSE]
-  centres <- if (nrow(first) > 1) suppressWarnings(stats::kmeans(sample, first, 20, algorithm = "Lloyd"))$centers else first
+  centres <- if (nrow(first) > 1) {
+    suppressWarnings(stats::kmeans(sample, first, 20, algorithm = "Lloyd"))$centers
+  } else {
+    first
+  }
   centres <- stats::na.omit(centres)
   distance <- function(learnt, k) colSums((t(learnt) - centres[k, ])^2)
   parts <- lapply(seq_len(nrow(centres)), function(k) {

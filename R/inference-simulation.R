@@ -5,13 +5,17 @@
 # skewed. On the way back, a value outside the range of `draws` is reflected into it.
 learning_scale <- function(draws) {
   skew <- function(x) abs(mean((x - mean(x))^3)) / max(stats::sd(x)^3, 1e-300)
-  logged <- vapply(seq_len(ncol(draws)), function(j) all(draws[, j] > 0) && skew(log(draws[, j])) < skew(draws[, j]) - 0.3, NA)
+  logged <- vapply(
+    seq_len(ncol(draws)), function(j) all(draws[, j] > 0) && skew(log(draws[, j])) < skew(draws[, j]) - 0.3, NA
+  )
   warp <- function(x, f) `[<-`(x, , logged, f(x[, logged]))
   warped <- warp(draws, log)
   centre <- colMeans(warped)
   ends <- cell_quantiles(t(warped), 0:1)
   spread <- ifelse(ends[, 1] < ends[, 2], row_sd(t(warped)), 1)
-  values <- lapply(seq_len(ncol(draws)), function(j) if (length(unique(draws[, j])) < nrow(draws) / 4) sort(unique(draws[, j])))
+  values <- lapply(seq_len(ncol(draws)), function(j) {
+    if (length(unique(draws[, j])) < nrow(draws) / 4) sort(unique(draws[, j]))
+  })
   list(
     to = function(x) t((t(warp(x, function(x) log(pmax(x, 1e-300)))) - centre) / spread),
     from = function(x) {
@@ -85,7 +89,9 @@ posterior_region <- function(learner, own, prior, least) {
   radius <- max(
     stats::qchisq(0.9995, ncol(draws)), 1.2 * distance(draws), stats::quantile(distance(learner$scale$to(prior)), least)
   )
-  if (mean(distance(learner$scores) <= radius) < 0.8) function(parameters) distance(learner$scale$to(parameters)) <= radius
+  if (mean(distance(learner$scores) <= radius) < 0.8) {
+    function(parameters) distance(learner$scale$to(parameters)) <= radius
+  }
 }
 
 # The labels of the summaries in which the data lie furthest out, if they are further from

@@ -34,7 +34,9 @@ variable_series <- function(values, seen, name) {
   derived <- list(
     mean = mean, spread = spread, skew = if (is.null(own)) across(gaps^3) / (spread^3 + 1e-12),
     zeros = if (is.null(own)) across((values == 0) + 0),
-    change = if (length(again) > 0) across(abs(values[again, , drop = FALSE] - values[before[again], , drop = FALSE]), time[again]),
+    change = if (length(again) > 0) {
+      across(abs(values[again, , drop = FALSE] - values[before[again], , drop = FALSE]), time[again])
+    },
     elements = if (ncol(seen) > most_series && nrow(seen) > 1) across(values, element)
   )
   derived <- Filter(length, derived)
@@ -59,7 +61,9 @@ series_summaries <- function(x, name) {
   if (n > 3) {
     changes <- x[, -1, drop = FALSE] - x[, -n, drop = FALSE]
     late <- changes[, ceiling(n / 2):(n - 1), drop = FALSE]
-    lagged <- function(x, lag) row_correlation(x[, -seq_len(lag), drop = FALSE], x[, seq_len(ncol(x) - lag), drop = FALSE])
+    lagged <- function(x, lag) {
+      row_correlation(x[, -seq_len(lag), drop = FALSE], x[, seq_len(ncol(x) - lag), drop = FALSE])
+    }
     quantiles <- function(x) sort_rows(x)[, round(1 + (ncol(x) - 1) * c(0, 0.1, 0.5, 0.9, 1)), drop = FALSE]
     growth <- asinh(x[, -1, drop = FALSE]) - asinh(x[, -n, drop = FALSE])
     found <- c(found, list(
@@ -69,7 +73,9 @@ series_summaries <- function(x, name) {
         row_sd(changes), row_sd(late), stretch_means(abs(changes), 4), quantiles(changes), rowMeans(changes > 0),
         rowMeans(changes == 0), stretch_means(growth, 6), row_sd(growth)
       ),
-      memory = cbind(vapply(1:3, lagged, x[, 1], x = x) |> matrix(nrow(x)), lagged(changes, 1), lagged(abs(changes), 1)),
+      memory = cbind(
+        vapply(1:3, lagged, x[, 1], x = x) |> matrix(nrow(x)), lagged(changes, 1), lagged(abs(changes), 1)
+      ),
       timing = cbind(max.col(x, "first"), max.col(-x, "first"), (abs(x) %*% seq_len(n)) / rowSums(abs(x)))
     ))
   }

@@ -52,7 +52,8 @@ chance_tiles <- function(cells, name, is_chance) {
     ggplot2::geom_raster(aes(fill = .data$value), cells[!is.na(cells$row), ]),
     ggplot2::scale_fill_gradient(
       if (is_chance) paste("Chance of", name) else name,
-      low = "white", high = safe_colours[["blue"]], limits = if (is_chance) 0:1, breaks = if (is_chance) 0:2 / 2 else ggplot2::waiver(),
+      low = "white", high = safe_colours[["blue"]], limits = if (is_chance) 0:1,
+      breaks = if (is_chance) 0:2 / 2 else ggplot2::waiver(),
       oob = function(x, range) pmin(pmax(x, range[1]), range[2])
     )
   )
@@ -93,7 +94,9 @@ seen_marks <- function(seen, size) {
   } else {
     factor(seen$value > middle, c(FALSE, TRUE), paste(c("up to", "over"), middle))
   }
-  shapes <- stats::setNames(c(if (levels(seen$mark)[1] != "1") 4, 16, 17, 15, 18)[seq_len(nlevels(seen$mark))], levels(seen$mark))
+  shapes <- stats::setNames(
+    c(if (levels(seen$mark)[1] != "1") 4, 16, 17, 15, 18)[seq_len(nlevels(seen$mark))], levels(seen$mark)
+  )
   colours <- stats::setNames(ifelse(shapes == 4, "grey55", "black"), names(shapes))
   title <- paste("Seen", attr(seen, "name"))
   list(

@@ -13,7 +13,9 @@ plot_check <- function(fit, variables, level) {
   panels <- unlist(unname(Map(check_panels, runs[shown], data[shown], shown)), recursive = FALSE)
   table <- stack_rows(Map(function(series, name) {
     ends <- cell_quantiles(t(series[-1, , drop = FALSE]), c(1 - level, 1 + level) / 2)
-    data.frame(variable = name, time = attr(series, "times"), estimate = series[1, ], lower = ends[, 1], upper = ends[, 2])
+    data.frame(
+      variable = name, time = attr(series, "times"), estimate = series[1, ], lower = ends[, 1], upper = ends[, 2]
+    )
   }, panels, names(panels)))
   lines <- stack_rows(Map(function(series, name) {
     few <- series[1 + seq_len(min(12, nrow(series) - 1)), , drop = FALSE]
@@ -24,7 +26,9 @@ plot_check <- function(fit, variables, level) {
   inside <- mean(table$estimate >= table$lower & table$estimate <= table$upper, na.rm = TRUE)
   new_plot(table, aes(.data$time, .data$estimate)) +
     band_layer(table, fill = safe_colours[["blue"]]) +
-    ggplot2::geom_line(aes(group = .data$run), lines, colour = safe_colours[["blue"]], linewidth = 0.2, alpha = 0.5, na.rm = TRUE) +
+    ggplot2::geom_line(
+      aes(group = .data$run), lines, colour = safe_colours[["blue"]], linewidth = 0.2, alpha = 0.5, na.rm = TRUE
+    ) +
     dot_layer(table) +
     ggplot2::facet_wrap("variable", scales = "free_y") +
     time_axis(table$time) +

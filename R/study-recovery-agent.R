@@ -26,7 +26,10 @@ recover_agents <- function(model, methods, count, steps, gaps, ...) {
   keys <- data.frame(trace = rep(seq_along(truths), length(methods)))
   problems <- problem_table(attempts, keys)
   results <- stack_attempts(attempts, keys)
-  new_study("labm_agent_recovery", results[stats::ave(results$truth, results$term, FUN = stats::sd) > 0, ], problems, steps = steps)
+  new_study(
+    "labm_agent_recovery", results[stats::ave(results$truth, results$term, FUN = stats::sd) > 0, ], problems,
+    steps = steps
+  )
 }
 
 recover_one <- function(trace, settings) attempt(recovered(fit_trace(trace, settings)))
@@ -76,7 +79,11 @@ summary.labm_agent_recovery <- function(object, ...) {
 
 #' @export
 print.labm_agent_recovery <- function(x, ...) {
-  cat(sprintf("<labm recovery experiment: %s of %s>\n", count_text(max(x$results$trace), "trace"), count_text(x$steps, "step")))
+  cat(
+    sprintf(
+      "<labm recovery experiment: %s of %s>\n", count_text(max(x$results$trace), "trace"), count_text(x$steps, "step")
+    )
+  )
   print_wrapped("An error of 1 is that of guessing the prior's mean. Coverage is of 90% intervals.")
   print_rows(summary(x))
   print_problems(x$problems)
@@ -94,5 +101,7 @@ autoplot.labm_agent_recovery <- function(object, ...) {
     ggplot2::geom_linerange(colour = safe_colours[["blue"]], alpha = 0.5, na.rm = TRUE) +
     ggplot2::geom_point(colour = safe_colours[["blue"]], size = 1.2) +
     ggplot2::facet_wrap("panel", scales = "free") +
-    ggplot2::labs(x = "Truth", y = "Estimate", caption = "Lines: 90% intervals. On the diagonal, the estimate is the truth.")
+    ggplot2::labs(
+      x = "Truth", y = "Estimate", caption = "Lines: 90% intervals. On the diagonal, the estimate is the truth."
+    )
 }

@@ -41,7 +41,9 @@ as_agent_trace <- function(data, time = NULL, agent = NULL) {
   check_agent_trace(new_agent_trace(start, lapply(tables, function(x) x[-1, , drop = FALSE])))
 }
 
-agent_text <- function(x) if (is.numeric(x)) format(x, scientific = FALSE, trim = TRUE, drop0trailing = TRUE) else paste(x)
+agent_text <- function(x) {
+  if (is.numeric(x)) format(x, scientific = FALSE, trim = TRUE, drop0trailing = TRUE) else paste(x)
+}
 
 key_column <- function(data, given, arg, pattern) {
   found <- if (is.null(given)) names(data)[grepl(pattern, header_key(names(data)))]
@@ -55,7 +57,10 @@ key_column <- function(data, given, arg, pattern) {
   name <- check_choices(given %||% found, arg, names(data))
   blank <- which(is.na(data[[name]]) | as.character(data[[name]]) %in% c("", "Inf", "-Inf"))
   if (length(blank) > 0) {
-    stop_data("Row %d of `data` has no %s in column %s.", blank[1], arg, quote_text(name), remedy = "Fill it in, or drop the row.")
+    stop_data(
+      "Row %d of `data` has no %s in column %s.", blank[1], arg, quote_text(name),
+      remedy = "Fill it in, or drop the row."
+    )
   }
   name
 }
@@ -93,7 +98,10 @@ even_steps <- function(times, name) {
   }
   gaps <- diff(sort(unique(values)))
   length <- if (length(gaps) > 0) Reduce(common_measure, gaps) else 1
-  inform_labm("Step 1 is %s in column %s, and the steps are %s%s apart.", format(min(times)), quote_text(name), number_text(length), unit)
+  inform_labm(
+    "Step 1 is %s in column %s, and the steps are %s%s apart.", format(min(times)), quote_text(name),
+    number_text(length), unit
+  )
   round((values - min(values)) / length) + 1
 }
 
@@ -121,11 +129,15 @@ measured_columns <- function(data) {
     if (is.factor(x)) {
       inform_labm("In %s, the numbers from 1 stand for %s.", quote_text(name), list_text(levels(x), 12))
     }
-    if (is.factor(x) || is_plain_numbers(x) && is.null(dim(x))) as.double(if (inherits(x, "integer64")) integer64_values(x) else x)
+    if (is.factor(x) || is_plain_numbers(x) && is.null(dim(x))) {
+      as.double(if (inherits(x, "integer64")) integer64_values(x) else x)
+    }
   }, data, names(data))
   unread <- lengths(columns) == 0
   if (all(unread)) {
-    stop_data("`data` has no column of numbers besides its times and agents.", remedy = "Give results as numbers or factors.")
+    stop_data(
+      "`data` has no column of numbers besides its times and agents.", remedy = "Give results as numbers or factors."
+    )
   }
   if (any(unread)) {
     inform_labm("Left out, as not numeric: %s.", list_text(names(data)[unread]))

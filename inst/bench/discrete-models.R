@@ -81,7 +81,9 @@ exact_logliks <- local({
     shops = shops, masked_shops = shops,
     sites = function(steps, occupancy, detection) {
       found <- colSums(steps$found)
-      sum(log(occupancy * detection^found * (1 - detection)^(nrow(steps$found) - found) + (1 - occupancy) * (found == 0)))
+      sum(
+        log(occupancy * detection^found * (1 - detection)^(nrow(steps$found) - found) + (1 - occupancy) * (found == 0))
+      )
     },
     switches = function(steps, waking) {
       on <- 0.3

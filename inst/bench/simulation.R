@@ -35,7 +35,10 @@ compare <- function(name) {
   table <- unlist(lapply(seq_len(runs / 100), function(batch) {
     lapply(simulate(model, 100, seed = 1 + batch, steps = classics[[name]]), function(run) {
       gappy <- without_gap(with_gap(`[[<-`(run, "steps", run$steps[model$observed]), name))
-      list(start = run$start[1:2], seen = plain_summaries(run), gappy = plain_summaries(gappy), series = hidden[[name]](run$steps))
+      list(
+        start = run$start[1:2], seen = plain_summaries(run), gappy = plain_summaries(gappy),
+        series = hidden[[name]](run$steps)
+      )
     })
   }), recursive = FALSE)
   column <- function(field) t(sapply(table, function(run) unlist(run[[field]])))
@@ -54,20 +57,33 @@ compare <- function(name) {
     utils::capture.output(found <- suppressWarnings(try(
       abc::abc(target[varying], parameters, seen[, varying], 0.1, "loclinear", hcorr = FALSE), TRUE
     )))
-    if (inherits(found, "try-error")) colMeans(parameters) else colSums(found$adj.values * found$weights) / sum(found$weights)
+    if (inherits(found, "try-error")) {
+      colMeans(parameters)
+    } else {
+      colSums(found$adj.values * found$weights) / sum(found$weights)
+    }
   })
   fits <- fit_quietly(truths, model, control = labm_control(simulations = runs), seed = 1)
   bounds <- sapply(fits, function(fit) confint(fit, colnames(true), 0.9))
   gappy <- lapply(truths, with_gap, name)
-  filled <- if (identical(gappy, truths)) fits else fit_quietly(gappy, model, control = labm_control(simulations = runs), seed = 1)
+  filled <- if (identical(gappy, truths)) {
+    fits
+  } else {
+    fit_quietly(gappy, model, control = labm_control(simulations = runs), seed = 1)
+  }
   series <- sapply(truths, function(trace) hidden[[name]](trace$steps))
   all <- column("series")
-  rejected <- sapply(nearest("gappy", sapply(lapply(gappy, without_gap), plain_summaries)), function(near) colMeans(all[near, ]))
+  rejected <- sapply(
+    nearest("gappy", sapply(lapply(gappy, without_gap), plain_summaries)), function(near) colMeans(all[near, ])
+  )
   data.frame(
     model = name, parameter = colnames(true), labm = error(sapply(fits, function(fit) coef(fit)[colnames(true)])),
-    rejection = error(sapply(nearest("seen", own), function(near) colMeans(parameters[near, ]))), local_linear = error(linear),
+    rejection = error(sapply(nearest("seen", own), function(near) colMeans(parameters[near, ]))),
+    local_linear = error(linear),
     coverage = rowMeans(bounds[1:2, ] <= t(true) & t(true) <= bounds[3:4, ]),
-    series_ratio = sqrt(mean((sapply(filled, function(fit) hidden[[name]](fit$steps)) - series)^2) / mean((rejected - series)^2))
+    series_ratio = sqrt(
+      mean((sapply(filled, function(fit) hidden[[name]](fit$steps)) - series)^2) / mean((rejected - series)^2)
+    )
   )
 }
 
@@ -83,7 +99,9 @@ report("simulation-means", data.frame(
 
 traders <- example_model("traders")
 prices <- simulate(traders, steps = 100, seed = 1)
-both <- lapply(c(exact = "bayes", simulation = "simulation"), function(method) tidy(fit_quietly(prices, traders, method, seed = 1)))
+both <- lapply(c(exact = "bayes", simulation = "simulation"), function(method) {
+  tidy(fit_quietly(prices, traders, method, seed = 1))
+})
 report("simulation-traders", with(merge(both$exact, both$simulation, "term")[1:8, ], data.frame(
   term, exact = estimate.x, exact_sd = std.error.x, simulation = estimate.y, simulation_sd = std.error.y
 )) |> subset(exact_sd > 0))
@@ -92,10 +110,19 @@ segregation <- function(count) {
   model <- suppressMessages(example_model("segregation"))
   trace <- simulate(model, steps = 20, seed = 1)
   total <- seconds(fit_quietly(trace, model, control = labm_control(simulations = count), seed = 1))
-  data.frame(runs = count, seconds = total, of_which_runs = seconds(for (i in 1:5) simulate(model, 100, steps = 20)) * count / 500)
+  data.frame(
+    runs = count, seconds = total,
+    of_which_runs = seconds(for (i in 1:5) simulate(model, 100, steps = 20)) * count / 500
+  )
 }
 exchange <- example_model("exchange")
 plain <- update(exchange, step = call("{", quote(which(wealth > 0)), exchange$step)) |> suppressMessages()
-speed <- race(c = function() simulate(exchange, 200, steps = 30, threads = 1), r = function() simulate(plain, 200, steps = 30), rounds = 3)
+speed <- race(
+  c = function() simulate(exchange, 200, steps = 30, threads = 1), r = function() simulate(plain, 200, steps = 30),
+  rounds = 3
+)
 report("simulation-cost", rbind(in_process(segregation, 2000), in_process(segregation, 20000)))
-report("simulation-speed", figure("Exchange: plain R's time over the translation's, on one thread", speed[["r"]] / speed[["c"]]))
+report(
+  "simulation-speed",
+  figure("Exchange: plain R's time over the translation's, on one thread", speed[["r"]] / speed[["c"]])
+)

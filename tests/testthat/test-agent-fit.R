@@ -71,7 +71,9 @@ test_that("the three methods agree on the boarding school, and say how they took
     expect_equal(tidy(fit)$term, c("contact", "recovery"))
     expect_equal(augment(fit)$.resid, c(residuals(fit)))
     expect_equal(glance(fit)$nobs, 14)
-    for (plot in list(plot(fit), plot(fit, type = "start"), plot(fit, type = "check"), plot(predict(fit, 3, 50, seed = 1)), plot(school))) {
+    for (plot in list(
+      plot(fit), plot(fit, type = "start"), plot(fit, type = "check"), plot(predict(fit, 3, 50, seed = 1)), plot(school)
+    )) {
       expect_s3_class(ggplot2::ggplot_build(plot), "ggplot_built")
     }
   }

@@ -7,7 +7,8 @@ test_that("lasting traits, switches, masks and jumps have their exact posteriors
     gaps <- posterior_gaps(fit, exact_posterior(name, trace))
     expect_lt(max(gaps["mean", ]), 0.2, label = name)
     expect_near(gaps["sd", ], 1, 0.15, label = name)
-    best <- as.list(fit$draws$parameters[fit$best, names(truth[[name]]), drop = FALSE]) |> setNames(names(truth[[name]]))
+    best <- as.list(fit$draws$parameters[fit$best, names(truth[[name]]), drop = FALSE]) |>
+      setNames(names(truth[[name]]))
     expect_equal(c(logLik(fit)), do.call(exact_logliks[[name]], c(list(trace$steps), best)))
   }
   expect_output(print(fit), "redrawing the discrete states exactly.*labm chose method = \"bayes\"")
@@ -79,7 +80,9 @@ test_that("three states, one of which absorbs, have their exact chances in eithe
     for (i in 1:2) state[i] <- sample.int(3, 1, prob = moves[state[i], ])
   )
   for (line in lines) {
-    model <- agent_model(start = state <- c(1, 1), step = join_code(line, quote(y <- rpois(2, rates[state]))), observed = "y")
+    model <- agent_model(
+      start = state <- c(1, 1), step = join_code(line, quote(y <- rpois(2, rates[state]))), observed = "y"
+    )
     fit <- quick_fit(agent_trace(y = counts), model, control = quick(draws = 2000, paths = 4000))
     for (i in 1:2) {
       exact <- forward_backward(counts[, i], c(1, 0, 0), moves, rates)
@@ -104,7 +107,8 @@ test_that("small counts are exact, with all their paths or with a few", {
   y <- c(1, 4, 2, 6)
   rates <- 6 * (1:40 - 0.5) / 40
   ends <- vapply(rates, function(rate) {
-    move <- outer(0:40, 0:40, function(n, k) dbinom(k, n, 0.5)) %*% outer(0:40, 0:40, function(k, n) dnbinom(n - k, 4, mu = rate))
+    move <- outer(0:40, 0:40, function(n, k) dbinom(k, n, 0.5)) %*%
+      outer(0:40, 0:40, function(k, n) dnbinom(n - k, 4, mu = rate))
     Reduce(function(chance, y) drop(chance %*% move) * dbinom(y, 0:40, 0.6), y, c(1, numeric(40)))
   }, numeric(41))
   ends <- proportions(ends)
@@ -143,7 +147,9 @@ test_that("the dead are never seen, and data that say otherwise are named", {
   expect_equal(predict(fit, 3, 50, seed = 1)$steps$alive[, "Bo"], c(0, 0, 0))
   alive[2, 1] <- 0
   colnames(seen) <- colnames(alive) <- c("Ann", "Bo", "Cy")
-  expect_labm_error(fit_labm(agent_trace(seen = seen, alive = alive), recapture), "of agent \"Ann\" at step [23]", "model")
+  expect_labm_error(
+    fit_labm(agent_trace(seen = seen, alive = alive), recapture), "of agent \"Ann\" at step [23]", "model"
+  )
 })
 
 test_that("a draw that made no difference keeps its prior", {

@@ -31,7 +31,10 @@ test_that("a fit by simulation finds a known posterior, with its hidden series a
   exact <- drifter_posterior(seen)
   translated <- update(drifter, step = drifter$step[-2])
   for (model in list(drifter, translated)) {
-    expect_message(fit <- fit_labm(agent_trace(seen = seen), model, "simulation", control = few_runs(1500), seed = 1), "hardly inform idle")
+    expect_message(
+      fit <- fit_labm(agent_trace(seen = seen), model, "simulation", control = few_runs(1500), seed = 1),
+      "hardly inform idle"
+    )
     forecast <- predict(unserialize(serialize(fit, NULL)), 2, 500, seed = 1)
     table <- rbind(as.data.frame(fit), as.data.frame(forecast))
     table <- table[table$variable == "drift" | table$variable == "level" & table$time > 0, ]
@@ -122,7 +125,11 @@ test_that("a recovery experiment tells what the data can find from what they can
 
 test_that("a scenario hands over what was learnt, and not the noise behind it", {
   for (line in alist(NULL, while (b > 1e9) b <- 0 * b[1])) {
-    model <- quietly(agent_model(k = 3, start = b <- rnorm(1, 0, k), step = join_code(line, quote(y <- rnorm(1, b, 0.1 * k))), observed = "y"))
+    model <- quietly(
+      agent_model(
+        k = 3, start = b <- rnorm(1, 0, k), step = join_code(line, quote(y <- rnorm(1, b, 0.1 * k))), observed = "y"
+      )
+    )
     fit <- quick_fit(agent_trace(y = rep(c(1.9, 2.1), 4)), model, control = quick(simulations = 500))
     expect_lt(abs(predict(fit, 1, 200, model = quietly(update(model, k = 1)), seed = 1)$steps$y - 2), 0.2)
   }

@@ -25,7 +25,9 @@ test_that("a hidden switch, or a hidden jump, has its mixture's likelihood under
     list(quote(pmax(z, rbinom(1, 1, 0.5))), c(0, 1), function(y) dbinom(y, 1, 0.7))
   )
   for (case in cases) {
-    model <- agent_model(step = join_code(quote(z <- rbinom(1, 1, 0.4)), call("<-", quote(y), case[[1]])), observed = "y")
+    model <- agent_model(
+      step = join_code(quote(z <- rbinom(1, 1, 0.4)), call("<-", quote(y), case[[1]])), observed = "y"
+    )
     fit <- quick_fit(agent_trace(y = case[[2]]), model, "particle", control = quick(particles = 100))
     expect_lt(abs(logLik(fit) - sum(log(case[[3]](case[[2]])))), 0.04, label = deparse(case[[1]]))
   }

@@ -98,7 +98,13 @@ test_that("every entry point survives arguments of the wrong type, size or range
     list(c_density, c(posterior, list(points = point, gradient = TRUE))),
     list(c_expand, c(posterior, list(points = point))),
     list(c_mode, c(posterior, list(start = point, width = point + 1, iterations = 2))),
-    list(c_sample, c(posterior, small, list(start = point, covariance = diag(1, length(point)), adapt_depth = FALSE))),
+    list(
+      c_sample,
+      c(
+        posterior, small,
+        list(start = cbind(point, point), thin = 1, covariance = diag(1, length(point)), adapt_depth = FALSE)
+      )
+    ),
     list(c_ensemble, ensemble), list(c_ensemble, c(ensemble, future))
   )
   for (call in calls) {

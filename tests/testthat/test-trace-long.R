@@ -20,7 +20,9 @@ test_that("a table's faults are named by row", {
 })
 
 test_that("agents are matched by the model's names, or by their numbers", {
-  level <- function(...) agent_model(..., start = x <- rnorm(3, 0, 10), step = y <- rnorm(3, x, 0.01 * sd), observed = "y")
+  level <- function(...) {
+    agent_model(..., start = x <- rnorm(3, 0, 10), step = y <- rnorm(3, x, 0.01 * sd), observed = "y")
+  }
   named <- level(sd = c(Cy = 1, Bo = 1, Ann = 1))
   fit <- quick_fit(as_agent_trace(data.frame(agent = c("Ann", "Cy"), time = 1, y = c(5, -5))), named)
   expect_equal(fit$start$x[c(1, 3)], c(-5, 5), tolerance = 0.01)
