@@ -16,9 +16,8 @@ simulated_paths <- function(lesson, given, runs, plan, data, parameters, steps) 
   gaps <- place(stepping & time <= steps, 3)
   near <- nearest_runs(gaps, 0)
   draws <- t(lesson$cells[near, , drop = FALSE] - lesson$hidden$own[near, , drop = FALSE]) + c(predicted)
-  ends <- suppressWarnings(apply(lesson$cells, 2, range, na.rm = TRUE))
   draws <- lapply(split(seq_along(stepping), factor(lesson$variable, unique(lesson$variable))), function(at) {
-    pmin(pmax(draws[at, , drop = FALSE], ends[1, at]), ends[2, at])
+    pmin(pmax(draws[at, , drop = FALSE], lesson$ends[at, 1]), lesson$ends[at, 2])
   })
   whole <- nearest_runs(
     gaps[runs$is_whole, , drop = FALSE], 0, max(min(60, sum(runs$is_whole)), min(100, sum(runs$is_whole) %/% 5))

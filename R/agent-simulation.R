@@ -86,7 +86,7 @@ check_good_runs <- function(count, made) {
 narrowed_region <- function(inside, made, plan, data) {
   force(inside)
   summaries <- table_summaries(made$runs, plan, data)
-  if (nrow(summaries$runs) < 150 || length(outlying_summaries(summaries$runs, summaries$data)) > 0) {
+  if (nrow(summaries$runs) < 150 || length(outlier_test(summaries$runs)(summaries$data)) > 0) {
     return(inside)
   }
   learner <- learn_runs(summaries$runs, run_parameters(made$runs$targets, plan, length(made$runs$seed)))
@@ -111,6 +111,7 @@ learn_table <- function(runs, plan, data) {
     hidden = ridge(
       learner$design, ifelse(is.na(cells), rep(replace(usual, is.nan(usual), 0), each = nrow(cells)), cells)
     ),
+    outlying = outlier_test(summaries$runs), ends = cell_quantiles(t(cells), 0:1),
     check = if (ncol(parameters) > 0) held_back_coverage(summaries$runs, parameters)
   )
 }
@@ -126,7 +127,7 @@ simulation_result <- function(lesson, i, made, plan, trace, reason) {
     diagnostics = c(lesson$check, list(
       simulations = made$count, used = length(made$runs$seed), failed = sum(!is.na(made$failed)),
       failures = failure_text(made$failed, made$tried), remaining = remaining,
-      outside = outlying_summaries(lesson$summaries$runs, lesson$summaries$data[i, ])
+      outside = lesson$outlying(lesson$summaries$data[i, ])
     ))
   ))
   c(fit, follow_fit(fit, 0.9, 1)["intervals"])

@@ -94,18 +94,20 @@ posterior_region <- function(learner, own, prior, least) {
   }
 }
 
-# The labels of the summaries in which the data lie furthest out, if they are further from
-# all the runs than any of a sample of runs is from the rest.
-outlying_summaries <- function(summaries, own) {
+# A function that gives the labels of the summaries in which some data lie furthest out, if they are
+# further from all the runs than any of a sample of runs is from the rest.
+outlier_test <- function(summaries) {
   ends <- apply(summaries, 2, range)
   width <- pmax(ends[2, ] - ends[1, ], 1e-9 * (abs(ends[2, ]) + 1e-9))
-  scaled <- t(summaries) / width
-  apart <- function(x, others) min(colSums(pmin(abs(scaled[, others, drop = FALSE] - x), 2)^2))
-  others <- utils::head(seq_len(nrow(summaries)), 2000)
-  usual <- vapply(utils::head(others, 150), function(i) apart(scaled[, i], others[-i]), 0)
-  beyond <- pmax(ends[1, ] - c(own), c(own) - ends[2, ]) / width
-  if (any(beyond > 0) && apart(c(own) / width, others) > 1.5 * max(usual)) {
-    unique(colnames(summaries)[order(-beyond)[seq_len(sum(beyond > 0))]])
+  scaled <- t(utils::head(summaries, 2000)) / width
+  apart <- function(x) colSums((scaled - x)^2)
+  usual <- NULL
+  function(own) {
+    beyond <- pmax(ends[1, ] - c(own), c(own) - ends[2, ]) / width
+    if (any(beyond > 0)) {
+      usual <<- usual %||% max(vapply(seq_len(min(150, ncol(scaled))), function(i) min(apart(scaled[, i])[-i]), 0))
+      if (min(apart(c(own) / width)) > 1.5 * usual) unique(colnames(ends)[order(-beyond)[seq_len(sum(beyond > 0))]])
+    }
   }
 }
 
