@@ -168,14 +168,14 @@ static size_t vertex_reached(lattice *l) {
     hash = rng_scramble(hash + (bits >> 20) + cells[i].node * RNG_GOLDEN +
                         cells[i].at);
   }
-  for (size_t slot = (size_t)hash & l->slot_mask;;
-       slot = (slot + 1) & l->slot_mask) {
-    const size_t found = l->slots[slot];
+  for (size_t place = (size_t)hash & l->slot_mask;;
+       place = (place + 1) & l->slot_mask) {
+    const size_t found = l->slots[place];
     if (found < l->first_new || found >= l->vertex_count ||
-        l->vertices[found].parent != slot) {
-      l->vertices[l->vertex_count] = (vertex){cells, count, slot, 0};
+        l->vertices[found].parent != place) {
+      l->vertices[l->vertex_count] = (vertex){cells, count, place, 0};
       l->cell_count += count;
-      return l->slots[slot] = l->vertex_count++;
+      return l->slots[place] = l->vertex_count++;
     }
     if (has_cells(l->vertices + found, cells, count)) {
       return found;

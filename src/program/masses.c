@@ -74,7 +74,7 @@ KERNEL(binomial_mass_value) {
     const double p = B * C;
     const bool plain = (B * B == B) & (A * A == A) & (C >= 0) & (C <= 1);
     chance[i] = either(plain, A * p + (1 - A) * (1 - p), 1);
-    other[i] = indicator(!plain & (A == A));
+    other[i] = either(plain, 0, indicator(A == A));
   }
   vector_log(to, chance, own.n);
   const bool any = vector_sum(other, own.n) > 0;

@@ -214,15 +214,15 @@ SEXP r_program_run(SEXP args) {
 }
 
 /* Outputs come in order, so that none replaces the vector of another. */
-static bool is_after(const program *p, const int *slot, size_t i) {
+static bool is_after(const program *p, const int *places, size_t i) {
   const bool now = program_in_step(p, (size_t)p->outputs.id[i]);
   const bool before = program_in_step(p, (size_t)p->outputs.id[i - 1]);
-  return now == before ? slot[i] > slot[i - 1] : now;
+  return now == before ? places[i] > places[i - 1] : now;
 }
 
 /* A copy of a blank trace, whose first two lists hold the start's and the
- * step's variables. `slot` says which of them each output fills. */
-static SEXP allocate_trace(SEXP blank, const program *p, const int *slot,
+ * step's variables. `places` says which of them each output fills. */
+static SEXP allocate_trace(SEXP blank, const program *p, const int *places,
                            double **to) {
   SEXP trace = PROTECT(Rf_shallow_duplicate(blank));
   for (size_t i = 0; i < p->outputs.count; i++) {
@@ -232,13 +232,13 @@ static SEXP allocate_trace(SEXP blank, const program *p, const int *slot,
       list = SET_VECTOR_ELT(trace, block, Rf_shallow_duplicate(list));
     }
     const R_xlen_t length = (R_xlen_t)output_length(p, i, false);
-    arg_require(TYPEOF(list) == VECSXP && slot[i] < XLENGTH(list) &&
-                    (i == 0 || is_after(p, slot, i)) &&
-                    Rf_xlength(VECTOR_ELT(list, slot[i])) == length,
+    arg_require(TYPEOF(list) == VECSXP && places[i] < XLENGTH(list) &&
+                    (i == 0 || is_after(p, places, i)) &&
+                    Rf_xlength(VECTOR_ELT(list, places[i])) == length,
                 "blank");
     SEXP values = PROTECT(Rf_allocVector(REALSXP, length));
-    SHALLOW_DUPLICATE_ATTRIB(values, VECTOR_ELT(list, slot[i]));
-    SET_VECTOR_ELT(list, slot[i], values);
+    SHALLOW_DUPLICATE_ATTRIB(values, VECTOR_ELT(list, places[i]));
+    SET_VECTOR_ELT(list, places[i], values);
     to[i] = REAL(values);
     UNPROTECT(1);
   }
@@ -250,7 +250,7 @@ SEXP r_program_traces(SEXP args) {
   runner run = arg_runner(args);
   const troupe t = arg_troupe(args);
   const size_t count = t.program->outputs.count;
-  const int *const slot = arg_indices(args, "slot", count, INT_MAX);
+  const int *const places = arg_indices(args, "slot", count, INT_MAX);
   SEXP blank = arg_get(args, "blank");
   arg_require(TYPEOF(blank) == VECSXP && XLENGTH(blank) >= 2, "blank");
   const char *names[] = {"traces", "fault", ""};
@@ -258,8 +258,9 @@ SEXP r_program_traces(SEXP args) {
   SET_VECTOR_ELT(result, 0, Rf_allocVector(VECSXP, (R_xlen_t)t.members));
   double **const to = scratch(count, t.members, sizeof(double *));
   for (size_t member = 0; member < t.members; member++) {
-    SET_VECTOR_ELT(VECTOR_ELT(result, 0), (R_xlen_t)member,
-                   allocate_trace(blank, t.program, slot, to + member * count));
+    SET_VECTOR_ELT(
+        VECTOR_ELT(result, 0), (R_xlen_t)member,
+        allocate_trace(blank, t.program, places, to + member * count));
   }
   troupe_record(&t, to, false, &run);
   result_fault(result, 1, &t);
