@@ -15,13 +15,14 @@ inner_breaks <- function(breaks, bands) {
       remedy = "List `bands` and `breaks` from the poorest to the richest."
     )
   }
-  open_top <- length(breaks) == bands && breaks[1] > 0 && breaks[bands] %in% c(1, Inf)
-  inner <- if (length(breaks) < bands) breaks else breaks[seq_len(bands - 1) + !open_top]
+  # With one limit for each band, they are the upper ones unless the first is next to nothing.
+  upper <- length(breaks) == bands && breaks[1] > if (is.finite(breaks[2])) 0.01 * breaks[2] else 0
+  inner <- if (length(breaks) < bands) breaks else breaks[seq_len(bands - 1) + !upper]
   check_numbers(inner, "breaks", above = TRUE)
 }
 
-# Each row's mean income under a log-normal curve, by a probit regression of its running
-# shares on the limits. Without limits in money, log incomes have a deviation of 0.6.
+# Each row's mean income, and its relative error if the bands hold whole counts. Without limits in
+# money, the bands are slices of a log-normal income.
 band_incomes <- function(counts, breaks, table, columns) {
   counts <- matrix(counts, ncol = length(columns), dimnames = list(NULL, names(table$columns)[columns]))
   if (ncol(counts) < 2) {
@@ -37,29 +38,41 @@ band_incomes <- function(counts, breaks, table, columns) {
     )
   }
   total <- replace(rowSums(counts), rowSums(counts) %in% 0, NA)
-  counted <- any(total > 1.5, na.rm = TRUE) && !all(abs(total - 100) < 2, na.rm = TRUE)
-  below <- t(apply(counts, 1, cumsum))[, -ncol(counts), drop = FALSE] / total
-  edge <- if (counted) 0.5 / (total + 1) else 0.002
-  scores <- stats::qnorm(below * (1 - 2 * edge) + edge)
-  weight <- stats::dnorm(scores)^2 / (stats::pnorm(scores) * stats::pnorm(-scores))
+  shares <- counts / total
   inner <- if (!is.null(breaks)) inner_breaks(breaks, ncol(counts))
   in_money <- any(inner >= 1)
-  limits <- if (in_money) {
-    log(inner)
+  means <- if (in_money) {
+    band_means(shares, inner)
   } else {
-    0.6 * stats::qnorm(inner %||% (colSums(stats::pnorm(scores) * total, na.rm = TRUE) / sum(total, na.rm = TRUE)))
+    slice_means(inner %||% utils::head(cumsum(proportions(colSums(counts, na.rm = TRUE))), -1))[col(shares)]
   }
-  limits <- matrix(limits, nrow(scores), ncol(scores), byrow = TRUE)
-  centred <- function(x) x - rowSums(weight * x) / rowSums(weight)
-  spread <- sum(weight * centred(limits)^2, na.rm = TRUE) /
-    sum(weight * centred(limits) * centred(scores), na.rm = TRUE)
-  spread <- if (ncol(scores) > 1 && is.finite(spread)) min(max(spread, 0.1), 1.5) else 0.55
+  income <- rowSums(shares * means)
+  counted <- all(counts == round(counts), na.rm = TRUE) && any(total > 1.5 & abs(total - 100) >= 2, na.rm = TRUE)
   data.frame(
-    income = exp(rowSums(weight * (limits - spread * scores)) / rowSums(weight) + spread^2 / 2),
-    error = if (counted) 1.2 * spread / sqrt(total) else 0, in_money = in_money,
-    stats::setNames(as.data.frame(counts), paste0("band_", colnames(counts))),
+    income = income, error = if (counted) sqrt(rowSums(shares * (means / income - 1)^2) / total) else 0,
+    in_money = in_money, stats::setNames(as.data.frame(counts), paste0("band_", colnames(counts))),
     check.names = FALSE
   )
+}
+
+# Row x band. The top band's mean exceeds its limit by 1.8 times the limit over the Pareto index of the top two
+# bands, as in Connecticut's tax returns. A band narrower than a doubling says less of the tail, so the excess then
+# leans to the 0.65 that is usual in household surveys.
+band_means <- function(shares, limits) {
+  top <- ncol(shares)
+  width <- if (top > 2) log(limits[top - 1] / limits[top - 2]) else 0
+  index <- log(1 + shares[, top - 1] / pmax(shares[, top], 1e-9)) / max(width, 1e-9)
+  trust <- min(width / log(2), 1)^2
+  excess <- 0.65^(1 - trust) * (1.8 / pmin(pmax(index, 0.4), 6))^trust
+  lower <- c(0, utils::head(limits, -1))
+  middles <- ifelse(lower > 0, (lower + limits + 2 * sqrt(lower * limits)) / 4, limits / 2)
+  cbind(matrix(middles, nrow(shares), top - 1, byrow = TRUE), limits[top - 1] * (1 + excess))
+}
+
+# The means of the slices between these quantiles of an income whose log has a deviation of 0.6.
+slice_means <- function(quantiles) {
+  ends <- c(0, pmin(pmax(quantiles, 1e-6), 1 - 1e-6), 1)
+  diff(stats::pnorm(stats::qnorm(ends) - 0.6)) / pmax(diff(ends), 1e-12)
 }
 
 # Names such as "low" and "high", or "20k" and "50k", show their own order.

@@ -200,7 +200,7 @@ check_candidates <- function(found, role, wanted, table, optional) {
   }
 }
 
-survey_columns <- function(table, trace, given) {
+survey_columns <- function(table, known, given) {
   for (role in setdiff(names(given)[lengths(given) > 0 & !vapply(given, identical, NA, NA)], "time")) {
     check_column(given[[role]], role, if (role == "bands") Inf else 1)
   }
@@ -209,7 +209,9 @@ survey_columns <- function(table, trace, given) {
     given$time <- NA
   }
   roles <- c("time", "location", if (is.null(given$bands)) "income" else "bands", "homes")
-  given$location <- given$location %||% matching_column(table, colnames(trace$price))
+  given$location <- given$location %||% matching_column(table, known)
+  ranged <- which(vapply(table$columns, function(x) mostly(grepl(year_range_alone, sample_cells(x))), NA))
+  given$time <- given$time %||% if (length(ranged) == 1) ranged
   chosen <- choose_columns(table, given, roles, optional = c("time", "homes", if (!is.null(given$homes)) "income"))
   if (length(chosen$time) == 0 && !identical(given$time, NA)) {
     stop_data(

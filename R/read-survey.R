@@ -5,16 +5,22 @@
 #' carries it forward with the prices and sales. Unlike a trace's `residents`, a survey
 #' is data, and fits of the default model read it.
 #'
-#' A survey may cover any times and any of the locations. Each time has a level of its
-#' own, so inflation and the unit do not matter, and means and medians both serve. Counts
-#' by band are turned into the mean of a log-normal income, whose spread is the same in
-#' all locations. A second call adds to the first.
+#' A survey may cover any times and any of the locations, and a second call adds to the first. Each
+#' survey has a level of its own, so inflation and the unit do not matter.
+#'
+#' * The fit weighs each figure by its error. One with no error is taken as exact.
+#' * A figure with a `span` is an average over those years. Two that overlap share their sample.
+#' * Where there are both means and medians, or figures with and without a unit, the fit follows the means in
+#'   money, and lets each place differ lastingly in the others.
+#' * `"250,000+"`, `"2,500-"`, `">250000"` and `"<2500"` are bounds.
+#' * Bands give a mean from their middles. An open top band has a tail that is heavier the more of the top two
+#'   bands it holds. Whole counts also give a sampling error.
 #'
 #' @param trace A [trace][labm_trace].
 #' @param survey A data frame, or the path of a file, with a row per time and location.
 #' @param time,location,income Columns, by name or number, guessed if left out. `income`
 #'   holds means or medians. If there is no column of times, `time` may be the survey's
-#'   one time. A year in a monthly or quarterly trace stands for its middle.
+#'   one time. A year in a monthly or quarterly trace is an average over that year, listed at its middle.
 #' @param bands Columns of counts or shares, by name or number, from the poorest band to
 #'   the richest.
 #' @param breaks Increasing numbers: the limits between the bands, with or without the
@@ -22,10 +28,20 @@
 #'   `breaks`, or with quantiles, no result is given in money.
 #' @param homes A column of dwelling counts, which the suggested model then uses. It is
 #'   guessed if left out, and `NA` means none.
+#' @param se,moe,lower,upper Columns in the income's own unit: a standard error, a margin of error, or two
+#'   limits. They are guessed if left out, and `NA` means none.
+#' @param level Number under 1: the probability of the margin or the limits. If left out, it is read from their
+#'   header, or else is 0.9.
+#' @param span Number: the years that each figure averages over, which end at `time`. It is guessed from a header
+#'   or a time such as "2016-2020".
+#' @param statistic String: `"mean"` or `"median"`. It is guessed from the header.
+#' @param regions Character vector of regions, named by the trace's locations. The survey's places are then those
+#'   regions.
 #' @inheritParams read_labm_trace
 #'
 #' @return The trace, with a data frame `survey` of `time`, `location`, `income`, its
-#'   relative sampling `error`, whether it is `in_money`, `homes`, and any bands.
+#'   relative standard `error`, whether it is `in_money`, `homes`, `span`, `statistic`, `bound` (1 or -1 where the
+#'   truth is above or below), `region`, and any bands. A region's figure has a row for each of its locations.
 #' @examples
 #' file <- system.file("extdata", "sales.csv", package = "labm")
 #' trace <- read_labm_trace(file, period = "year")
@@ -35,7 +51,9 @@
 #' add_survey(trace, census)
 #' @export
 add_survey <- function(trace, survey, time = NULL, location = NULL, income = NULL, bands = NULL, breaks = NULL,
-                       homes = NULL, decimal_mark = NULL, na = NULL, encoding = NULL, sheet = NULL) {
+                       homes = NULL, decimal_mark = NULL, na = NULL, encoding = NULL, sheet = NULL,
+                       se = NULL, moe = NULL, lower = NULL, upper = NULL, level = 0.9, span = NULL, statistic = NULL,
+                       regions = NULL, filter = NULL) {
   check_trace(trace)
   if (!is.null(income) && !is.null(bands) || is.null(bands) && !is.null(breaks)) {
     stop_argument("Give either `income`, or `bands` with their `breaks`.")
@@ -43,26 +61,37 @@ add_survey <- function(trace, survey, time = NULL, location = NULL, income = NUL
   request <- check_request(
     list(location = NULL, decimal_mark = decimal_mark, na = na, encoding = encoding, sheet = sheet)
   )
-  table <- survey_source(survey, request)
-  columns <- survey_columns(
-    table, trace, list(time = time, location = location, income = income, bands = bands, homes = homes)
-  )
+  regions <- check_regions(regions, colnames(trace$price))
+  known <- unique(regions) %||% colnames(trace$price)
+  table <- filter_rows(survey_source(survey, request), filter)
+  errors <- error_columns(table, list(se = se, moe = moe, lower = lower, upper = upper), c(income, bands, homes))
+  given <- list(time = time, location = location, income = income, bands = bands, homes = homes)
+  columns <- survey_columns(hide_columns(table, unlist(errors)), known, given)
   found <- survey_values(table, columns, breaks, request)
+  found$error <- survey_errors(table, errors, found, if (!missing(level)) check_level(level), request) %||% found$error
+  found$statistic <- survey_statistic(statistic, names(table$columns)[columns$income])
   table <- table_rows(table, !is.na(found$income) | !is.na(found$homes))
   found <- found[!is.na(found$income) | !is.na(found$homes), ]
   if (nrow(found) == 0) {
     stop_data("%s has no incomes.", table$source, remedy = "Name their column with `income = `.")
   }
-  keys <- data.frame(
-    time = survey_times(table, columns$time, time, trace), location = survey_places(table, columns$location, trace)
+  new <- data.frame(
+    survey_periods(table, columns, time, span, trace), location = survey_places(table, columns$location, known), found,
+    region = NA_character_, row = table$rows, check.names = FALSE
   )
-  trace$survey <- join_surveys(trace$survey, cbind(keys, found), table, trace)
-  if (length(columns$note) > 0) inform_labm("%s", columns$note)
+  trace$survey <- join_surveys(trace$survey, spread_regions(new, regions), table, trace)
+  columns$note <- c(columns$note, attr(errors, "note"))
+  if (length(columns$note) > 0) inform_labm("%s", paste(columns$note, collapse = " "))
   trace
 }
 
 survey_values <- function(table, columns, breaks, request) {
   numbers <- function(column) survey_numbers(table, column, request)
+  bound <- 0
+  if (length(columns$income) > 0 && is.character(cells <- table$columns[[columns$income]])) {
+    bound <- grepl("[0-9] ?[+]$|^ *(>|\u2265)", cells) - grepl("[0-9] ?-$|^ *(<|\u2264)", cells)
+    table$columns[[columns$income]][bound != 0] <- gsub("[-+<>=\u2264\u2265]", "", cells[bound != 0])
+  }
   found <- if (length(columns$bands) == 0) {
     data.frame(
       income = if (length(columns$income) > 0) numbers(columns$income) else NA_real_ * table$rows,
@@ -72,6 +101,7 @@ survey_values <- function(table, columns, breaks, request) {
     band_incomes(vapply(columns$bands, numbers, numeric(length(table$rows))), breaks, table, columns$bands)
   }
   found$homes <- if (length(columns$homes) > 0) numbers(columns$homes) else NA_real_
+  found$bound <- as.double(bound)
   for (role in c("income", "homes")[lengths(columns[c("income", "homes")]) > 0]) {
     check_positive(found[[role]], cell_namer(table, columns[[role]]))
   }
@@ -93,14 +123,13 @@ check_positive <- function(x, where) {
 
 nearest_name <- function(name, names) names[which.min(utils::adist(name_key(name), name_key(names)))]
 
-survey_places <- function(table, column, trace) {
+survey_places <- function(table, column, known) {
   cells <- location_text(table$columns[[column]])
-  known <- colnames(trace$price)
   at <- match_places(cells, known)
   if (anyNA(at)) {
     first <- which(is.na(at))[1]
     stop_data(
-      "%s is %s, which is not a location of the trace (%s in all). The nearest is %s.",
+      "%s is %s, which is not a location or region of the trace (%s in all). The nearest is %s.",
       cell_namer(table, column)(first),
       quote_text(cells[first]), count_text(length(unique(cells[is.na(at)])), "such name"),
       quote_text(nearest_name(cells[first], known)),
@@ -121,48 +150,53 @@ match_places <- function(cells, known) {
   at
 }
 
-survey_times <- function(table, column, given, trace) {
-  cells <- if (length(column) > 0) {
-    join_time_parts(table$columns[column], names(table$columns)[column])
-  } else {
-    rep(plain_column(given), length(table$rows))
-  }
-  labels <- rownames(trace$price)
-  at <- on_distinct(as.character(cells), function(times) {
-    vapply(times, function(time) {
-      rows <- c(
-        which(labels == time), if (!is.null(trace$period) && !is.na(time)) rows_in_period(labels, trace$period, time)
-      )
-      if (time %in% labels) rows[1] else if (length(rows) > 0) rows[ceiling(length(rows) / 2)] else NA_integer_
-    }, 0L)
-  })
-  if (anyNA(at)) {
-    first <- which(is.na(at))[1]
-    number <- function(x) suppressWarnings(as.numeric(sub("^.*?([12][0-9]{3}).*$", "\\1", x)))
-    gaps <- abs(number(labels) - number(cells[first]))
-    stop_data(
-      "%s is %s, which is not a time of the trace. The nearest is %s.",
-      if (length(column) > 0) cell_namer(table, column)(first) else "`time`", quote_text(cells[first]),
-      quote_text(if (all(is.na(gaps))) nearest_name(cells[first], labels) else labels[which.min(gaps)]),
-      remedy = sprintf("The trace runs from %s to %s. Remove the rows outside it.", labels[1], labels[length(labels)])
-    )
-  }
-  labels[at]
-}
-
 join_surveys <- function(old, new, table, trace) {
-  keys <- paste(new$time, new$location)
-  twice <- which(duplicated(keys) | keys %in% paste(old$time, old$location))[1]
+  if (!is.null(old)) {
+    old[setdiff(names(survey_defaults), names(old))] <- survey_defaults[setdiff(names(survey_defaults), names(old))]
+  }
+  key <- function(x) paste(x$time, x$location, x$age, x$span, x$statistic, x$in_money, is.na(x$region))
+  keys <- key(new)
+  twice <- which(duplicated(keys) | keys %in% key(old))[1]
   if (!is.na(twice)) {
     first <- match(keys[twice], keys)
     stop_data(
-      "Row %d of %s repeats %s at time %s, which %s has.", table$rows[twice],
-      table$source, quote_text(new$location[twice]),
-      new$time[twice], if (first < twice) paste("row", table$rows[first]) else "the trace's survey already",
+      "Row %d of %s repeats %s at time %s, which %s has.", new$row[twice], table$source,
+      quote_text(if (is.na(new$region[twice])) new$location[twice] else new$region[twice]), new$time[twice],
+      if (first < twice) paste("row", new$row[first]) else "the trace's survey already",
       remedy = "Keep one row for each time and location. `trace$survey <- NULL` removes an earlier survey."
     )
   }
-  whole <- as.data.frame(data.table::rbindlist(list(old, new), fill = TRUE))
+  whole <- as.data.frame(data.table::rbindlist(list(old, new[names(new) != "row"]), fill = TRUE))
   whole <- whole[order(match(whole$time, rownames(trace$price)), match(whole$location, colnames(trace$price))), ]
-  `row.names<-`(whole, NULL)
+  `row.names<-`(whole[union(c("time", "location", "income", "error", "in_money"), names(whole))], NULL)
+}
+
+# A region for each location, in their order.
+check_regions <- function(regions, locations) {
+  if (is.null(regions)) {
+    return(NULL)
+  }
+  if (!is.atomic(regions) || is.null(names(regions))) {
+    stop_argument("`regions` must be a character vector, named by the trace's locations, not %s.", describe(regions))
+  }
+  found <- location_text(plain_column(regions))[match_places(locations, names(regions))]
+  lacking <- which(is.na(found) | !nzchar(found))
+  if (length(lacking) > 0) {
+    stop_argument(
+      "`regions` has no region for location %d, %s (%d in all).", lacking[1], quote_text(locations[lacking[1]]),
+      length(lacking),
+      remedy = "Give every location one. A region may hold a single location, and need not be surveyed."
+    )
+  }
+  stats::setNames(found, locations)
+}
+
+# A region's figure stands once for each of its locations. Its homes are none of theirs.
+spread_regions <- function(survey, regions) {
+  if (is.null(regions)) {
+    return(survey)
+  }
+  members <- split(names(regions), regions)[survey$location]
+  survey <- survey[rep(seq_len(nrow(survey)), lengths(members)), ]
+  replace(survey, c("region", "location", "homes"), list(survey$location, unlist(members, use.names = FALSE), NA_real_))
 }

@@ -61,3 +61,5 @@ rows_in_period <- function(labels, period, text) {
   first <- period_index(labels, period) * own
   which(first + own > time$month & first < time$month + time$span)
 }
+
+season_of <- function(trace) if (is.null(trace$period)) 1L else periods_per_year[[trace$period]]

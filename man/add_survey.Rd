@@ -16,7 +16,16 @@ add_survey(
   decimal_mark = NULL,
   na = NULL,
   encoding = NULL,
-  sheet = NULL
+  sheet = NULL,
+  se = NULL,
+  moe = NULL,
+  lower = NULL,
+  upper = NULL,
+  level = 0.9,
+  span = NULL,
+  statistic = NULL,
+  regions = NULL,
+  filter = NULL
 )
 }
 \arguments{
@@ -26,7 +35,7 @@ add_survey(
 
 \item{time, location, income}{Columns, by name or number, guessed if left out. \code{income}
 holds means or medians. If there is no column of times, \code{time} may be the survey's
-one time. A year in a monthly or quarterly trace stands for its middle.}
+one time. A year in a monthly or quarterly trace is an average over that year, listed at its middle.}
 
 \item{bands}{Columns of counts or shares, by name or number, from the poorest band to
 the richest.}
@@ -49,10 +58,28 @@ ones such as \code{NA}, \code{-}, \code{..} and \verb{#N/A}.}
 nor Windows-1252, such as \code{"windows-1250"}.}
 
 \item{sheet}{String: the sheet of a workbook that holds the table.}
+
+\item{se, moe, lower, upper}{Columns in the income's own unit: a standard error, a margin of error, or two
+limits. They are guessed if left out, and \code{NA} means none.}
+
+\item{level}{Number under 1: the probability of the margin or the limits. If left out, it is read from their
+header, or else is 0.9.}
+
+\item{span}{Number: the years that each figure averages over, which end at \code{time}. It is guessed from a header
+or a time such as "2016-2020".}
+
+\item{statistic}{String: \code{"mean"} or \code{"median"}. It is guessed from the header.}
+
+\item{regions}{Character vector of regions, named by the trace's locations. The survey's places are then those
+regions.}
+
+\item{filter}{The rows to read: a list of the values to keep in each column, such as
+\code{list(type = "Flat")}, or a function from the data frame to a logical vector.}
 }
 \value{
 The trace, with a data frame \code{survey} of \code{time}, \code{location}, \code{income}, its
-relative sampling \code{error}, whether it is \code{in_money}, \code{homes}, and any bands.
+relative standard \code{error}, whether it is \code{in_money}, \code{homes}, \code{span}, \code{statistic}, \code{bound} (1 or -1 where the
+truth is above or below), \code{region}, and any bands. A region's figure has a row for each of its locations.
 }
 \description{
 Prices show which places are richer, but not by how much, and they miss a campus or
@@ -61,10 +88,17 @@ carries it forward with the prices and sales. Unlike a trace's \code{residents},
 is data, and fits of the default model read it.
 }
 \details{
-A survey may cover any times and any of the locations. Each time has a level of its
-own, so inflation and the unit do not matter, and means and medians both serve. Counts
-by band are turned into the mean of a log-normal income, whose spread is the same in
-all locations. A second call adds to the first.
+A survey may cover any times and any of the locations, and a second call adds to the first. Each
+survey has a level of its own, so inflation and the unit do not matter.
+\itemize{
+\item The fit weighs each figure by its error. One with no error is taken as exact.
+\item A figure with a \code{span} is an average over those years. Two that overlap share their sample.
+\item Where there are both means and medians, or figures with and without a unit, the fit follows the means in
+money, and lets each place differ lastingly in the others.
+\item \code{"250,000+"}, \code{"2,500-"}, \code{">250000"} and \code{"<2500"} are bounds.
+\item Bands give a mean from their middles. An open top band has a tail that is heavier the more of the top two
+bands it holds. Whole counts also give a sampling error.
+}
 }
 \examples{
 file <- system.file("extdata", "sales.csv", package = "labm")
