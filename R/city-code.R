@@ -114,7 +114,7 @@ city_first_buyers <- function(model) {
 }
 
 # `start` says where the residents come from: "prices", "prior", "given" or "input".
-city_residents <- function(start, census) {
+city_residents <- function(start, census, sorted) {
   line <- switch(start,
     prices = if (is.null(census)) {
       quote(residents <- mix * (homes / rowSums(mix)))
@@ -129,7 +129,11 @@ city_residents <- function(start, census) {
     mean_budget <- drop(residents %*% budgets) / homes
     income <- mean_budget / weighted.mean(mean_budget, homes)
     first_income <- income
-  })))
+  }), if (start == "prices" && is.null(census) && sorted) {
+    quote(implied <- per_tilt * (sorting * (level - mean(level)) + liking))
+  } else {
+    quote(implied <- log(income))
+  }))
 }
 
 # Where prices and shares of sales are heading, before the market has its say. A little
@@ -259,7 +263,8 @@ trust <- local(
   new.env(parent = baseenv())
 )
 
-# M9, M12 and M13. Tenants who move in are like the buyers.
+# M9, M12 and M13. Tenants who move in are like the buyers. `implied` is M12 for the mean log income,
+# which no top class caps.
 city_turnover <- list(step = quote({
   buyers <- weight * (deals / total_weight)
   staying <- pmax(1 - deals / homes, 0) * (1 - moves)
@@ -268,11 +273,13 @@ city_turnover <- list(step = quote({
   mean_budget <- drop(residents %*% budgets) / homes
   income <- mean_budget / weighted.mean(mean_budget, homes)
   buyer_income <- bid / weighted.mean(mean_budget, homes)
+  arriving <- if (sorted) per_tilt * (sorting * (level - mean(level)) + liking) else log(buyer_income)
+  implied <- implied * staying + arriving * (1 - staying)
 }))
 
 # `setting` may give: `estimate` and prior `sd`s, `fixed` parameters, `first_price`, the
 # `rows` and `knots` of the tastes, where the residents `start` from, the `gaps` in the
-# data, other `constants`, extra `pieces` that `observe` more, city-wide `shocks`, a piece that
+# data, other `constants`, city-wide `shocks`, a piece that
 # takes parameters from `inputs`, and variables of the start to be `held` at values.
 city_code <- function(model, setting = list()) {
   rows <- seq_len(max(nrow(schedule_table(model, "incomes")), nrow(schedule_table(model, "price_index"))))
@@ -282,11 +289,11 @@ city_code <- function(model, setting = list()) {
   constants <- utils::modifyList(list(
     first_price = setting$first_price %||% usual_first_price(model), score = class_scores(model), moves = model$moves,
     season = model$season, concentration = matrix(0.5, length(location_names(model)), length(model$shares)),
-    trust = trust
+    trust = trust, sorted = model$sorting > 0, per_tilt = income_constants$per_tilt
   ), as.list(setting$constants))
   arriving <- if ("arrivals" %in% setting$estimate) quote(arrivals * arrivals_factor) else quote(arrivals)
   arriving <- if (isTRUE(setting$shocks)) bquote(.(arriving) * exp(frenzy)) else arriving
-  assemble_code(c(
+  assemble_code(
     list(
       city_parameters(model, setting$estimate, setting$sd, as.list(setting$fixed)), setting$inputs,
       schedule_code(model, "incomes", "budgets", if (steady) budgets[1, , drop = FALSE] else budgets),
@@ -294,11 +301,11 @@ city_code <- function(model, setting = list()) {
       list(constants = constants, start = quote(level <- log(first_price / price_index))),
       city_tastes(model, setting$rows %||% 200, setting$knots %||% c(1, 10, 25), constants$first_price),
       city_first_buyers(model),
-      city_residents(start, constants[["census"]]), city_drift(model), city_market(model, arriving),
+      city_residents(start, constants[["census"]], model$sorting > 0), city_drift(model), city_market(model, arriving),
       city_errors(model, setting$gaps %||% c(price = FALSE, deals = FALSE), isTRUE(setting$shocks)), city_turnover
     ),
-    setting$pieces
-  ), c("price", "deals", setting$observe), setting$held)
+    c("price", "deals"), setting$held
+  )
 }
 
 # In a forecast the city's own prices and arrivals are uncertain.

@@ -26,7 +26,7 @@ fit_bayes.labm_city_model <- function(model, trace, settings, start) {
   count <- if (algorithm == "nuts") control$chains * control$draws else control$laplace_draws
   check_bayes_memory(trace, model, count, min(count, control$paths), threads)
   setting <- city_setting(trace, model, settings$estimate, settings$prior)
-  code <- city_code(in_first_unit(model), setting)
+  code <- city_code(in_first_unit(market_of(model)), c(setting, list(fixed = model["sorting"])))
   variant <- city_variant(code, setting$trace)
   posterior <- with_workspace(city_posterior(variant, ncol(trace$price), threads), threads)
   modes <- find_modes(posterior, list(if (length(start) == posterior$size) start else numeric(posterior$size)), threads)
@@ -37,12 +37,22 @@ fit_bayes.labm_city_model <- function(model, trace, settings, start) {
     best = best_draw(posterior, sample, threads), key = draw_key(), draws = sample[c("points", "chains")]
   )
   fit$draws <- c(label_city_draws(fit, variant, model, threads), fit$draws)
-  fit$model <- fitted_city(model, fit$draws$parameters, nrow(trace$price))
-  whole <- c(fit, list(trace = trace, control = control, format = format_version))
-  fit$diagnostics <- diagnose(fit_coefficients(whole), sample)
-  paths <- follow_fit(whole, 0.9, threads)
-  c(paths$mean, fit, paths[c("intervals", "elpd")])
+  whole <- c(fit, list(
+    trace = trace, control = control, format = format_version, prior = settings$prior, given_model = model,
+    model = fitted_city(model, fit$draws$parameters, nrow(trace$price))
+  ))
+  market <- follow_market(whole, 0.9, threads)
+  first <- matrix(market$shaped$mean$residents[1, , ], ncol(trace$price))
+  whole$incomes <- fit_incomes(whole, market, sum(first %*% c(schedule_rows(model, "incomes", 1))) / sum(first))
+  whole$draws <- with_income_draws(fit$draws, whole$incomes, first, model)
+  whole$model$sorting <- model$sorting * max(whole$incomes$slope[1], 0.01)
+  paths <- city_paths(whole, market, 0.9)
+  fit[c("model", "draws", "incomes")] <- whole[c("model", "draws", "incomes")]
+  c(paths$mean, fit, paths[c("intervals", "elpd")], list(diagnostics = diagnose(fit_coefficients(whole), sample)))
 }
+
+# In a fit, the places' own gaps take the place of their tastes.
+market_of <- function(model) replace(model, "taste", 0)
 
 label_city_draws <- function(fit, variant, model, threads) {
   ids <- variable_ids(fit$code, "start")
@@ -67,7 +77,6 @@ label_city_draws <- function(fit, variant, model, threads) {
 fitted_city <- function(model, parameters, times) {
   means <- colMeans(parameters)
   model <- fitted_model(model, parameters[, colnames(parameters) %in% parameter_names(model), drop = FALSE], times)
-  model$sorting <- if (model$sorting > 0) means[["sorting"]] else 0
   model$errors <- means[names(means) %in% rownames(city_priors)]
   model
 }
@@ -86,17 +95,41 @@ city_fields <- function(summary, unit) {
 }
 
 #' @export
-follow_fit.labm_city_model <- function(fit, level, threads) {
+follow_fit.labm_city_model <- function(fit, level, threads) city_paths(fit, follow_market(fit, level, threads), level)
+
+# A fit that 0.2.0 stored has its incomes in the market itself.
+city_paths <- function(fit, market, level) {
+  shaped <- market$shaped
+  if (!is.null(fit[["incomes"]])) {
+    shaped <- with_incomes(shaped, fit$incomes, market$arriving - market$implied, fit$model, level)
+  }
+  intervals <- c(list(level = level), shaped[c("lower", "upper")])
+  without_hindsight(list(mean = shaped$mean, intervals = intervals, elpd = market$elpd), fit)
+}
+
+# What the incomes follow, where the code has it.
+income_sources <- c("implied", "arriving", "level")
+
+# The means of those, and the deviation of the first as `doubt`.
+income_market <- function(parts, level) {
+  c(
+    parts$mean[income_sources],
+    list(doubt = (parts$upper$implied - parts$lower$implied) / 2 / stats::qnorm((1 + level) / 2))
+  )
+}
+
+follow_market <- function(fit, level, threads) {
   code <- fit$code
   variant <- city_variant(code, fit$data, replicas = TRUE)
   paths <- plan_paths(fit, level)
   run <- function(...) {
     summarise_troupe(fit_troupe(fit, variant_core(variant, ...), paths$chosen), code, paths$level, threads)
   }
-  start <- run(outputs = variable_ids(code, "start")[c("residents", "income")], steps = 0)
+  ids <- function(block, names) variable_ids(code, block)[intersect(names, names(code$program[[block]]))]
+  start <- run(outputs = ids("start", c("residents", "income", income_sources)), steps = 0)
   steps <- run(
     terms = variant$terms[c("price", "deals")],
-    outputs = c(variable_ids(code, "steps")[city_outputs], unlist(variant$replicas[c("price", "deals")]))
+    outputs = c(ids("steps", c(city_outputs, income_sources)), unlist(variant$replicas[c("price", "deals")]))
   )
   unit <- model_unit(fit$model, 1)
   given <- list(price = code$constants$first_price * unit, inventory = code$constants$first_inventory)
@@ -111,8 +144,12 @@ follow_fit.labm_city_model <- function(fit, level, threads) {
   # The density of a price is per unit of money.
   elpd <- steps$elpd[, locations, drop = FALSE] + steps$elpd[, -locations, drop = FALSE] -
     log(unit) * unname(!is.na(take_rows(fit$trace$price, -1)))
-  intervals <- c(list(level = level), shaped[c("lower", "upper")])
-  without_hindsight(list(mean = shaped$mean, intervals = intervals, elpd = elpd), fit)
+  sources <- lapply(c(mean = "mean", lower = "lower", upper = "upper"), function(part) {
+    lapply(stats::setNames(nm = income_sources), function(name) {
+      rbind(start[[part]][[name]] %||% NA, steps[[part]][[name]])
+    })
+  })
+  c(list(shaped = shaped, elpd = elpd), income_market(sources, level))
 }
 
 # With no sales in the data, their number is only an assumption.

@@ -12,7 +12,7 @@ run_forecast.labm_city_model <- function(recipe, level, threads) {
     handed$inventory[] <- by_location(model$inventory, "inventory", location_names(model))
   }
   code <- future_city(fit, model, changed, recipe$horizon)
-  outputs <- variable_ids(code, "steps")[c("price", "deals", city_outputs)]
+  outputs <- variable_ids(code, "steps")[c("price", "deals", city_outputs, income_sources)]
   core <- core_program(
     variant_program(future_variant(code, fit$code, anchors), outputs = outputs), recipe$horizon, origin = last - 1
   )
@@ -23,9 +23,30 @@ run_forecast.labm_city_model <- function(recipe, level, threads) {
   summary <- summarise_troupe(troupe, code, level, threads, "Forecasting")
   times <- future_labels(rownames(fit$trace$price), fit$trace$period, recipe$horizon)
   shaped <- lapply(city_fields(summary, model_unit(fit$model, 1)), function(part) {
-    blank_ended(blank_unseen(shape_fields(part, times, fit$model), fit$trace), fit$trace)
+    blank_unseen(shape_fields(part, times, fit$model), fit$trace)
   })
+  if (!is.null(fit[["incomes"]])) {
+    market <- income_market(summary, level)
+    shaped <- with_incomes(
+      shaped, future_incomes(fit, market, model), market$arriving - market$implied, fit$model, level
+    )
+  }
+  shaped <- lapply(shaped, blank_ended, fit$trace)
   list(mean = shaped$mean, intervals = c(list(level = level), shaped[c("lower", "upper")]))
+}
+
+# A scenario's `taste` stretches each place's gap as its residents are replaced.
+future_incomes <- function(fit, market, model) {
+  past <- fit$incomes
+  found <- incomes_over(past, Map(rbind, past[c("implied", "level")], market[c("implied", "level")]), fit$given_model)
+  ahead <- seq_len(nrow(market$implied))
+  mean <- found$mean[nrow(past$mean) + ahead, , drop = FALSE]
+  replaced <- 1 - (1 - usual_turnover / model$season)^ahead
+  stretch <- if (fit$model$taste > 0) (model$taste / fit$model$taste - 1) * replaced else 0
+  list(
+    mean = mean + stretch * (mean - found$slope[1] * market$implied), slope = found$slope,
+    sd = sqrt(((1 + stretch) * found$sd[nrow(past$mean) + ahead, , drop = FALSE])^2 + (found$slope[1] * market$doubt)^2)
+  )
 }
 
 # The fitted code again, with the same priors, the future's schedules, and no data.
@@ -45,8 +66,14 @@ future_city <- function(fit, model, changed, horizon) {
   setting <- city_setting(fit$trace, fit$given_model, learnt, fit$prior)
   steps <- function(sd) c(numeric(last - 1), sqrt(pmax(0, diff(sd^2))))
   setting$constants[c("boom_sd", "frenzy_sd")] <- list(steps(outlook$price_sd), steps(outlook$arrivals_sd))
-  setting[c("gaps", "pieces", "observe")] <- NULL
+  setting$gaps <- NULL
   setting[c("rows", "shocks", "fixed")] <- list(last + horizon, TRUE, model[intersect(changed, "sorting")])
+  if (!is.null(fit[["incomes"]])) {
+    # What was learnt of sorting is in the slope of the incomes, so the market takes only a change in it.
+    future <- market_of(future)
+    future$sorting <- fit$given_model$sorting * if (fit$model$sorting > 0) model$sorting / fit$model$sorting else 1
+    setting$fixed <- future["sorting"]
+  }
   city_code(in_first_unit(future), setting)
 }
 
@@ -54,5 +81,5 @@ future_city <- function(fit, model, changed, horizon) {
 forecast_origin.labm_city_model <- function(fit) {
   origin <- c(list(trace = hide_truth(fit$trace)), fit[c("model", "draws", "code", "data", "key", "given_model")])
   origin$draws$residents <- NULL
-  c(origin, fit[c("estimate", "prior")])
+  c(origin, fit[intersect(c("estimate", "prior", "incomes"), names(fit))])
 }

@@ -6,7 +6,7 @@ likelihood_core.labm_city_model <- function(setting, fit, best, control) {
   trace <- setting$trace
   model <- setting$model
   setting <- city_setting(trace, model, character(), labm_prior())
-  held <- list(sorting = model$sorting, tastes = 0)
+  held <- list(sorting = if (is.null(fit[["incomes"]])) model$sorting else fit$given_model$sorting, tastes = 0)
   held[rownames(city_priors)] <- city_priors$centre
   if (!is.null(fit$code) && is_city_model(fit$model)) {
     setting$knots <- city_setting(fit$trace, fit$model, character(), labm_prior())$knots
@@ -28,7 +28,6 @@ likelihood_core.labm_city_model <- function(setting, fit, best, control) {
     attractiveness <- given[-seq_len(6 + classes)]
   }))
   setting[c("start", "estimate", "inputs")] <- list("input", "arrivals", free)
-  setting[c("pieces", "observe")] <- NULL
   setting$fixed <- c(held[names(held) != "tastes"], arrivals_factor = 1)
   setting$held <- list(tastes = matrix(held$tastes, ncol(trace$price), length(setting$knots)))
   code <- city_code(in_first_unit(model), setting)

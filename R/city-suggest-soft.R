@@ -7,7 +7,10 @@ city_budgets <- function(classes) {
   budgets / mean(budgets)
 }
 
-# About 6% of residents are replaced in a year, 2.5% by sales where homes are not known.
+# The share of residents who are replaced in a year.
+usual_turnover <- 0.06
+
+# Where homes are not known, 2.5% of them are taken to sell in a year.
 city_fields_for <- function(trace, city, season, classes, given) {
   homes <- given$homes %||% surveyed_homes(trace, city) %||% suggest_homes(trace$deals, city, season, 0.025)
   homes <- by_location(homes, "homes", colnames(trace$price))
@@ -18,7 +21,7 @@ city_fields_for <- function(trace, city, season, classes, given) {
     incomes = outer(city$index, city_budgets(classes)), homes = homes,
     attractiveness = unname(signif(first / mean(first), 6)),
     beta = 0.05, nu = 0.002 / season, delta = 0.005 / season, sorting = 0.6, start_from_prices = TRUE, taste = 0.25,
-    moves = signif(max(0.06 - selling, 0.02) / season, 3), sales_noise = TRUE, momentum = TRUE
+    moves = signif(max(usual_turnover - selling, 0.02) / season, 3), sales_noise = TRUE, momentum = TRUE
   )
 }
 
@@ -35,33 +38,7 @@ surveyed_homes <- function(trace, city) {
   ifelse(is.na(homes), ceiling(pmax(guess, 4 * busiest)), homes)
 }
 
-# The slope and the scatter of the surveyed incomes on prices, in units of the buyers'
-# tilt, each shrunk a little towards the usual value.
-survey_sorting <- function(model, trace) {
-  score <- class_scores(model)
-  budgets <- c(schedule_rows(model, "incomes", 1))
-  values <- survey_tables(trace)$values
-  prices <- log(fill_prices(trace$price / model_unit(model, seq_len(nrow(values)))))
-  prices <- prices + 0 * values
-  prices <- prices - rowMeans(prices, na.rm = TRUE)
-  seen <- which(!is.na(values))
-  count <- max(rowSums(!is.na(values))) - 1
-  response <- diff(log(colSums(proportions(model$shares * exp(outer(score, c(-0.3, 0.3))), 2) * budgets))) / 0.6
-  if (count < 2 || response < 0.05) {
-    return(model[c("sorting", "taste")])
-  }
-  tilts <- values[seen] / response
-  weight <- count / length(seen)
-  slope <- (weight * sum(tilts * prices[seen]) + 0.3 * model$sorting) / (weight * sum(prices[seen]^2) + 0.3)
-  scatter <- (weight * sum((tilts - slope * prices[seen])^2) + 5 * model$taste^2) / (count + 4)
-  list(sorting = signif(min(max(slope, 0.1), 5), 3), taste = signif(min(sqrt(scatter), 2), 3))
-}
-
 calibrate_city <- function(model, trace, city, given) {
-  if (has_survey(trace)) {
-    found <- survey_sorting(model, trace)
-    model[setdiff(names(found), given)] <- found[setdiff(names(found), given)]
-  }
   turnover <- city$share * mean(city$arrivals) / by_location(model$homes, "homes", model$locations)
   if (!"alpha" %in% given) {
     model$alpha <- signif(suggest_alpha(model, trace$deals, turnover), 6)

@@ -16,7 +16,7 @@
 #'   starts at the level that this implies. It counts all who would sell, and is no
 #'   estimate of real listings.
 #' * `attractiveness` gives each location its first share of sales.
-#' * `sorting` is 0.6 and `taste` 0.25, or what a survey's incomes imply.
+#' * `sorting` is 0.6 and `taste` 0.25. A fit learns from a survey how far they hold.
 #' * `beta`, `nu` and `delta` start small, and a fit learns them.
 #' * Every addition for real cities is on.
 #'
@@ -62,7 +62,7 @@ build_suggestion <- function(trace, given, classes) {
   if (nrow(trace$price) < 2 || all(is.na(trace$price))) {
     stop_argument("`trace` must have two or more rows and some prices for a model to be suggested.")
   }
-  season <- if (is.null(trace$period)) 1L else periods_per_year[[trace$period]]
+  season <- season_of(trace)
   if (!any(trace$deals > 0, na.rm = TRUE)) {
     # Without sales, each location counts alike.
     trace$deals[] <- ceiling(
@@ -92,7 +92,7 @@ build_suggestion <- function(trace, given, classes) {
   # Once aligned, a series cannot be misread when the trace is cut or extended.
   model$suggestion <- list(
     overrides = align_schedules(given, rownames(trace$price)), season = season,
-    first_price = city_first_prices(trace, model)
+    first_price = city_first_prices(trace, model), digests = field_digests(model)
   )
   check_model(model)
 }

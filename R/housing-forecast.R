@@ -54,7 +54,7 @@ run_forecast.labm_model <- function(recipe, level, threads) {
 # A location has ended if it has had no data for half a year and two steps, and for longer
 # than any earlier gap of its own.
 ended_locations <- function(trace) {
-  season <- if (is.null(trace$period)) 1 else periods_per_year[[trace$period]]
+  season <- season_of(trace)
   seen <- !is.na(trace$price) | !is.na(trace$deals)
   last <- max(which(rowSums(seen) > 0))
   apply(seen, 2, function(x) {

@@ -43,20 +43,43 @@ made_whole.labm_model <- function(x) {
   x
 }
 
-# The money that a ratio of 1 stands for in the latest survey that has any, and its time.
+# The latest survey of places that is in money: its `time`, its `figures`, and the `mean`, which is the money that a
+# ratio of 1 stands for. Each figure has the fit's own ratio over its years, as `fitted`.
 income_money <- function(fit) {
-  survey <- fit$trace$survey
-  survey <- survey[!is.na(survey$income) & survey$in_money, ]
-  if (NROW(survey) == 0) {
+  survey <- place_figures(fit$trace)
+  survey <- survey[survey$in_money, ]
+  if (nrow(survey) == 0) {
     return(NULL)
   }
-  list(
-    time = time <- rownames(fit$income)[max(match(survey$time, rownames(fit$income)))],
-    mean = survey_scale(fit, survey[survey$time == time, ])
-  )
+  latest <- survey[order(-survey$last, survey$statistic != "mean")[1], ]
+  survey <- survey[survey$first == latest$first & survey$last == latest$last & survey$statistic == latest$statistic, ]
+  rows <- pmin(pmax(latest$first:latest$last, 1), nrow(fit$income))
+  survey$fitted <- exp(colMeans(log(fit$income[rows, survey$location, drop = FALSE])))
+  # No figure counts as better than 1%, so that an exact one does not decide alone.
+  level <- stats::weighted.mean(log(survey$income / survey$fitted), 1 / (survey$error^2 + 0.01^2))
+  list(time = latest$time, mean = exp(level), figures = survey)
 }
 
-survey_scale <- function(fit, survey) exp(mean(log(survey$income / fit$income[cbind(survey$time, survey$location)])))
+# Each place's latest survey beside the estimate for its time, in money. `narrower` is the share of the
+# width of the survey's own interval that has gone.
+survey_table <- function(fit, level) {
+  money <- income_money(fit)
+  if (is.null(money) || fit$method == "em") {
+    return(NULL)
+  }
+  survey <- money$figures
+  bounds <- lapply(fit_intervals(fit, level)[c("lower", "upper")], function(side) {
+    side$income[money$time, survey$location] / fit$income[money$time, survey$location] * survey$fitted * money$mean
+  })
+  reach <- stats::qnorm((1 + level) / 2) * survey$error
+  data.frame(
+    survey[c("location", "time")],
+    survey = survey$income, survey_lower = survey$income * exp(-reach), survey_upper = survey$income * exp(reach),
+    estimate = survey$fitted * money$mean, bounds,
+    narrower = ifelse(reach > 0, 1 - log(bounds$upper / bounds$lower) / (2 * reach), NA),
+    row.names = NULL
+  )
+}
 
 # A row for each location, the richest first.
 income_table <- function(fit, level) {
@@ -67,7 +90,9 @@ income_table <- function(fit, level) {
     upper = intervals$upper$income[last, ] %||% NA_real_, first = fit$income[1, ],
     change = fit$income[last, ] / fit$income[1, ] - 1, buyer_income = fit$buyer_income[last, ], row.names = NULL
   )
-  table$money <- if (!is.null(money <- income_money(fit))) table$income * money$mean
+  if (!is.null(money <- income_money(fit))) {
+    table[c("money", "money_lower", "money_upper")] <- table[c("income", "lower", "upper")] * money$mean
+  }
   table[order(-table$income), ]
 }
 
@@ -106,7 +131,7 @@ fit_details.labm_model <- function(fit, level) {
   budget <- mean_income(residents, schedule_rows(fit$model, "incomes", last))
   list(
     time = rownames(fit$price)[last], first_time = rownames(fit$price)[1], incomes = income_table(fit, level),
-    money = income_money(fit), basis = income_basis(fit),
+    money = income_money(fit)[c("time", "mean")], survey = survey_table(fit, level), basis = income_basis(fit),
     residents = data.frame(location = colnames(fit$price), mean_income = c(budget), shares, check.names = FALSE),
     rmse = sqrt(apply(residuals(fit)^2, 3, mean, na.rm = TRUE))
   )
@@ -144,9 +169,24 @@ print_incomes <- function(x) {
   }
 }
 
+print_survey <- function(table, level) {
+  if (!all(is.na(table$narrower))) {
+    money <- function(x) number_text(signif(x, 3))
+    cat(sprintf(
+      "\nThe survey of %s, sharpened. Its %s%% intervals are typically %.0f%% narrower; `$survey` has every place.\n",
+      table$time[1], 100 * level, 100 * stats::median(table$narrower, na.rm = TRUE)
+    ))
+    print_rows(data.frame(
+      location = strtrim(table$location, 26), survey = money(table$survey), estimate = money(table$estimate),
+      interval = paste(money(table$lower), "to", money(table$upper)), narrower = sprintf("%.0f%%", 100 * table$narrower)
+    )[order(-table$narrower), ], 8)
+  }
+}
+
 print_housing_summary <- function(x) {
   print_incomes(x)
   print_wrapped(x$basis)
+  print_survey(x$survey, x$level)
   learnt <- x$coefficients[x$coefficients$term %in% c(estimable, "sorting"), ]
   cat(sprintf("\nCoefficients: tidy() has all %s.\n", number_text(nrow(x$coefficients))))
   if (nrow(learnt) > 0) {

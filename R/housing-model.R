@@ -238,3 +238,8 @@ assumption_text <- function(model) {
     if (length(own) > 0) sprintf("You gave %s.", list_text(own, 15, quote = FALSE))
   )
 }
+
+# Enough of each field to tell whether it has been changed.
+field_digests <- function(model) {
+  vapply(model[setdiff(model_fields(model), "locations")], function(x) signif(sum(sqrt(abs(x) + seq_along(x))), 12), 0)
+}

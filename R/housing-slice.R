@@ -4,8 +4,8 @@ slice_trace <- function(trace, rows) {
   if (!is.null(trace$model)) {
     trace$model <- slice_model(align_model(trace$model, trace), trace, rows)
   }
+  trace$survey <- slice_survey(trace, rows)
   trace[field_names] <- lapply(trace[field_names], take_rows, rows)
-  trace$survey <- slice_survey(trace$survey, rownames(trace$price))
   trace
 }
 

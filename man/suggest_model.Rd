@@ -37,7 +37,7 @@ residents replaced in a year to about 6\%.
 starts at the level that this implies. It counts all who would sell, and is no
 estimate of real listings.
 \item \code{attractiveness} gives each location its first share of sales.
-\item \code{sorting} is 0.6 and \code{taste} 0.25, or what a survey's incomes imply.
+\item \code{sorting} is 0.6 and \code{taste} 0.25. A fit learns from a survey how far they hold.
 \item \code{beta}, \code{nu} and \code{delta} start small, and a fit learns them.
 \item Every addition for real cities is on.
 }

@@ -108,12 +108,13 @@ test_that("relabelling the locations or changing the currency changes nothing", 
 })
 
 test_that("each addition can be left out", {
+  whole <- quick_fit(sales, control = quick(draws = 20))
   for (name in names(city_additions)) {
     fit <- quick_fit(
       sales, quietly(do.call(suggest_model, c(list(sales), city_additions[name]))), control = quick(draws = 20)
     )
     expect_finite_fields(predict(fit, 2, 20, seed = 1))
-    expect_false(isTRUE(all.equal(fit$income, city_fit$income, tolerance = 1e-6)), label = name)
+    expect_false(isTRUE(all.equal(fit$intervals$upper$income, whole$intervals$upper$income, 1e-6)), label = name)
   }
   alone <- labm_model(moves = 0.1)
   expect_homes_conserved(simulate(alone, steps = 5, seed = 1), 1000)

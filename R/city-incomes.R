@@ -1,0 +1,235 @@
+# Each place's income, from its prices and from surveys. vignette("models") has the equations.
+#
+# The log income is a slope times what the market's turnover implies, plus the place's own gap. Gaps
+# are normal given their few spreads, so they are integrated out, and only those spreads are searched.
+
+# A gap is the sum of four parts. Each has a prior `spread`, in units of the city's own spread of log
+# incomes, which is uncertain by the factor exp(`doubt`), and fades over so many `years`.
+gap_parts <- data.frame(
+  row.names = c("lasting", "wander", "trend", "yearly"),
+  spread = c(0.4, 0.4, 0.4, 0.04), doubt = c(0.6, 0.8, 0.8, 0.9), years = c(Inf, 80, 25, 0.5)
+)
+
+# The slopes on what turnover implies, on the latest price's lead over that, and on its growth in a decade.
+income_slopes <- data.frame(row.names = c("level", "lead", "drift"), mean = c(1, 0, 0.02), sd = c(0.6, 0.05, 0.05))
+
+income_constants <- list(
+  # A few places, such as a campus, have a lasting gap this many times as wide.
+  odd_share = 0.01, odd_factor = 3,
+  # The spread of log incomes between the places of a usual city.
+  usual_spread = 0.3,
+  # Even a census has this relative error.
+  least_error = 0.003,
+  # The spread of a place's lasting difference between two kinds of figure, such as a median and a mean.
+  kind_gap = 0.08,
+  # The share of their doubt that the places of one region have in common, and the lasting error of a region's weights.
+  shared_in_region = 0.3, region_gap = 0.05,
+  # The log income that a unit of the buyers' tilt brings, with the usual classes.
+  per_tilt = 0.65
+)
+
+# Time x time, for times in years.
+gap_covariance <- function(spreads, a, b = a) {
+  apart <- abs(outer(a, b, "-"))
+  smooth <- sqrt(3) * apart / gap_parts["trend", "years"]
+  spreads[1]^2 + spreads[2]^2 * exp(-apart / gap_parts["wander", "years"]) +
+    spreads[3]^2 * (1 + smooth) * exp(-smooth) +
+    spreads[4]^2 * exp(-apart / gap_parts["yearly", "years"])
+}
+
+# Time x location for each slope. `implied` and `price` are logs, and the first rows are `known` from data.
+income_covariates <- function(implied, price, known, season) {
+  implied <- implied - rowMeans(implied)
+  price <- price - rowMeans(price)
+  past <- seq_len(known)
+  per_price <- sum((implied * price)[past, ]) / max(sum(price[past, ]^2), 1e-12)
+  decades <- (seq_len(nrow(implied)) - mean(past)) / season / 10
+  list(
+    level = implied, lead = per_price * price - implied, drift = outer(decades, colMeans(implied[past, , drop = FALSE]))
+  )
+}
+
+# What the fit of incomes works on: the `figures` of places and of regions, the `covariates`, and
+# for each place the variance that is `unknown` for lack of prices.
+income_problem <- function(figures, covariates, unknown, model, known) {
+  own <- figures$places$y
+  spread <- sqrt(mean(covariates$level[seq_len(known), ]^2) + (income_constants$per_tilt * model$taste)^2)
+  if (any(colSums(!is.na(own)) > 1)) {
+    seen <- colSums(!is.na(own))
+    squares <- colSums(t(t(own) - colMeans(own, na.rm = TRUE))^2 - figures$places$error^2, na.rm = TRUE)
+    # The prices' own spread counts as five places.
+    spread <- sqrt((max(sum(squares) / ncol(own), 0) + 5 * spread^2) / (mean(seen) + 4))
+  }
+  usual <- gap_parts$spread * pmax(spread, 0.02)
+  # Where incomes differ less, they also change less than in proportion.
+  usual[2:3] <- usual[2:3] * sqrt(spread / income_constants$usual_spread)
+  if (all(figures$places$columns$kind == "prior")) {
+    usual <- usual * max(income_constants$per_tilt * model$taste, 1e-3) / sqrt(sum(usual^2))
+  }
+  c(
+    figures,
+    list(covariates = covariates, unknown = unknown, usual = usual, season = model$season, homes = unname(model$homes))
+  )
+}
+
+# The covariates as a table of figures sees them: averaged over each one's rows, which stop at the trace's ends.
+averaged_covariates <- function(problem, table) {
+  rows <- nrow(problem$covariates$level)
+  weights <- rowsum(table$weights, pmin(pmax(table$rows, 1), rows))
+  lapply(problem$covariates, function(x) crossprod(x[as.integer(rownames(weights)), , drop = FALSE], weights))
+}
+
+# The fit of the places' own figures at these spreads, for some of the places. `odd` widens their lasting gaps.
+fit_figures <- function(problem, spreads, x, places = seq_along(problem$unknown), odd = FALSE, prior = slope_prior()) {
+  table <- problem$places
+  shared <- crossprod(table$weights, gap_covariance(spreads, table$rows / problem$season) %*% table$weights) +
+    table$kinds
+  wide <- (income_constants$odd_factor^2 - 1) * sum(spreads^2)
+  lasting <- problem$unknown[places] + odd * wide
+  error <- table$error[places, , drop = FALSE]
+  groups <- if (length(places) == length(problem$unknown)) problem$groups else problem$few_groups
+  covariance <- function(i) shared + lasting[i] + tcrossprod(error[i, ]) * table$overlap
+  prior$levels <- table$levels
+  found <- normal_rows(
+    table$y[places, , drop = FALSE], lapply(x, function(x) x[places, , drop = FALSE]), prior, groups, covariance
+  )
+  # The log of how much likelier each place's figures are if its lasting gap is a wide one.
+  widening <- 1 + wide * vapply(found$inverses, sum, 0)[group_of(groups)]
+  misfit <- (wide * rowSums(found$pulls)^2 / widening - log(widening)) / 2
+  c(found, list(groups = groups, lasting = lasting, misfit = misfit))
+}
+
+group_of <- function(groups) rep(seq_along(groups), lengths(groups))[order(as.integer(unlist(groups)))]
+
+slope_prior <- function() list(mean = income_slopes$mean, precision = diag(1 / income_slopes$sd^2))
+
+with_groups <- function(problem, few) {
+  alike <- cbind(problem$places$error + 0 * problem$places$y, problem$unknown)
+  replace(problem, c("groups", "few_groups"), list(same_rows(alike), same_rows(alike[few, , drop = FALSE])))
+}
+
+# Part x point: spreads that stand for their posterior. A few hundred places say enough about four numbers.
+learn_spreads <- function(problem) {
+  if (ncol(problem$places$y) == 0) {
+    return(cbind(problem$usual))
+  }
+  surveyed <- which(rowSums(!is.na(problem$places$y)) > 0)
+  few <- seq_along(problem$unknown)
+  problem <- with_groups(problem, few)
+  if (length(problem$groups) > 300) {
+    few <- surveyed[order(problem$covariates$level[1, surveyed])][unique(
+      round(seq(1, length(surveyed), length.out = 300))
+    )]
+    problem <- with_groups(problem, few)
+  }
+  x <- averaged_covariates(problem, problem$places)
+  spreads <- function(u) problem$usual * exp(gap_parts$doubt * u)
+  density <- function(u) {
+    found <- fit_figures(problem, spreads(u), x, few)
+    # An odd place must not widen the others' gaps.
+    odds <- found$misfit + stats::qlogis(income_constants$odd_share)
+    found$loglik - sum(stats::plogis(-odds, log.p = TRUE)) - sum(u^2) / 2
+  }
+  spreads(cubature_points(density, nrow(gap_parts)))
+}
+
+# Given the spreads: the `mean` and `variance` of log incomes (time x location) if the slopes were known, and
+# how the mean moves with each of them, in `shifts`. `left(i)` is place i's covariance over time.
+place_posterior <- function(problem, spreads, odd = FALSE, prior = slope_prior()) {
+  table <- problem$places
+  years <- seq_len(nrow(problem$covariates$level)) / problem$season
+  whole <- sum(spreads^2)
+  if (ncol(table$y) == 0) {
+    found <- list(slopes = prior$mean, covariance = solve(prior$precision), lasting = problem$unknown, misfit = 0)
+  } else {
+    x <- averaged_covariates(problem, table)
+    found <- fit_figures(problem, spreads, x, odd = odd, prior = prior)
+    across <- gap_covariance(spreads, years, table$rows / problem$season) %*% table$weights
+  }
+  shifts <- problem$covariates
+  mean <- Reduce(`+`, Map(`*`, shifts, found$slopes))
+  variance <- matrix(whole + found$lasting, length(years), length(found$lasting), byrow = TRUE)
+  for (k in seq_along(found$groups)) {
+    at <- found$groups[[k]]
+    link <- across + found$lasting[at[1]]
+    gain <- link %*% found$inverses[[k]]
+    mean[, at] <- mean[, at] + tcrossprod(link, found$pulls[at, , drop = FALSE])
+    variance[, at] <- variance[, at] - rowSums(gain * link)
+    for (name in names(shifts)) {
+      shifts[[name]][, at] <- shifts[[name]][, at] - tcrossprod(gain, x[[name]][at, , drop = FALSE])
+    }
+  }
+  group <- group_of(found$groups)
+  left <- function(i) {
+    link <- if (length(group) > 0) across + found$lasting[i]
+    learnt <- if (is.null(link)) 0 else link %*% tcrossprod(found$inverses[[group[i]]], link)
+    gap_covariance(spreads, years) + found$lasting[i] - learnt
+  }
+  c(
+    found[c("slopes", "covariance")],
+    list(levels = found$levels, mean = mean, variance = variance, shifts = shifts, misfit = found$misfit, left = left)
+  )
+}
+
+# A mixture's `mean` and `variance`, from each part's and their `weights`.
+mixed_moments <- function(parts, weights) {
+  total <- function(f) Reduce(`+`, Map(function(part, weight) weight * f(part), parts, weights))
+  mean <- total(function(part) part$mean)
+  list(mean = mean, variance = total(function(part) part$variance + (part$mean - mean)^2))
+}
+
+# The same, with the odd places, the regions' figures and the doubt about the slopes.
+incomes_given <- function(problem, spreads) {
+  found <- place_posterior(problem, spreads)
+  odd <- stats::plogis(found$misfit + stats::qlogis(income_constants$odd_share))
+  if (any(odd > 0.1)) {
+    held <- list(mean = found$slopes, precision = solve(found$covariance))
+    odd <- rep(odd, each = nrow(found$mean))
+    found[c("mean", "variance")] <- mixed_moments(
+      list(found, place_posterior(problem, spreads, TRUE, held)), list(1 - odd, odd)
+    )
+  }
+  if (ncol(problem$regions$y) > 0) {
+    found <- with_regions(found, problem)
+  }
+  shifts <- vapply(found$shifts, c, c(found$mean))
+  found$variance <- pmax(found$variance, 0) + rowSums((shifts %*% found$covariance) * shifts)
+  found
+}
+
+# The `mean` and `sd` of each log income, up to a level for each time, and those of the `slope` on what
+# turnover implies. `spreads` are learnt if they are not given.
+estimate_incomes <- function(problem, spreads = NULL) {
+  everyone <- seq_along(problem$unknown)
+  bounds <- problem$places
+  problem$places$y[bounds$bound != 0] <- NA
+  spreads <- spreads %||% learn_spreads(problem)
+  if (any(bounds$bound != 0)) {
+    problem$places <- bounds_as_figures(bounds, with_groups(problem, everyone), exp(rowMeans(log(spreads))))
+  }
+  problem <- with_groups(problem, everyone)
+  parts <- apply(spreads, 2, function(point) {
+    incomes_given(problem, point)[c("mean", "variance", "slopes", "covariance")]
+  })
+  found <- mixed_moments(parts, 1 / length(parts))
+  slope <- mixed_moments(
+    lapply(parts, function(part) list(mean = part$slopes[1], variance = part$covariance[1, 1])), 1 / length(parts)
+  )
+  list(mean = found$mean, sd = sqrt(found$variance), slope = c(slope$mean, sqrt(slope$variance)), spreads = spreads)
+}
+
+# A bound becomes the figure that moves the estimate as knowing the bound would (Minka 2001).
+bounds_as_figures <- function(table, problem, spreads) {
+  found <- place_posterior(problem, spreads)
+  weights <- rowsum(table$weights, pmin(pmax(table$rows, 1), nrow(found$mean)))
+  as_figures <- function(x) crossprod(x[as.integer(rownames(weights)), , drop = FALSE], weights)
+  at <- which(table$bound != 0)
+  mean <- (as_figures(found$mean) + rep(found$levels, each = nrow(table$y)))[at]
+  sd <- sqrt(as_figures(found$variance)[at] + table$error[at]^2)
+  cut <- table$bound[at] * (table$y[at] - mean) / sd
+  pull <- exp(stats::dnorm(cut, log = TRUE) - stats::pnorm(-cut, log.p = TRUE))
+  share <- pmin(pmax(pull * (pull - cut), 1e-6), 0.999)
+  table$y[at] <- mean + table$bound[at] * sd * pull / share
+  table$error[at] <- sqrt(table$error[at]^2 + sd^2 * (1 / share - 1))
+  table
+}
