@@ -15,6 +15,11 @@
 #' its forecast of `income`, on the relative scale. There "no change" keeps each
 #' location's last survey, or with none the fit's own last estimate.
 #'
+#' With two or more surveys of places, the latest is also hidden from a fit of the whole trace, whose incomes are
+#' scored against it. Beside them are the earlier survey kept as it was, and the Fay-Herriot estimator from that survey
+#' and its time's prices. The hidden survey's own noise is in all three errors. No fit sees a survey before the
+#' survey's period has ended.
+#'
 #' An error is the root mean square of log(forecast / actual), with 1 added to
 #' both for deals. On the `"level"` scale it is taken as it is. On the
 #' `"relative"` scale the mean over locations is first removed, so that it tests
@@ -32,7 +37,8 @@
 #' @return A list of class `labm_backtest`. `results` has a row per origin,
 #'   variable, step and location. `scores`, which `summary()` returns, has the
 #'   errors by variable, scale and step, their `ratio` to that of "no change",
-#'   and the intervals' `coverage`. `problems` lists the origins at which a fit
+#'   and the intervals' `coverage`. `survey` has the scores on a hidden survey, or is `NULL`.
+#'   `problems` lists the origins at which a fit
 #'   failed or warned.
 #' @examples
 #' file <- system.file("extdata", "sales.csv", package = "labm")
@@ -52,7 +58,7 @@ labm_backtest <- function(trace, model = NULL, horizon = 3, origins = NULL, leve
   if (!is.null(model)) {
     model <- check_model(model)
     if (is_suggested(model)) {
-      model$suggestion$overrides <- align_schedules(model$suggestion$overrides, rownames(trace$price))
+      model$suggestion$overrides <- align_schedules(with_edits(model), rownames(trace$price))
     } else {
       model <- align_model(model, trace)
     }
@@ -66,7 +72,17 @@ labm_backtest <- function(trace, model = NULL, horizon = 3, origins = NULL, leve
   keys <- data.frame(origin = rownames(trace$price)[rows])
   problems <- problem_table(attempts, keys)
   results <- stack_attempts(attempts, keys)
-  new_study("labm_backtest", results, problems, scores = backtest_scores(results), level = level)
+  survey <- with_seed(seed, test_survey(plan))
+  new_study("labm_backtest", results, problems, scores = backtest_scores(results), level = level, survey = survey)
+}
+
+# What the user gave to a suggested model, and what they have since changed by hand. A suggestion keeps a
+# digest of each field.
+with_edits <- function(model) {
+  fields <- setdiff(model_fields(model), c("locations", if (isTRUE(model$fitted)) c(estimable, "sorting")))
+  digests <- model$suggestion$digests %||% field_digests(model)
+  edited <- fields[field_digests(model)[fields] != digests[fields]]
+  replace(model$suggestion$overrides, edited, model[edited])
 }
 
 new_study <- function(class, results, problems, ...) {
@@ -95,7 +111,7 @@ backtest_origin <- function(row, plan) {
     steps <- min(plan$horizon, nrow(plan$trace$price) - row)
     fit <- fit_trace(past, plan$settings)
     forecast <- predict(fit, steps, plan$nsim, plan$level, threads = plan$settings$threads)
-    season <- if (is.null(past$period)) 1 else periods_per_year[[past$period]]
+    season <- season_of(past)
     against <- function(field, actual, baselines) {
       table <- field_table(forecast, forecast$intervals, field)
       data.frame(
@@ -183,11 +199,15 @@ print.labm_backtest <- function(x, ...) {
   ))
   same <- identical(x$scores$no_change, x$scores$seasonal_naive)
   print_rows(
-    x$scores[c(
+    x$scores[intersect(c(
       "variable", "scale", "step", "error", setdiff(baseline_names, "seasonal_naive"[same]), "ratio", "coverage"
-    )],
+    ), names(x$scores))],
     60
   )
+  if (!is.null(x[["survey"]])) {
+    cat(sprintf("\nIncomes, against the hidden survey of %s:\n", x$survey$time[1]))
+    print_rows(x$survey[-1])
+  }
   print_problems(x$problems)
   invisible(x)
 }

@@ -42,3 +42,22 @@ baseline_forecasts <- function(past, steps, season, offset) {
 }
 
 baseline_names <- c("no_change", "seasonal_naive", "drift", "pooled")
+
+# Regresses the log survey on the covariates, learns the residual variance by restricted likelihood, and
+# shrinks each place towards the line by its own sampling variance (Fay and Herriot 1979).
+fay_herriot <- function(y, error, covariates) {
+  x <- cbind(1, covariates)
+  seen <- stats::complete.cases(y, error, x)
+  if (sum(seen) <= ncol(x) + 1) {
+    return(y)
+  }
+  regress <- function(variance) stats::lm.wfit(x[seen, , drop = FALSE], y[seen], 1 / (variance + error[seen]^2))
+  restricted <- function(log_variance) {
+    fit <- regress(exp(log_variance))
+    sum(log(fit$weights) - fit$weights * fit$residuals^2) - 2 * sum(log(abs(diag(qr.R(fit$qr))[seq_len(fit$rank)])))
+  }
+  variance <- exp(stats::optimize(restricted, c(-20, 2), maximum = TRUE, tol = 1e-8)$maximum)
+  slopes <- regress(variance)$coefficients
+  line <- drop(x %*% replace(slopes, is.na(slopes), 0))
+  ifelse(is.na(y), line, ifelse(is.na(line), y, line + variance / (variance + error^2) * (y - line)))
+}

@@ -39,7 +39,8 @@ seed leaves that state as it was.}
 A list of class \code{labm_backtest}. \code{results} has a row per origin,
 variable, step and location. \code{scores}, which \code{summary()} returns, has the
 errors by variable, scale and step, their \code{ratio} to that of "no change",
-and the intervals' \code{coverage}. \code{problems} lists the origins at which a fit
+and the intervals' \code{coverage}. \code{survey} has the scores on a hidden survey, or is \code{NULL}.
+\code{problems} lists the origins at which a fit
 failed or warned.
 }
 \description{
@@ -58,6 +59,11 @@ predict.
 Surveys after an origin are hidden from its fit, and those within the horizon score
 its forecast of \code{income}, on the relative scale. There "no change" keeps each
 location's last survey, or with none the fit's own last estimate.
+
+With two or more surveys of places, the latest is also hidden from a fit of the whole trace, whose incomes are
+scored against it. Beside them are the earlier survey kept as it was, and the Fay-Herriot estimator from that survey
+and its time's prices. The hidden survey's own noise is in all three errors. No fit sees a survey before the
+survey's period has ended.
 
 An error is the root mean square of log(forecast / actual), with 1 added to
 both for deals. On the \code{"level"} scale it is taken as it is. On the
