@@ -4,7 +4,7 @@ library(testthat)
 shared <- attach(NULL, name = "shared")
 helpers <- c(
   Sys.glob("tests/testthat/helper-*.R"),
-  file.path("inst/bench", c("common.R", "pomp-model.R", "city-scores.R", "exact.R", "discrete-models.R"))
+  sprintf("inst/bench/%s.R", c("common", "pomp-model", "city-scores", "survey-designs", "exact", "discrete-models"))
 )
 for (file in helpers) {
   sys.source(file, shared)

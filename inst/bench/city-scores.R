@@ -1,6 +1,6 @@
 # How the real panels are read and scored.
 
-panel_names <- c("london", "england-wales", "belgium", "finland", "new-york", "baltimore")
+panel_names <- c("london", "england-wales", "belgium", "finland", "new-york", "baltimore", "connecticut", "us-counties")
 
 geometric_mean <- function(x) exp(mean(log(x), na.rm = TRUE))
 rms <- function(x) sqrt(mean(x^2, na.rm = TRUE))
@@ -15,6 +15,8 @@ read_panel <- function(name, most = Inf) {
   whole <- whole[round(seq(1, length(whole), length.out = min(most, length(whole))))]
   city <- lapply(city, function(x) x[, whole])
   city$income <- city$income %||% NA
+  regions <- rows[intersect(c("region", "parent"), names(rows))]
+  city$region <- if (length(regions) > 0) stats::setNames(regions[[1]], rows$area)[colnames(city$price)]
   c(city, list(trace = labm_trace(city$price, city$sales)))
 }
 
