@@ -40,10 +40,10 @@ figure_table <- function(survey, count, usual) {
   list(
     y = signif(t(t(y) - free * colMeans(y, na.rm = TRUE)), 9), levels = ifelse(free, 1e-6, 1e4),
     bound = spread(survey$bound, 0), rows = rows, columns = columns,
-    error = spread(signif(sqrt(survey$error^2 + income_constants$least_error^2), 6), 0),
+    error = spread(signif(sqrt(survey$error^2 + city_values$least_error^2), 6), 0),
     weights = t(t(inside) / length),
     overlap = 0.98 * sampled * crossprod(inside) / sqrt(outer(length, length)) + diag(0.02, nrow(columns)),
-    kinds = income_constants$kind_gap^2 * (same & !columns$kind %in% usual)
+    kinds = city_values$kind_gap^2 * (same & !columns$kind %in% usual)
   )
 }
 

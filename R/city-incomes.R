@@ -13,21 +13,6 @@ gap_parts <- data.frame(
 # The slopes on what turnover implies, on the latest price's lead over that, and on its growth in a decade.
 income_slopes <- data.frame(row.names = c("level", "lead", "drift"), mean = c(1, 0, 0.02), sd = c(0.6, 0.05, 0.05))
 
-income_constants <- list(
-  # A few places, such as a campus, have a lasting gap this many times as wide.
-  odd_share = 0.01, odd_factor = 3,
-  # The spread of log incomes between the places of a usual city.
-  usual_spread = 0.3,
-  # Even a census has this relative error.
-  least_error = 0.003,
-  # The spread of a place's lasting difference between two kinds of figure, such as a median and a mean.
-  kind_gap = 0.08,
-  # The share of their doubt that the places of one region have in common, and the lasting error of a region's weights.
-  shared_in_region = 0.3, region_gap = 0.05,
-  # The log income that a unit of the buyers' tilt brings, with the usual classes.
-  per_tilt = 0.65
-)
-
 # Time x time, for times in years.
 gap_covariance <- function(spreads, a, b = a) {
   apart <- abs(outer(a, b, "-"))
@@ -53,7 +38,7 @@ income_covariates <- function(implied, price, known, season) {
 # for each place the variance that is `unknown` for lack of prices.
 income_problem <- function(figures, covariates, unknown, model, known) {
   own <- figures$places$y
-  spread <- sqrt(mean(covariates$level[seq_len(known), ]^2) + (income_constants$per_tilt * model$taste)^2)
+  spread <- sqrt(mean(covariates$level[seq_len(known), ]^2) + (city_values$per_tilt * model$taste)^2)
   if (any(colSums(!is.na(own)) > 1)) {
     seen <- colSums(!is.na(own))
     squares <- colSums(t(t(own) - colMeans(own, na.rm = TRUE))^2 - figures$places$error^2, na.rm = TRUE)
@@ -62,9 +47,9 @@ income_problem <- function(figures, covariates, unknown, model, known) {
   }
   usual <- gap_parts$spread * pmax(spread, 0.02)
   # Where incomes differ less, they also change less than in proportion.
-  usual[2:3] <- usual[2:3] * sqrt(spread / income_constants$usual_spread)
+  usual[2:3] <- usual[2:3] * sqrt(spread / city_values$usual_spread)
   if (all(figures$places$columns$kind == "prior")) {
-    usual <- usual * max(income_constants$per_tilt * model$taste, 1e-3) / sqrt(sum(usual^2))
+    usual <- usual * max(city_values$per_tilt * model$taste, 1e-3) / sqrt(sum(usual^2))
   }
   c(
     figures,
@@ -84,7 +69,7 @@ fit_figures <- function(problem, spreads, x, places = seq_along(problem$unknown)
   table <- problem$places
   shared <- crossprod(table$weights, gap_covariance(spreads, table$rows / problem$season) %*% table$weights) +
     table$kinds
-  wide <- (income_constants$odd_factor^2 - 1) * sum(spreads^2)
+  wide <- (city_values$odd_factor^2 - 1) * sum(spreads^2)
   lasting <- problem$unknown[places] + odd * wide
   error <- table$error[places, , drop = FALSE]
   groups <- if (length(places) == length(problem$unknown)) problem$groups else problem$few_groups
@@ -127,7 +112,7 @@ learn_spreads <- function(problem) {
   density <- function(u) {
     found <- fit_figures(problem, spreads(u), x, few)
     # An odd place must not widen the others' gaps.
-    odds <- found$misfit + stats::qlogis(income_constants$odd_share)
+    odds <- found$misfit + stats::qlogis(city_values$odd_share)
     found$loglik - sum(stats::plogis(-odds, log.p = TRUE)) - sum(u^2) / 2
   }
   spreads(cubature_points(density, nrow(gap_parts)))
@@ -181,7 +166,7 @@ mixed_moments <- function(parts, weights) {
 # The same, with the odd places, the regions' figures and the doubt about the slopes.
 incomes_given <- function(problem, spreads) {
   found <- place_posterior(problem, spreads)
-  odd <- stats::plogis(found$misfit + stats::qlogis(income_constants$odd_share))
+  odd <- stats::plogis(found$misfit + stats::qlogis(city_values$odd_share))
   if (any(odd > 0.1)) {
     held <- list(mean = found$slopes, precision = solve(found$covariance))
     odd <- rep(odd, each = nrow(found$mean))

@@ -13,7 +13,7 @@ with_regions <- function(found, problem) {
   expected <- do.call(rbind, lapply(regions, `[[`, "expected"))
   x <- lapply(seq_along(found$shifts), function(k) do.call(rbind, lapply(regions, function(region) region$shifts[[k]])))
   covariance <- function(g) {
-    regions[[g]]$covariance + income_constants$region_gap^2 + table$kinds + tcrossprod(table$error[g, ]) * table$overlap
+    regions[[g]]$covariance + city_values$region_gap^2 + table$kinds + tcrossprod(table$error[g, ]) * table$overlap
   }
   prior <- list(mean = 0 * found$slopes, precision = solve(found$covariance))
   fit <- normal_rows(table$y - expected, x, prior, as.list(seq_along(regions)), covariance)
@@ -41,8 +41,8 @@ region_view <- function(members, found, homes, weights) {
     axes$vectors %*% (t(axes$vectors) * sqrt(pmax(axes$values, 0)))
   })
   own <- Map(function(root, k) root %*% (shares[, k] * weights), roots, seq_along(members))
-  common <- income_constants$shared_in_region * Reduce(`+`, own)
-  pulls <- lapply(own, function(own) common + (1 - income_constants$shared_in_region) * own)
+  common <- city_values$shared_in_region * Reduce(`+`, own)
+  pulls <- lapply(own, function(own) common + (1 - city_values$shared_in_region) * own)
   list(
     expected = drop(log(rowSums(money) / sum(homes[members])) %*% weights), links = Map(`%*%`, roots, pulls),
     covariance = Reduce(`+`, Map(crossprod, own, pulls)),

@@ -6,7 +6,7 @@ fit_incomes <- function(fit, market, budget) {
   unseen <- colSums(!is.na(fit$trace$price)) == 0
   implied <- colMeans(market$implied)
   # A place with no price could have any of the others'. A usual city's spread counts as three more of them.
-  squares <- c((implied - mean(implied))[!unseen]^2, rep(income_constants$usual_spread^2, 3))
+  squares <- c((implied - mean(implied))[!unseen]^2, rep(city_values$usual_spread^2, 3))
   unknown <- signif(colMeans(market$doubt^2) + unseen * mean(squares) * (1 + income_slopes$sd[1]^2), 1)
   kept <- c(market[c("implied", "level")], list(
     figures = survey_figures(fit$trace, prior_figures(fit$prior, fit$given_model, budget)),
