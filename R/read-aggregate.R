@@ -9,6 +9,7 @@ trace_from_rows <- function(rows, request) {
   wanted <- if (!is.null(request$period)) 12L %/% periods_per_year[[request$period]]
   if (!is.null(wanted) && wanted != panel$span) {
     panel <- trim_panel(coarsen(panel, wanted, "incomplete" %in% request$keep))
+    if (rows$single) panel$price <- sale_prices(panel, rows)
   } else if (isTRUE(panel$span %in% c(2, 4, 6))) {
     stop_data(
       "The periods of %s are %d months long, and a trace has months, quarters or years.", rows$source, panel$span,
@@ -94,6 +95,19 @@ sum_by_cell <- function(x, cell, size) {
   total
 }
 
+mean_by_cell <- function(x, cell, size) {
+  known <- !is.na(x + cell)
+  total <- sum_by_cell(x[known], cell[known], size)
+  ifelse(total > 0, total / tabulate(cell[known], size), NA)
+}
+
+# The mean of the sales that have a price, in each of a panel's periods that is not missing.
+sale_prices <- function(panel, rows) {
+  time <- match(rows$records$month %/% panel$span - panel$first + 1, seq_len(nrow(panel$price)))
+  cell <- time + nrow(panel$price) * (match(rows$locations, panel$locations)[rows$records$location] - 1L)
+  replace(panel$price, TRUE, mean_by_cell(rows$records$price, cell, length(panel$price)) + 0 * c(panel$deals))
+}
+
 # Rows that each give the price and deals of one location and period.
 series_panel <- function(rows) {
   rows <- drop_longer_periods(rows)
@@ -124,7 +138,20 @@ series_panel <- function(rows) {
   if (repeated > 0 && !rows$joined) {
     panel$notes <- sprintf("Merged %s with the same time and location as another.", count_text(repeated, "row"))
   }
+  panel <- without_empty_ends(panel)
   warn_if_odd(panel, rows)
+  panel
+}
+
+without_empty_ends <- function(panel) {
+  seen <- which(rowSums(!is.na(panel$price) | !is.na(panel$deals)) > 0)
+  empty <- if (length(seen) > 1) seq_len(nrow(panel$price))[-(min(seen):max(seen))]
+  if (length(empty) > 0) {
+    shown <- list_text(panel_times(panel, empty), quote = FALSE)
+    panel$left_out <- rbind(panel$left_out, left_out("empty", length(empty), "period", shown))
+    panel[c("price", "deals")] <- lapply(panel[c("price", "deals")], take_rows, -empty)
+    panel$first <- panel$first + min(seen) - 1L
+  }
   panel
 }
 
@@ -213,10 +240,8 @@ sales_panel <- function(rows, request) {
   panel <- lay_out(rows, common_span(rows))
   size <- length(panel$price)
   priced <- !is.na(records$price)
-  counted <- tabulate(panel$cell[priced], size)
-  paid <- sum_by_cell(records$price[priced], panel$cell[priced], size)
   panel$deals[] <- tabulate(panel$cell, size)
-  panel$price[] <- ifelse(paid > 0, paid / counted, NA)
+  panel$price[] <- mean_by_cell(records$price, panel$cell, size)
   panel$notes <- c(
     "Read each row as one sale.",
     if (!all(priced)) sprintf("%s with no price count only as deals.", count_text(sum(!priced), "sale"))

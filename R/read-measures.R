@@ -8,6 +8,11 @@ split_headers <- function(headers) {
     "(?i)(%s)?((?<![a-z])(q[1-4]|(%s)[a-z]*)[-_ .])?(?<![0-9])(19|20)[0-9]{2}([-_ .]?[qk][1-4]|%s)?(?![0-9])",
     "year ending ", paste(month.abb, collapse = "|"), "([-_.m][0-9]{2}){1,2}"
   )
+  # Where no header has a year in full, two digits may end each, as in "salepr10".
+  short <- grepl("^[A-Za-z_]{4,}[0-3][0-9]$", headers) & !any(grepl("(19|20)[0-9]{2}", headers))
+  if (any(!is.na(name_ranks(header_key(headers[short]), "price")))) {
+    headers[short] <- sub("([0-9]{2})$", " 20\\1", headers[short])
+  }
   at <- regexpr(pattern, headers, perl = TRUE)
   time <- substring(headers, at, at + attr(at, "match.length") - 1)
   rest <- trimws(squish(sub(pattern, " ", headers, perl = TRUE)), whitespace = "[-_., ]")

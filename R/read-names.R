@@ -3,6 +3,7 @@
 
 place_words <- paste0(
   "location|area|borough|neighbou?rhood|district|ward|region|city|town|county|suburb|municipality|authority|",
+  "sector|locality|village|parish|",
   "commune|gemeente|gemeinde|kommune?|kunta|municipio|comune|barrio|quartier|bezirk|stadtteil|regio|regios|alue|wijk|",
   "omr\u00e5de|powiat|gmina|dzielnica|munic\u00edpio|concelho|freguesia"
 )
@@ -28,7 +29,7 @@ usual_names <- list(
     sprintf("^(?!.*\\b(code|id)\\b).*\\b(%s)\\b", place_words), sprintf("\\b(%s|post(al)? ?code|zip)\\b", place_words)
   ),
   price = c(
-    "^((average|avg|mean) ?)?((house|home|sales?|sold|selling) ?)?prices?( paid)?$",
+    "^((average|avg|mean) ?)?((house|home|sales?|sold|selling) ?)?prices?( paid)?$|^sales? ?pr(ice|c)?[0-9]*$",
     "^(?!.*\\b(per|median)\\b).*\\bprices?\\b", "^median (house |home |sales? |sold )?prices?( paid)?$",
     "^(amount|value|obs value|p|preis|kaufpreis|prix|precio|prezzo|prijs|pris|hinta|valeur fonciere|sales? amount)$",
     "\\bprices?\\b", "\\b(gemiddelde|gennemsnit\\w*|durchschnitt\\w*) \\w*(pris|prijs|preis)\\b",
@@ -36,7 +37,7 @@ usual_names <- list(
   ),
   deals = c(
     "^((number|num|no|n|total) ?(of )?)?(deals|sales|transactions)( ?(count|volume))?$",
-    "^((number|no) of )?(houses|homes|units|properties|dwellings) ?sold$",
+    "^((number|no) of )?(houses|homes|units|properties|dwellings) ?sold$|^shomes$",
     "\\b(deals|sales|transactions|sold)\\b",
     "^(count|n|volume|number|d|(sale|transaction|deal) count|anzahl|verk\u00e4ufe|ventes|ventas|aantal|antal|kaupat)$",
     any_word(
@@ -63,7 +64,8 @@ unlikely_names <- c(
     "lease|built|build|building|construct\\w*|commence\\w*|birth|renovat\\w*|remod\\w*|updated?|modified|id|duration"
   ),
   location = any_word(
-    "flag|size|floor|type|rank|sq|sqm|sqft|m2|ft|feet|met(re|er)s?|lot|land|living|gross|level|count|population"
+    "flag|size|floor|type|rank|sq|sqm|sqft|m2|ft|feet|met(re|er)s?|lot|land|living|gross|level|count|population",
+    "built|carpet|plot|usable|useful|net|surface|site|habitable|covered|(total|building|parcel|super) area"
   ),
   price = sprintf("\\b(%s|list|listing|asking|rent|rental|assessed|type|date)\\b", change_words),
   deals = sprintf(

@@ -64,12 +64,28 @@ summed_places <- function(panel) {
   found
 }
 
+# With no sales to add up, the whole city shows by a price that keeps to the middle of the others', and by
+# its name: that of a city, or the only one with no number.
+city_by_price <- function(panel) {
+  if (!all(is.na(panel$deals)) || ncol(panel$price) < 4) {
+    return(NULL)
+  }
+  titled <- grepl(
+    any_word("city|ciudad|ciutat|cidade|ville|stadt|citt\u00e0|comune|municipio"), name_key(panel$locations)
+  )
+  unnumbered <- !grepl("[0-9]", panel$locations)
+  Filter(function(i) {
+    gaps <- stats::na.omit(log(panel$price[, i] / rowMeans(panel$price[, -i, drop = FALSE], na.rm = TRUE)))
+    length(gaps) > 1 && abs(mean(gaps)) < 0.2 && stats::sd(gaps) < 0.04
+  }, which(titled & sum(titled) == 1 | unnumbered & sum(unnumbered) == 1))
+}
+
 # The codes of the United Kingdom's counties, regions and nations.
 larger_codes <- "^(E1[0-3]|[EWSN]92|K0[2-4])[0-9]{6}$"
 
 warn_if_nested <- function(panel, labels) {
   keys <- name_key(panel$locations)
-  nested <- seq_along(keys) %in% summed_places(panel)
+  nested <- seq_along(keys) %in% c(summed_places(panel), city_by_price(panel))
   for (level in labels$level) {
     nested <- nested | level != names(which.max(table(level)))
   }
@@ -85,7 +101,7 @@ warn_if_nested <- function(panel, labels) {
   if (any(nested)) {
     names <- panel$locations[nested]
     warn_labm(
-      "data", "Some locations seem to be larger regions that hold others, so sales would count twice: %s.",
+      "data", "Some locations seem to be larger regions that hold others, and so would count twice: %s.",
       list_text(names, 30),
       remedy = sprintf(
         "Leave them out with `exclude = c(%s)`, or choose with `locations` or `filter`.",

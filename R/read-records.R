@@ -5,7 +5,8 @@ left_out_reasons <- c(
   no_place = "with no location", no_time = "with no time", unreadable = "that cannot be read",
   nominal = "with a nominal price, which is no market sale", repeats = "that repeat a sale under its id",
   subtotals = "that are parts of a total, or other versions of it", overlaps = "whose periods overlap the others",
-  totals = "that is the total of the others", incomplete = "that the data cover only in part"
+  totals = "that is the total of the others", incomplete = "that the data cover only in part",
+  empty = "with no data, at either end"
 )
 
 keepable <- c("no_place", "nominal", "repeats", "totals", "incomplete")
@@ -40,11 +41,11 @@ has_no_place <- function(places, wanted) {
   })
 }
 
-# A few bad rows are left out. In a short series, one is better mended.
+# A few bad rows are left out. Among only a handful, one is better mended.
 spare_rows <- function(table) {
   count <- length(table$rows)
   single <- length(table$chosen$deals) == 0 && is.null(table$addresses)
-  if (count >= if (single) 5 else 50) max(1, count %/% 100) else 0
+  if (count >= if (single) 5 else 12) max(1, count %/% 100) else 0
 }
 
 table_records <- function(table, request, kept_places) {

@@ -15,6 +15,7 @@
 #' | Several files | one of prices and one of sales, joined by name or code; or files of one layout, stacked |
 #' | Times | `2010-03-31`, `31/3/2010`, `20100331T1200`, `Mar-10`, `mars 2010`, `2010M03` |
 #' | Quarters, halves | `Q1 2010`, `2010K1`, `20101`, `1er trimestre 2010`, `2010-I`, `2010H1` |
+#' | Other calendars | Taiwan's `1080115` and `108/01/15`; Japanese eras and quarters |
 #' | Numbers | `1,234.5`, `1.234,5`, `1 234`, `$340K`, `1.2M`, and marks such as `*` and `(p)` |
 #' | Layout | titles, footnotes, a second header, no header, empty rows and columns |
 #'
@@ -42,7 +43,8 @@
 #' | `"incomplete"` | a period at either end that the data cover in part | `keep` |
 #' | `"no_place"` | rows with no location | `keep` |
 #' | `"subtotals"`, `"overlaps"` | parts of a total; rolling periods between whole ones | `filter` |
-#' | `"no_time"`, `"unreadable"` | rows with no time; up to 1% that cannot be read | correct them |
+#' | `"no_time"`, `"unreadable"` | rows with no time; one row or 1% that cannot be read | correct them |
+#' | `"empty"` | periods at either end with no data | |
 #'
 #' Larger regions among the locations get a warning that names them.
 #'

@@ -14,6 +14,8 @@ month_spellings <- local({
   known[!duplicated(names(known))]
 })
 
+quarter_header <- "\\b(q|qtr|qrtr?|quarter|quartal|kvartal|kwartaal|trim|trimestre)\\b"
+
 # One column from a year and a month or quarter.
 join_time_parts <- function(parts, names) {
   if (length(parts) == 1) {
@@ -23,7 +25,7 @@ join_time_parts <- function(parts, names) {
     return(join_time_parts(rev(parts), rev(names)))
   }
   parts[[2]][tolower(parts[[2]]) %in% c("y", "year", "annual")] <- ""
-  quarter <- grepl("^(q|tri)", header_key(names[2])) & grepl("^[0-9]$", parts[[2]])
+  quarter <- grepl(quarter_header, header_key(names[2])) & grepl("^[0-9]$", parts[[2]])
   whole <- grepl("[0-9]{4}", parts[[2]])
   ifelse(whole | is.na(parts[[2]]), parts[[2]], paste0(parts[[1]], ifelse(quarter, " q", " "), parts[[2]]))
 }
@@ -53,7 +55,7 @@ tidy_time <- function(text) {
   text <- sub("^([12][0-9]{3}[01][0-9][0-3][0-9])([T_ ][0-9]{4,6}.*|[0-9]{4}|[0-9]{6})$", "\\1", text, perl = TRUE)
   on_distinct(text, function(x) {
     x <- tolower(sub(provisional_mark, "", squish(x), perl = TRUE))
-    x <- sub(paste(rolling_forms, collapse = "|"), "", x)
+    x <- common_era(sub(paste(rolling_forms, collapse = "|"), "", x))
     for (i in seq_along(time_rewrites)) {
       x <- gsub(names(time_rewrites)[i], time_rewrites[i], x, perl = TRUE)
     }
@@ -145,6 +147,34 @@ respell_times <- function(text) {
   respell_counts(text, number)
 }
 
+# "2019/1" is a quarter if the column's name says so, or if several years each count only to 4.
+as_quarters <- function(text, name) {
+  first <- sub("^0?([1-4])[-/ ]([12][0-9]{3})$", "\\2-\\1", text)
+  pattern <- "^([12][0-9]{3})[-/. ]+0?([1-4])$"
+  if (!all(grepl(pattern, first))) {
+    return(text)
+  }
+  cycles <- length(unique(substr(first, 1, 4))) > 1 && any(endsWith(first, "4")) && !grepl("mon", tolower(name))
+  if (cycles || grepl(quarter_header, header_key(name))) sub(pattern, "\\1 q\\2", first) else text
+}
+
+# The year before the first of each Japanese era, and of Taiwan's.
+era_starts <- c(reiwa = 2018L, heisei = 1988L, showa = 1925L, minguo = 1911L)
+era_signs <- c("\u4ee4\u548c", "\u5e73\u6210", "\u662d\u548c", "\u6c11\u570b")
+
+# Taiwan's years have three digits and often no sign, as in 1080115 and 108/01/15.
+common_era <- function(text) {
+  text <- sub("\u5143\u5e74", "1\u5e74", chartr("\uff10-\uff19", "0-9", text))
+  text <- sub("^(1[0-3][0-9]|0[89][0-9])(0[1-9]|1[0-2])([0-3][0-9])$", "\\1/\\2/\\3", text)
+  text <- sub("^(?=(1[0-3]|0[89])[0-9](\u5e74|[-/]\\d\\d?([-/]\\d\\d?)?$| ?q[1-4]$))", era_signs[4], text, perl = TRUE)
+  for (i in seq_along(era_signs)) {
+    at <- grep(paste0("^", era_signs[i], " ?[0-9]"), text)
+    year <- as.integer(sub("^[^0-9]*([0-9]+).*$", "\\1", text[at]))
+    text[at] <- paste0(era_starts[[i]] + year, sub("^[^0-9]*[0-9]+", "", text[at]))
+  }
+  text
+}
+
 has_twelfths <- function(years) any(years != round(years)) && all(abs(12 * years - round(12 * years)) < 0.05)
 
 # Counts of days or seconds from an origin. A spreadsheet's reaches 25569 in 1970.
@@ -208,7 +238,7 @@ parse_times <- function(cells, date_order, where, name = "", spare = 0) {
     return(list(step = as.integer(text)[index]))
   }
   describe_cell <- function(i) sprintf("%s is %s", where(match(i, index)), quote_text(cells[match(i, index)]))
-  respelt <- respell_times(text)
+  respelt <- respell_times(as_quarters(text, name))
   times <- choose_date_order(time_tokens(respelt), date_order, describe_cell, tabulate(index), spare)
   window <- rep(NA_integer_, length(distinct))
   for (months in names(rolling_forms)) {
