@@ -9,25 +9,25 @@ map_locations <- function(map, locations) {
     )
   }
   names <- lapply(frame_table(sf::st_drop_geometry(map), "`map`")$columns, location_text)
-  matches <- lapply(names, match_places, locations)
-  counts <- vapply(matches, function(at) length(unique(at[!is.na(at)])), 0)
-  if (max(counts, 0) == 0) {
+  column <- place_column(names, locations, "`map`", "Keep only the right one, as in `map[\"name\"]`.")
+  if (is.null(column)) {
     stop_argument(
       "No column of `map` has the locations' names, such as %s.", list_text(locations, 3),
       remedy = sprintf("Add one. Its columns are %s.", list_text(names(names), 12))
     )
   }
-  at <- matches[[which.max(counts)]]
-  absent <- locations[!seq_along(locations) %in% at]
-  spare <- unique(names[[which.max(counts)]][is.na(at)])
+  if (length(names) > 1) {
+    inform_labm("Joined the map on its column %s.", quote_text(names(names)[column]))
+  }
+  at <- match_places(names[[column]], locations)
+  absent <- locations[!seq_along(locations) %in% at[!sf::st_is_empty(map)]]
+  spare <- unique(names[[column]][is.na(at)])
   if (length(absent) > 0) {
     warn_labm(
-      "data", "Column %s of `map` lacks %s, which cannot be shown.",
-      quote_text(names(names)[which.max(counts)]), list_text(absent, 20),
+      "data", "Column %s of `map` has no shape for %s, which cannot be shown.",
+      quote_text(names(names)[column]), list_text(absent, 20),
       remedy = if (length(spare) > 0) {
-        sprintf(
-          "It has no data for %s. Spell the same place alike in both.", list_text(spare, 20)
-        )
+        sprintf("It has no data for %s. Spell the same place alike in both.", list_text(spare, 20))
       }
     )
   } else if (length(spare) > 0) {

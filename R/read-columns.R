@@ -101,7 +101,7 @@ guess_time <- function(table, taken) {
   year <- grep("^(year|yr|jahr|ann[e\u00e9]e|a\u00f1o|jaar|(sale|sold) (year|yr)|(year|yr) (of )?(sold|sale))$", keys)
   part <- c(
     grep("^(month|monat|mois|mes|maand|sale month|(month|mo) (of )?(sold|sale))$", keys),
-    grep("^(quarter|qtr|quartal|trimestre)$", keys)
+    grep("^(q|quarter|qtr|qrtr?|quartal|kvartal|kwartaal|trimestre|trim)$", keys)
   )
   rank <- plausible_ranks(table, "time", taken)
   if (length(year) == 1 && length(part) > 0 && !any(grepl("\\bdate\\b", keys) & !is.na(rank))) {
@@ -129,7 +129,21 @@ guess_location <- function(table, taken, times, counted) {
     repeats <- vapply(which(!is.na(rank)), function(i) mean(duplicated(row_keys(table$columns[c(times, i)]))), 0)
     rank[which(!is.na(rank))[repeats > 0.3 & any(repeats < 0.05)]] <- NA
   }
-  best_ranked(rank)
+  finest_column(table, best_ranked(rank))
+}
+
+# Of columns whose places lie each within another's, the one with the most.
+finest_column <- function(table, columns) {
+  counts <- vapply(table$columns[columns], function(x) length(unique(x)), 0)
+  finest <- columns[which.max(counts)]
+  holds <- function(i) max(row_keys(table$columns[c(finest, i)])) <= 1.1 * max(counts)
+  if (length(columns) < 2 || sum(counts == max(counts)) > 1 || !all(vapply(columns, holds, NA))) {
+    return(columns)
+  }
+  structure(finest, note = sprintf(
+    "The locations lie within those of %s, which `location = ` can pick instead.",
+    list_text(names(table$columns)[setdiff(columns, finest)])
+  ))
 }
 
 # An address or a point has a value for nearly every row, and a country has one for all.
@@ -141,13 +155,14 @@ groups_nothing <- function(x) {
 
 row_keys <- function(columns) data.table::frankv(unname(columns), ties.method = "dense", na.last = TRUE)
 
-# The position of each role's columns, and a sentence on what was guessed.
-choose_columns <- function(table, request, roles = column_roles, optional = "deals") {
+# The position of each role's columns, and a sentence on what was guessed, here or already.
+choose_columns <- function(table, request, roles = column_roles, optional = "deals", guessed = NULL) {
   names <- names(table$columns)
   named <- vapply(request[roles], function(wanted) is.character(wanted) || is.numeric(wanted), NA)
   found <- lapply(request[roles[named]], lapply, find_name, names = names)
-  guessed <- roles[lengths(request[roles]) == 0]
-  for (role in guessed[order(guessed == "location")]) {
+  open <- roles[lengths(request[roles]) == 0]
+  guessed <- intersect(roles, c(open, guessed))
+  for (role in open[order(open == "location")]) {
     found[[role]] <- switch(role,
       time = guess_time(table, unlist(found)),
       location = list(
@@ -168,7 +183,9 @@ choose_columns <- function(table, request, roles = column_roles, optional = "dea
   guessed <- guessed[lengths(chosen[guessed]) > 0]
   if (length(guessed) > 0) {
     shown <- vapply(chosen[guessed], function(at) paste(quote_text(names[at]), collapse = " and "), "")
-    chosen$note <- sprintf("Guessed the columns: %s.", toString(paste(guessed, "=", shown)))
+    chosen$note <- paste(collapse = " ", c(
+      sprintf("Guessed the columns: %s.", toString(paste(guessed, "=", shown))), attr(found$location[[1]], "note")
+    ))
   }
   chosen
 }
@@ -198,35 +215,4 @@ check_candidates <- function(found, role, wanted, table, optional) {
       }
     )
   }
-}
-
-survey_columns <- function(table, known, given) {
-  for (role in setdiff(names(given)[lengths(given) > 0 & !vapply(given, identical, NA, NA)], "time")) {
-    check_column(given[[role]], role, if (role == "bands") Inf else 1)
-  }
-  # A `time` that is no column is the survey's one time.
-  if (length(given$time) == 1 && length(find_name(names(table$columns), plain_column(given$time))) == 0) {
-    given$time <- NA
-  }
-  roles <- c("time", "location", if (is.null(given$bands)) "income" else "bands", "homes")
-  given$location <- given$location %||% matching_column(table, known)
-  ranged <- which(vapply(table$columns, function(x) mostly(grepl(year_range_alone, sample_cells(x))), NA))
-  given$time <- given$time %||% if (length(ranged) == 1) ranged
-  chosen <- choose_columns(table, given, roles, optional = c("time", "homes", if (!is.null(given$homes)) "income"))
-  if (length(chosen$time) == 0 && !identical(given$time, NA)) {
-    stop_data(
-      "%s has no column that looks like `time`.", table$source,
-      remedy = "Name one, or give the survey's time: `time = 2011`."
-    )
-  }
-  chosen
-}
-
-# The one column that best holds these names, if there is one.
-matching_column <- function(table, locations) {
-  matched <- vapply(table$columns, function(x) {
-    mean(!is.na(match_places(location_text(sample_cells(x)), locations)))
-  }, 0)
-  best <- which(matched > 0.5 & matched == max(matched, 0, na.rm = TRUE))
-  if (length(best) == 1) best
 }

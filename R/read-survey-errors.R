@@ -8,26 +8,35 @@ limit_name <- function(side, short, codes) {
 }
 
 error_names <- c(
-  se = "^(se|s e|sd)$|\\bse\\b|\\b(standard|std) ?(error|err)\\b|\\bstderr\\b", moe = "\\bmoe\\b|\\bmargins?\\b",
+  se = "^(se|s e|sd)$|\\bse\\b|\\b(standard|std) ?(error|err)\\b|\\bstderr\\b",
+  moe = "\\bmoe\\b|\\bmargins?\\b|^confidence interval$",
   lower = limit_name("lower", "low", "lcl|lci"), upper = limit_name("upper", "high", "ucl|uci")
 )
 
-# The positions of the columns of one kind of error, given or guessed. `taken` are those with other roles.
-error_columns <- function(table, given, taken) {
+# For each kind of error, the columns that were given or could be meant. `taken` are those with other roles.
+error_candidates <- function(table, given, taken) {
   names <- names(table$columns)
-  wanted <- Filter(function(x) !is.null(x) && !identical(x, NA), given)
-  guessing <- all(lengths(given) == 0)
-  found <- if (guessing) {
-    free <- !seq_along(names) %in% unlist(lapply(taken, find_name, names = names))
-    Filter(length, lapply(error_names, function(pattern) which(free & grepl(pattern, header_key(names)))))
-  } else {
-    Map(function(x, role) {
-      check_column(x, role, 1)
-      find_name(names, x)
-    }, wanted, names(wanted))
+  if (any(lengths(given) > 0)) {
+    wanted <- Filter(function(x) !is.null(x) && !identical(x, NA), given)
+    Map(check_column, wanted, names(wanted), 1)
+    return(lapply(wanted, find_name, names = names))
   }
+  keys <- replace(header_key(names), unlist(lapply(taken, find_name, names = names)), "")
+  found <- lapply(error_names, grep, keys)
+  # Columns in pairs, such as B19013_001E and B19013_001M.
+  found$moe <- union(found$moe, which(endsWith(keys, "m") & sub("m$", "e", keys) %in% header_key(names)))
+  Filter(length, found)
+}
+
+# The columns of one kind of error. Of several, a figure's own is the next after it. Bands have none.
+error_columns <- function(table, found, given, columns) {
+  guessing <- all(lengths(given) == 0)
   if (guessing && length(found) > 0) {
     found <- found[if (names(found)[1] %in% c("se", "moe")) 1 else TRUE]
+    found <- lapply(found, function(at) {
+      if (length(at) > 1 && any(at > columns$income)) at[at > columns$income][1] else at
+    })
+    found <- found[length(columns$income) > 0]
   }
   for (role in names(found)) {
     check_candidates(found[[role]], role, given[[role]], table, FALSE)
@@ -35,15 +44,8 @@ error_columns <- function(table, given, taken) {
   if (length(found) > 0 && !toString(names(found)) %in% c("se", "moe", "lower, upper")) {
     stop_argument("Give one of `se` and `moe`, or both `lower` and `upper`.", remedy = "`se = NA` reads no errors.")
   }
-  note <- sprintf("Errors come from %s.", toString(paste(names(found), "=", quote_text(names[unlist(found)]))))
-  structure(found, note = note[guessing && length(found) > 0])
-}
-
-# So that no guess takes them for something else.
-hide_columns <- function(table, at) {
-  names(table$columns)[at] <- ""
-  table$columns[at] <- list(rep(NA_character_, length(table$rows)))
-  table
+  shown <- paste(names(found), "=", quote_text(names(table$columns)[unlist(found)]))
+  structure(found, note = if (guessing && length(found) > 0) sprintf("Errors come from %s.", toString(shown)))
 }
 
 # The relative standard errors, or NULL. A figure with none among others that have one gets their largest.
@@ -52,8 +54,9 @@ survey_errors <- function(table, columns, found, level, request) {
     return(NULL)
   }
   values <- lapply(columns, function(column) {
-    value <- list(cells = table$columns[[column]], where = cell_namer(table, column))
-    parse_amounts(list(price = value), request, table$separator, "an error, which cannot be negative,")$price
+    # The US Census Bureau's marks for a figure with no sampling error.
+    table$columns[[column]][table$columns[[column]] %in% c("*****", -555555555, "-555555555")] <- 0
+    survey_numbers(table, column, request, "an error, which cannot be negative,")
   })
   stated <- regmatches(
     names(table$columns)[columns[[1]]], regexpr("\\b[89][0-9](?= ?%)", names(table$columns)[columns[[1]]], perl = TRUE)
@@ -77,9 +80,11 @@ survey_errors <- function(table, columns, found, level, request) {
   ifelse(is.na(error), lacking * max(error, 0, na.rm = TRUE), error)
 }
 
-survey_statistic <- function(given, header) {
+survey_statistic <- function(given, table, column) {
   if (!is.null(given)) {
     return(check_choice(given, "statistic", c("mean", "median")))
   }
-  if (any(grepl("median|m\u00e9dian|mediaan", tolower(header)))) "median" else "mean"
+  labels <- table$columns[header_key(names(table$columns)) %in% c("variable", "measure", "statistic")]
+  header <- tolower(c(names(table$columns)[column], unlist(lapply(labels, `[`, 1))))
+  if (any(grepl("median|m\u00e9dian|mediaan|b19013|^med ?(hh)?inc", header))) "median" else "mean"
 }

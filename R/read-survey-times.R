@@ -3,7 +3,17 @@
 year_range <- "^.*?\\b([12][0-9]{3}) ?(?:-|\u2013|to) ?([12][0-9]{3})\\b.*$"
 year_range_alone <- "^ *[12][0-9]{3} ?(-|\u2013|to) ?[12][0-9]{3} *$"
 
-# For each row: the `time` of its middle, its `span` in years or NA for one period, and its `age`.
+# "2016-20" in full. Two years running, as in "2016/17", are a financial year, which counts as the first.
+whole_ranges <- function(text) {
+  short <- which(grepl("^[12][0-9]{3} ?[-/\u2013] ?([0-9]{2}){1,2}$", text))
+  first <- as.integer(substr(text[short], 1, 4))
+  years <- (as.integer(substring(text[short], nchar(text[short]) - 1)) - first) %% 100
+  text[short] <- ifelse(years == 1, first, ifelse(years %in% 2:10, paste0(first, "-", first + years), text[short]))
+  text
+}
+
+# For each row: the `time` of its middle, or NA if the trace does not reach it, its `span` in years or NA for
+# one period, and its `age`.
 survey_periods <- function(table, columns, given, span, trace) {
   cells <- if (length(columns$time) > 0) {
     join_time_parts(table$columns[columns$time], names(table$columns)[columns$time])
@@ -11,6 +21,8 @@ survey_periods <- function(table, columns, given, span, trace) {
     rep(plain_column(given), length(table$rows))
   }
   cells <- as.character(cells)
+  monthly <- cells %in% rownames(trace$price) | season_of(trace) == 12 & grepl("^[0-9]{4}.(0[1-9]|1[0-2])$", cells)
+  cells[!monthly] <- whole_ranges(cells[!monthly])
   ranged <- grepl(year_range, cells, perl = TRUE) & !cells %in% rownames(trace$price)
   span <- if (is.null(span)) {
     stated_span(names(table$columns)[columns$income])
@@ -27,7 +39,8 @@ survey_periods <- function(table, columns, given, span, trace) {
   middle <- ends[2, ] - count %/% 2
   labels <- rownames(trace$price)
   # A survey from before the prices is listed at their first time. One from after them has none to go with.
-  outside <- which(is.na(middle) | middle > length(labels) | middle < 1 - oldest_survey * season)[1]
+  beyond <- middle > length(labels) | middle < 1 - oldest_survey * season
+  outside <- which(is.na(middle) | all(beyond, na.rm = TRUE))[1]
   if (!is.na(outside)) {
     stop_data(
       "%s is %s, which is not a time of the trace. The nearest is %s.",
@@ -39,13 +52,16 @@ survey_periods <- function(table, columns, given, span, trace) {
           labels[min(max(middle[outside], 1), length(labels))]
         }
       ),
-      remedy = sprintf("The trace runs from %s to %s. Remove the rows outside it.", labels[1], labels[length(labels)])
+      remedy = sprintf("The trace runs from %s to %s. Give figures within it.", labels[1], labels[length(labels)])
     )
   }
-  data.frame(
-    time = labels[pmax(middle, 1)], span = as.double(ifelse(count > 1, span, NA)), age = pmax(1 - middle, 0),
-    row.names = NULL
+  periods <- data.frame(
+    time = replace(labels[pmax(middle, 1)], beyond, NA), span = as.double(ifelse(count > 1, span, NA)),
+    age = pmax(1 - middle, 0), row.names = NULL
   )
+  structure(periods, note = if (any(beyond)) {
+    sprintf("Left out the figures for %s, which the trace does not reach.", list_text(unique(cells[beyond]), 5))
+  })
 }
 
 # The most years by which a survey may come before the prices.

@@ -8,6 +8,11 @@
 #' A survey may cover any times and any of the locations, and a second call adds to the first. Each
 #' survey has a level of its own, so inflation and the unit do not matter.
 #'
+#' Files are read as offices issue them: with titles, footnotes, two header rows, years across the columns, or bands
+#' down the rows. The US Census Bureau's codes for gaps are known. Places are matched whatever their case, accents,
+#' prefixes and leading zeros. A message says which columns were chosen, which rows lie outside the trace and were left
+#' out, and which locations have no figure. A survey may come up to ten years before the prices.
+#'
 #' * The fit weighs each figure by its error. One with no error is taken as exact.
 #' * A figure with a `span` is an average over those years. Two that overlap share their sample.
 #' * Where there are both means and medians, or figures with and without a unit, the fit follows the means in
@@ -19,10 +24,11 @@
 #' @param trace A [trace][labm_trace].
 #' @param survey A data frame, or the path of a file, with a row per time and location.
 #' @param time,location,income Columns, by name or number, guessed if left out. `income`
-#'   holds means or medians. If there is no column of times, `time` may be the survey's
+#'   holds means or medians. `location` may be several columns that make one code.
+#'   If there is no column of times, `time` may be the survey's
 #'   one time. A year in a monthly or quarterly trace is an average over that year, listed at its middle.
 #' @param bands Columns of counts or shares, by name or number, from the poorest band to
-#'   the richest.
+#'   the richest. Where bands run down the rows it is the one column of counts, and `income` may name their totals.
 #' @param breaks Increasing numbers: the limits between the bands, with or without the
 #'   outer ones. Values from 0 to 1 are quantiles, such as `c(0.2, 0.8)`. Without
 #'   `breaks`, or with quantiles, no result is given in money.
@@ -55,34 +61,88 @@ add_survey <- function(trace, survey, time = NULL, location = NULL, income = NUL
                        se = NULL, moe = NULL, lower = NULL, upper = NULL, level = 0.9, span = NULL, statistic = NULL,
                        regions = NULL, filter = NULL) {
   check_trace(trace)
-  if (!is.null(income) && !is.null(bands) || is.null(bands) && !is.null(breaks)) {
-    stop_argument("Give either `income`, or `bands` with their `breaks`.")
-  }
   request <- check_request(
     list(location = NULL, decimal_mark = decimal_mark, na = na, encoding = encoding, sheet = sheet)
   )
+  request$na <- c(request$na, census_gaps)
   regions <- check_regions(regions, colnames(trace$price))
   known <- unique(regions) %||% colnames(trace$price)
-  table <- filter_rows(survey_source(survey, request), filter)
-  errors <- error_columns(table, list(se = se, moe = moe, lower = lower, upper = upper), c(income, bands, homes))
-  given <- list(time = time, location = location, income = income, bands = bands, homes = homes)
-  columns <- survey_columns(hide_columns(table, unlist(errors)), known, given)
-  found <- survey_values(table, columns, breaks, request)
-  found$error <- survey_errors(table, errors, found, if (!missing(level)) check_level(level), request) %||% found$error
-  found$statistic <- survey_statistic(statistic, names(table$columns)[columns$income])
-  table <- table_rows(table, !is.na(found$income) | !is.na(found$homes))
-  found <- found[!is.na(found$income) | !is.na(found$homes), ]
-  if (nrow(found) == 0) {
+  given <- mget(c("time", "location", "income", "bands", "homes", "se", "moe", "lower", "upper"))
+  read <- survey_layout(filter_rows(survey_source(survey, request), filter), known, given, breaks, request)
+  table <- read$table
+  columns <- read$columns
+  periods <- survey_periods(table, columns, time, span, trace)
+  request$decimal_mark <- request$decimal_mark %||% survey_mark(table, c(columns$income, unlist(read$errors)))
+  found <- survey_values(table, columns, read$breaks, request)
+  found$error <- survey_errors(table, read$errors, found, if (!missing(level)) check_level(level), request) %||%
+    found$error
+  found$statistic <- survey_statistic(statistic, table, columns$income)
+  new <- data.frame(
+    periods, location = table$columns[[columns$location]], found, region = NA_character_, row = table$rows,
+    check.names = FALSE
+  )
+  new <- new[!is.na(new$time) & (!is.na(new$income) | !is.na(new$homes)), ]
+  if (nrow(new) == 0) {
     stop_data("%s has no incomes.", table$source, remedy = "Name their column with `income = `.")
   }
-  new <- data.frame(
-    survey_periods(table, columns, time, span, trace), location = survey_places(table, columns$location, known), found,
-    region = NA_character_, row = table$rows, check.names = FALSE
-  )
   trace$survey <- join_surveys(trace$survey, spread_regions(new, regions), table, trace)
-  columns$note <- c(columns$note, attr(errors, "note"))
-  if (length(columns$note) > 0) inform_labm("%s", paste(columns$note, collapse = " "))
+  lacking <- setdiff(known, new$location)
+  notes <- c(
+    columns$note, attr(read$errors, "note"), table$notes, attr(periods, "note"),
+    if (length(lacking) > 0) sprintf("It has no figure for %s.", list_text(lacking, 10))
+  )
+  if (length(notes) > 0) inform_labm("%s", paste(notes, collapse = "\n"))
   trace
+}
+
+# The US Census Bureau's marks for a figure or a margin that it cannot give.
+census_gaps <- c("n", "(x)", paste0("-", strrep(c(2, 3, 6, 8, 9), 9)))
+
+# The `table` of the city's own rows, its `columns`, those of its `errors`, and any `breaks`.
+survey_layout <- function(table, known, given, breaks, request) {
+  given <- by_codes(given, table)
+  if (length(given$location) > 1) {
+    table <- join_codes(table, given$location, known)
+    given$location <- utils::tail(names(table$columns), 1)
+  }
+  table <- stack_years(table, given)
+  long <- long_bands(table, given)
+  if (!is.null(long)) {
+    given[c("income", "bands")] <- list(NULL, long$counts)
+  }
+  if (!is.null(given$income) && !is.null(given$bands) || is.null(given$bands) && !is.null(breaks)) {
+    stop_argument("Give either `income`, or `bands` with their `breaks`.")
+  }
+  doubts <- error_candidates(table, given[names(error_names)], c(given$income, given$bands, given$homes))
+  columns <- survey_columns(table, known, given[!names(given) %in% names(error_names)], unlist(doubts))
+  table <- city_rows(table, columns$location, known)
+  if (!is.null(long)) {
+    return(widen_bands(table, long, columns, breaks, request))
+  }
+  errors <- error_columns(table, doubts, given[names(error_names)], columns)
+  list(table = table, columns = columns, errors = errors, breaks = breaks)
+}
+
+# One decimal mark for the incomes and their errors. A point before three digits may separate thousands.
+survey_mark <- function(table, columns) {
+  columns <- Filter(function(i) is.character(table$columns[[i]]), columns)
+  texts <- lapply(columns, function(i) {
+    distinct_numbers(list(cells = table$columns[[i]], where = cell_namer(table, i)), missing_marks)
+  })
+  if (length(texts) == 0) {
+    return(NULL)
+  }
+  mark <- infer_decimal_mark(stats::setNames(texts, c("price", columns[-1])), table$separator)
+  numbers <- texts[[1]]$text[texts[[1]]$point]
+  pointed <- grepl("^[1-9][0-9]{0,2}[.][0-9]{3}$", numbers)
+  if (mark == "." && mostly(pointed) && !any(grepl("[0-9]{4}|,", numbers))) {
+    stop_data(
+      "%s, where the point could be decimal or separate thousands.",
+      texts[[1]]$where(which(texts[[1]]$point)[pointed][1]),
+      remedy = "Set `decimal_mark = \",\"` if it separates thousands, and `\".\"` if not."
+    )
+  }
+  mark
 }
 
 survey_values <- function(table, columns, breaks, request) {
@@ -101,16 +161,17 @@ survey_values <- function(table, columns, breaks, request) {
     band_incomes(vapply(columns$bands, numbers, numeric(length(table$rows))), breaks, table, columns$bands)
   }
   found$homes <- if (length(columns$homes) > 0) numbers(columns$homes) else NA_real_
-  found$bound <- as.double(bound)
+  # The US Census Bureau's service writes its two bounds as these numbers.
+  found$bound <- as.double(bound + found$income %in% 250001 - found$income %in% 2499)
   for (role in c("income", "homes")[lengths(columns[c("income", "homes")]) > 0]) {
     check_positive(found[[role]], cell_namer(table, columns[[role]]))
   }
   found
 }
 
-survey_numbers <- function(table, column, request) {
+survey_numbers <- function(table, column, request, what = "an income or a count") {
   value <- list(cells = table$columns[[column]], where = cell_namer(table, column))
-  parse_amounts(list(price = value), request, table$separator, "an income or a count")$price
+  parse_amounts(list(price = value), request, table$separator, what)$price
 }
 
 check_positive <- function(x, where) {
@@ -119,35 +180,6 @@ check_positive <- function(x, where) {
       "%s is 0.", where(which(x == 0)[1]), remedy = "Correct it, or if it marks a missing value, list it in `na`."
     )
   }
-}
-
-nearest_name <- function(name, names) names[which.min(utils::adist(name_key(name), name_key(names)))]
-
-survey_places <- function(table, column, known) {
-  cells <- location_text(table$columns[[column]])
-  at <- match_places(cells, known)
-  if (anyNA(at)) {
-    first <- which(is.na(at))[1]
-    stop_data(
-      "%s is %s, which is not a location or region of the trace (%s in all). The nearest is %s.",
-      cell_namer(table, column)(first),
-      quote_text(cells[first]), count_text(length(unique(cells[is.na(at)])), "such name"),
-      quote_text(nearest_name(cells[first], known)),
-      remedy = "Spell it as the trace does, or remove its rows from the survey."
-    )
-  }
-  known[at]
-}
-
-# By name, or failing that as a number, since spreadsheets drop a code's leading zeros.
-match_places <- function(cells, known) {
-  as_number <- function(x) suppressWarnings(as.numeric(x))
-  at <- match(cells, known)
-  at[is.na(at)] <- match(on_distinct(cells[is.na(at)], name_key), name_key(known))
-  if (!anyDuplicated(as_number(known), incomparables = NA)) {
-    at[is.na(at)] <- match(as_number(cells[is.na(at)]), as_number(known), incomparables = NA)
-  }
-  at
 }
 
 join_surveys <- function(old, new, table, trace) {
@@ -163,7 +195,7 @@ join_surveys <- function(old, new, table, trace) {
       "Row %d of %s repeats %s at time %s, which %s has.", new$row[twice], table$source,
       quote_text(if (is.na(new$region[twice])) new$location[twice] else new$region[twice]), new$time[twice],
       if (first < twice) paste("row", new$row[first]) else "the trace's survey already",
-      remedy = "Keep one row for each time and location. `trace$survey <- NULL` removes an earlier survey."
+      remedy = "Keep one row for each, with `filter`. `trace$survey <- NULL` removes an earlier survey."
     )
   }
   whole <- as.data.frame(data.table::rbindlist(list(old, new[names(new) != "row"]), fill = TRUE))

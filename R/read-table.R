@@ -43,8 +43,7 @@ is_data_row <- function(cells) {
   count > 1 && sum(is_number_text(cells) | looks_like_time(cells)) >= min(2, count - 1)
 }
 
-grid_table <- function(grid, request, roles = column_roles) {
-  header <- find_header(grid, request, roles)$row
+grid_table <- function(grid, request, roles = column_roles, header = find_header(grid, request, roles)$row) {
   rows <- header + seq_len(length(grid$columns[[1]]) - header)
   rows <- rows[Reduce(`|`, lapply(grid$columns, function(column) nzchar(column[rows])))]
   if (length(rows) == 0) {
@@ -170,20 +169,4 @@ matching_cells <- function(name, wanted, table) {
     )
   }
   keys %in% name_key(wanted)
-}
-
-survey_source <- function(survey, request) {
-  if (is.data.frame(survey)) {
-    return(frame_table(survey, "`survey`"))
-  }
-  check_string(survey, "survey")
-  roles <- c("time", "location", "income")
-  grids <- file_grids(survey, request, "survey")
-  scores <- vapply(grids, function(grid) find_header(grid, request, roles)$score, 0)
-  table <- grid_table(grids[[which.max(scores)]], request, roles)
-  filled <- Reduce(`+`, lapply(table$columns, nzchar))
-  numbers <- Reduce(`|`, lapply(table$columns, is_number_text))
-  table <- table_rows(table, filled > 1 & (numbers | seq_along(numbers) < max(which(numbers), 0)))
-  check_overflow(table)
-  table
 }

@@ -80,7 +80,7 @@ test_that("a mistake is named by its row, with the nearest match", {
   }
   misspelt <- transform(census, district = sub("^(.)", "\\1x", district))
   wrong(misspelt, sprintf("Row 1, column \"district\".*nearest is \"%s\"", places[1]))
-  wrong(transform(census, year = c(2011, 1980, 2011)), sprintf("Row 2.*nearest is \"%s\"", rownames(sales$price)[1]))
+  wrong(transform(census, year = 1980), sprintf("Row 1.*nearest is \"%s\"", rownames(sales$price)[1]))
   wrong(transform(census, median_income = c(1, 2, -3)), "Row 3, column \"median_income\"")
   wrong(census[c(1, 2, 1), ], "Row 3.*row 1")
   wrong(census[-1], "time = 2011")
