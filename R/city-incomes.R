@@ -200,7 +200,18 @@ estimate_incomes <- function(problem, spreads = NULL) {
   slope <- mixed_moments(
     lapply(parts, function(part) list(mean = part$slopes[1], variance = part$covariance[1, 1])), 1 / length(parts)
   )
-  list(mean = found$mean, sd = sqrt(found$variance), slope = c(slope$mean, sqrt(slope$variance)), spreads = spreads)
+  list(
+    mean = found$mean, sd = sqrt(found$variance), slope = c(slope$mean, sqrt(slope$variance)), spreads = spreads,
+    change_sd = change_doubt(problem, spreads, parts[[1]]$covariance)
+  )
+}
+
+# The deviation of each place's change from the first time to the last, if it had no figures of its own.
+change_doubt <- function(problem, spreads, covariance) {
+  ends <- c(1, nrow(problem$covariates$level))
+  own <- mean(apply(spreads, 2, function(point) sum(gap_covariance(point, ends / problem$season) * c(1, -1, -1, 1))))
+  moves <- matrix(vapply(problem$covariates, function(x) c(diff(x[ends, , drop = FALSE])), problem$unknown), ncol = 3)
+  sqrt(own + rowSums((moves %*% covariance) * moves) + problem$unknown)
 }
 
 # A bound becomes the figure that moves the estimate as knowing the bound would (Minka 2001).

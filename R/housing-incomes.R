@@ -81,6 +81,20 @@ survey_table <- function(fit, level) {
   )
 }
 
+# Intervals of the change in income from the first time to the last, which err on the wide side. A change
+# is no less sure than its two ends together, nor than the fit's own `change_sd` says.
+change_bounds <- function(fit, intervals, level) {
+  ends <- c(1, nrow(fit$income))
+  if (is.null(intervals$upper$income)) {
+    return(list(NA_real_, NA_real_))
+  }
+  reach <- pmin(
+    colSums(log(intervals$upper$income / intervals$lower$income)[ends, , drop = FALSE]) / 2,
+    stats::qnorm((1 + level) / 2) * (fit[["incomes"]]$change_sd %||% Inf)
+  )
+  lapply(c(-1, 1), function(side) unname(fit$income[ends[2], ] / fit$income[1, ] * exp(side * reach) - 1))
+}
+
 # A row for each location, the richest first.
 income_table <- function(fit, level) {
   last <- nrow(fit$income)
@@ -90,6 +104,7 @@ income_table <- function(fit, level) {
     upper = intervals$upper$income[last, ] %||% NA_real_, first = fit$income[1, ],
     change = fit$income[last, ] / fit$income[1, ] - 1, buyer_income = fit$buyer_income[last, ], row.names = NULL
   )
+  table[c("change_lower", "change_upper")] <- change_bounds(fit, intervals, level)
   if (!is.null(money <- income_money(fit))) {
     table[c("money", "money_lower", "money_upper")] <- table[c("income", "lower", "upper")] * money$mean
   }

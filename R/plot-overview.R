@@ -52,7 +52,7 @@ plot_overview <- function(fit, shown, level, field = "income", panels = 1:2) {
   new_plot(table, aes(.data$x, .data$y)) +
     ggplot2::geom_vline(aes(xintercept = 0), table[1, ], colour = "grey60") +
     ranked_layers(table) +
-    (if (2 %in% panels) mover_layers(fit, shown, factor(titles[2], titles))) +
+    (if (2 %in% panels) mover_layers(fit, shown, factor(titles[2], titles), level)) +
     ggplot2::facet_wrap("panel", scales = "free") +
     ggplot2::scale_x_continuous(breaks = ratio_breaks, labels = function(x) ratio_text(exp(x))) +
     ggplot2::scale_y_continuous(
@@ -69,9 +69,9 @@ plot_overview <- function(fit, shown, level, field = "income", panels = 1:2) {
     ggplot2::theme(axis.text.y = ggplot2::element_text(size = if (nrow(table) > 38) 7 else 8))
 }
 
-# The three that rose most are numbered and named above the diagonal, and the three that fell
-# most below.
-mover_layers <- function(fit, shown, panel) {
+# Of the places whose change the data show, the three that rose most are numbered and named above the
+# diagonal, and the three that fell most below.
+mover_layers <- function(fit, shown, panel, level) {
   table <- data.frame(
     location = shown, x = log(fit$income[1, shown]), y = log(fit$income[nrow(fit$price), shown]), panel = panel
   )
@@ -79,21 +79,28 @@ mover_layers <- function(fit, shown, panel) {
   ranked <- order(table$x - table$y)
   count <- min(3, length(shown) %/% 2)
   named <- table[c(utils::head(ranked, count), utils::head(rev(ranked), count)), ]
-  named$number <- seq_len(2 * count)
   named$up <- rep(c(TRUE, FALSE), each = count)
   named$at_x <- ends[1] + diff(ends) * ifelse(named$up, 0.02, 0.98)
   named$at_y <- ends[1] + diff(ends) * (ifelse(named$up, 0.97, 0.15) - 0.06 * (seq_len(count) - 1))
-  named$label <- paste(named$number, short_names(named$location), percent_text(expm1(named$y - named$x)))
+  changes <- income_table(fit, level)
+  changes <- changes[match(named$location, changes$location), ]
+  named <- named[!ifelse(named$up, changes$change_lower <= 0, changes$change_upper >= 0) %in% TRUE, ]
+  named$number <- seq_len(nrow(named))
+  named$label <- sprintf("%d %s %s", named$number, short_names(named$location), percent_text(expm1(named$y - named$x)))
   colours <- unname(safe_colours[ifelse(named$up, "green", "red")])
   list(
     ggplot2::geom_line(data = data.frame(x = ends, y = ends, panel = panel), colour = "grey60"),
     ggplot2::geom_point(data = table, colour = "grey35", size = if (length(shown) > 90) 0.6 else 1.3, alpha = 0.6),
-    ggplot2::geom_point(data = named, colour = colours, size = 3.6),
-    ggplot2::geom_text(aes(label = .data$number), named, colour = "white", size = 2.5, fontface = "bold"),
-    ggplot2::geom_text(
-      aes(.data$at_x, .data$at_y, label = .data$label, hjust = 1 - .data$up), named,
-      colour = colours, size = 2.8
-    )
+    if (nrow(named) > 0) {
+      list(
+        ggplot2::geom_point(data = named, colour = colours, size = 3.6),
+        ggplot2::geom_text(aes(label = .data$number), named, colour = "white", size = 2.5, fontface = "bold"),
+        ggplot2::geom_text(
+          aes(.data$at_x, .data$at_y, label = .data$label, hjust = 1 - .data$up), named,
+          colour = colours, size = 2.8
+        )
+      )
+    }
   )
 }
 

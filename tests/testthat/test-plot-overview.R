@@ -16,13 +16,17 @@ layers_of <- function(plot, geom) {
   lapply(chosen, ggplot2::layer_data, plot = plot)
 }
 
-test_that("past a dozen locations the default is a ranking, with the biggest movers named", {
+test_that("past a dozen locations the default is a ranking, which names the movers that the data show", {
   plot <- expect_drawable(fit)
   lines <- layers_of(plot, "GeomLinerange")[[1]]
   ranked <- order(fit$income[8, ])
   expect_equal(exp(lines$x[order(lines$y)]), unname(fit$income[8, ranked]))
   expect_equal(exp(lines$xmin[order(lines$y)]), unname(fit$intervals$lower$income[8, ranked]))
-  expect_match(layers_of(plot, "GeomText")[[2]]$label, "place 005 \\+", all = FALSE)
+  expect_length(layers_of(plot, "GeomText"), 0)
+  price <- fit$trace$price[c(1, 8), ]
+  survey <- data.frame(year = c(2011, 2018), area = rep(colnames(price), each = 2), income = c(sqrt(price)))
+  surveyed <- plot(quick_fit(quietly(add_survey(fit$trace, survey))))
+  expect_match(layers_of(surveyed, "GeomText")[[2]]$label[1], "place 005 \\+")
   detail <- expect_drawable(fit, "income", locations = c("place 002", "place 009"))
   expect_identical(nrow(ggplot2::ggplot_build(detail)$layout$layout), 2L)
 })
