@@ -1,29 +1,30 @@
-# What the report says. `found` comes from study_city().
+# What the report says of a city. `found` comes from study_city(), and the maps keep the locations' own names.
 
-report_sections <- function(found, map) {
-  mapped <- function(x, show, description) {
-    if (!is.null(map)) html_figure(suppressWarnings(quietly(plot_map(x, map, show))), description, 4.5)
+city_sections <- function(found, map, labels) {
+  coded <- found[c("fit", "forecast")]
+  found <- with_labels(found, labels)
+  mapped <- function(part, show, description) {
+    if (!is.null(map)) html_figure(suppressWarnings(quietly(plot_map(coded[[part]], map, show))), description, 4.5)
   }
-  section <- function(title, ...) tag("section", tag("h2", title), ...)
+  findings <- c(ranking_text(found), movers_text(found), forecast_text(found)[1], verdict_text(found))
   list(
-    tag("div", html_list(c(ranking_text(found), forecast_text(found)[1], verdict_text(found))), class = "brief"),
-    section("What was read", data_section(found)),
-    section(
+    tag("div", html_list(findings), class = "brief"),
+    html_section("What was read", data_section(found)),
+    html_section(
       "Who lives and buys where", incomes_section(found),
-      mapped(found$fit, "income", "Where the richer and the poorer live."),
-      mapped(found$fit, "change", "Where residents have gained or lost against the city.")
+      mapped("fit", "income", "Where the richer and the poorer live."),
+      mapped("fit", "change", "The estimated change against the city. The table has each place's interval.")
     ),
-    section(
+    survey_section(found), course_section(found),
+    html_section(
       "The forecast", forecast_section(found),
-      mapped(found$forecast, "forecast", "The forecast by place. Blue places gain on orange ones.")
+      mapped("forecast", "forecast", "The forecast by place. Blue places gain on orange ones.")
     ),
-    section("How such forecasts did in the past", backtest_section(found)),
-    section("How far to trust it", html_list(trust_text(found))),
-    section("All locations", locations_section(found))
+    html_section("How such forecasts did in the past", backtest_section(found)),
+    html_section("How far to trust it", html_list(trust_text(found))),
+    html_section("All locations", locations_section(found))
   )
 }
-
-amount_text <- function(x) ifelse(is.na(x), NA, number_text(signif(x, 3)))
 
 with_values <- function(names, values) list_text(sprintf("%s (%s)", names, values), quote = FALSE)
 
@@ -40,8 +41,8 @@ data_section <- function(found) {
     tag(
       "p", sprintf("The data cover %s.", span_text(trace)), sales,
       sprintf(
-        "The latest prices run from %s to %s.", amount_text(min(last, na.rm = TRUE)),
-        amount_text(max(last, na.rm = TRUE))
+        "The latest prices run from %s to %s.", amount_text(min(last, na.rm = TRUE), found$currency),
+        amount_text(max(last, na.rm = TRUE), found$currency)
       ),
       if (anyNA(trace$price)) {
         sprintf(
@@ -61,7 +62,7 @@ both_ends <- function(rows) {
 }
 
 ranking_text <- function(found) {
-  table <- found$incomes
+  table <- found$incomes[found$incomes$location %in% with_data(found$trace), ]
   ends <- lapply(both_ends(seq_len(nrow(table))), function(rows) {
     with_values(table$location[rows], sprintf("%.2f", table$income[rows]))
   })
@@ -74,27 +75,47 @@ ranking_text <- function(found) {
   )
 }
 
+with_data <- function(trace) union(names(which(colSums(!is.na(trace$price)) > 0)), trace$survey$location)
+
+movers_text <- function(found) {
+  table <- found$incomes[order(-abs(log1p(found$incomes$change))), ]
+  named <- function(shown, verb) {
+    rows <- utils::head(table[which(shown), ], 3)
+    values <- paste0(percent_text(rows$change), "; ", between_text(rows$change_lower, rows$change_upper, percent_text))
+    if (nrow(rows) > 0) {
+      sprintf(
+        "%s in %s%s", verb, if (sum(shown) > 3) paste0(count_text(sum(shown), "place"), ", most in ") else "",
+        with_values(rows$location, values)
+      )
+    }
+  }
+  moves <- c(named(table$change_lower > 0, "risen"), named(table$change_upper < 0, "fallen"))
+  since <- rownames(found$fit$price)[1]
+  if (length(moves) == 0) {
+    return(sprintf("The data do not show that any place's income has moved against the city's since %s.", since))
+  }
+  sprintf(
+    "Since %s, incomes have %s. These changes are against the city, with 90%% intervals.", since,
+    paste(moves, collapse = ". They have ")
+  )
+}
+
 incomes_section <- function(found) {
   table <- found$incomes
-  named <- function(values) {
-    lapply(both_ends(order(-values, na.last = NA)), function(rows) {
-      with_values(table$location[rows], percent_text(values[rows]))
-    })
-  }
-  movers <- named(table$change)
-  buyers <- named(table$buyer_income / table$income - 1)
+  lead <- table$buyer_income / table$income - 1
+  buyers <- lapply(both_ends(order(-lead, na.last = NA)), function(rows) {
+    with_values(table$location[rows], percent_text(lead[rows]))
+  })
   money <- income_money(found$fit)
   html(c(
     tag(
       "p", "Each place's mean income is given as a ratio to the whole city's, so 1.20 is a fifth above it.",
-      if (!is.null(money)) sprintf("A ratio of 1 is about %s in the money of %s.", amount_text(money$mean), money$time),
-      sprintf(
-        "Since %s, residents have gained most against the city in %s, and least in %s.",
-        rownames(found$fit$price)[1], movers[[1]], movers[[2]]
-      )
+      if (!is.null(money)) {
+        sprintf("A ratio of 1 is about %s in the money of %s.", amount_text(money$mean, found$currency), money$time)
+      }
     ),
     html_figure(
-      plot_overview(found$fit, colnames(found$fit$price), 0.9), "Incomes now, and how they have changed.",
+      plot_overview(found$fit, with_data(found$trace), 0.9), "Incomes now, and how they have changed.",
       if (nrow(table) > 12) 5.6 else 3.6, 2
     ),
     if (!all(is.na(table$buyer_income))) {
@@ -254,25 +275,4 @@ trust_text <- function(found) {
     sprintf("Caution: %s.", convergence_problems(fit)),
     if (failed > 0) sprintf("The backtest lacks %s, at which the fit failed.", count_text(failed, "origin"))
   )
-}
-
-locations_section <- function(found) {
-  table <- found$incomes
-  at <- match(table$location, colnames(found$fit$price))
-  ahead <- function(source) amount_text(source$price[nrow(source$price), at])
-  ratio <- function(x) ifelse(is.na(x), NA, sprintf("%.2f", x))
-  between <- function(lower, upper) ifelse(is.na(lower), NA, paste(lower, "to", upper))
-  times <- c(rownames(found$fit$price)[1], rownames(found$forecast$price)[nrow(found$forecast$price)])
-  columns <- list(
-    table$location, ratio(table$income), between(ratio(table$lower), ratio(table$upper)),
-    if (!is.null(table$money)) amount_text(table$money),
-    percent_text(table$change), ratio(table$buyer_income), amount_text(naive_forecast(found$trace$price, 1, 1)[at]),
-    ahead(found$forecast), between(ahead(found$forecast$intervals$lower), ahead(found$forecast$intervals$upper))
-  )
-  names(columns) <- c(
-    "Location", "Residents' income", "90% interval", "In money",
-    paste("Since", times[1]), "Buyers' income", "Last price",
-    paste("Price in", times[2]), "90% interval"
-  )
-  html(c(tag("p", "The richest come first."), html_table(Filter(length, columns))))
 }

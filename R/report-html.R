@@ -61,25 +61,26 @@ html_figure <- function(plot, description, height = 5, panels = 1) {
   tag("figure", picture, tag("figcaption", description, caption))
 }
 
-report_style <- c(
-  "body { font: 17px/1.55 system-ui, sans-serif; color: #1c1c1c; max-width: 60rem; margin: 0 auto; padding: 1rem; }",
-  "h1, p, li { overflow-wrap: anywhere; } h1 { font-size: 1.7rem; line-height: 1.2; }",
-  "h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd; } figure { margin: 1.2rem 0; } img { width: 100%; }",
-  "figcaption, footer { color: #555; font-size: 0.85rem; } footer { margin: 2rem 0; }",
-  ".brief { background: #eef5fa; padding: 0.2rem 1rem; border-radius: 6px; } ul { padding-left: 1.2rem; }",
-  ".scroll { overflow: auto; max-height: 80vh; } table { border-collapse: collapse; font-size: 0.85rem; width: 100%; }",
-  "th, td { padding: 0.25rem 0.4rem; text-align: right; border-bottom: 1px solid #e5e5e5; }",
-  "td { white-space: nowrap; }",
-  "th { position: sticky; top: 0; background: #fff; vertical-align: bottom; } tr > :first-child { text-align: left; }",
-  "@media print { .scroll { max-height: none; } }"
-)
+html_section <- function(title, ...) tag("section", tag("h2", title), ...)
 
-html_page <- function(title, sections) {
+amount_text <- function(x, currency = NULL) {
+  if (length(x) > 0) ifelse(is.na(x), NA, paste0(currency, number_text(signif(x, 3))))
+}
+
+between_text <- function(lower, upper, text) ifelse(is.na(lower), NA, paste(text(lower), "to", text(upper)))
+
+report_asset <- function(name) html(readLines(system.file("report", name, package = "labm")))
+
+html_page <- function(title, sections, sources) {
   c(
     "<!DOCTYPE html>", "<html lang=\"en\">", "<head>", "<meta charset=\"utf-8\">",
     "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">", tag("title", title),
-    tag("style", html(report_style)), "</head>", "<body>", tag("main", tag("h1", title), html(unlist(sections))),
-    tag("footer", sprintf("Made with labm %s, after Monti and others (2023).", utils::packageVersion("labm"))),
+    tag("style", report_asset("style.css")), "</head>", "<body>", tag("main", tag("h1", title), html(unlist(sections))),
+    tag(
+      "footer",
+      if (length(sources) > 0) tag("p", "Sources:", paste0(paste(sub("[.]$", "", sources), collapse = "; "), ".")),
+      sprintf("Made with labm %s, after Monti and others (2023).", utils::packageVersion("labm"))
+    ),
     "</body>", "</html>"
   )
 }

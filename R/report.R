@@ -1,17 +1,24 @@
-#' Write a report on a city
+#' Write a report on a city, or on your own model
 #'
-#' Makes one HTML file that needs no network, and nothing beyond labm's own imports. In
-#' plain words it says what was read and left out; who lives and buys where, and how that
-#' changed; the forecast; how such forecasts did in a backtest; and how far to trust it. It
-#' ends with a table of all locations.
+#' Makes one HTML file that needs no network, and nothing beyond labm's own imports.
 #'
-#' The forecast is for three years, or three steps, and the backtest has up to six origins.
+#' A city's report opens with its findings in plain words. It says what was read and left out; who lives and buys
+#' where, and where the data show a change; each survey beside the estimate, and the test on a hidden survey where
+#' there are two; incomes and prices through time; a forecast for three years or steps, and how such forecasts did from
+#' up to six earlier origins; and how far to trust it. Its table of locations can be sorted, searched and saved.
+#'
+#' The report on a fit of an [agent_model()] has its code, the method and why, priors against posteriors, the hidden
+#' state, the data among new runs, and a forecast.
+#'
 #' The file appears only once it is complete, so a failure leaves any earlier one as it was.
 #'
-#' @param x A housing fit, a [trace][labm_trace], or the paths of data files. Files are read
+#' @param x A fit, a housing [trace][labm_trace], or the paths of data files. Files are read
 #'   as [read_labm_trace()] would by default; for any other way, pass the trace.
 #' @param file String: the path of the HTML file.
 #' @param map An sf object with the locations' shapes, or `NULL`.
+#' @param title,currency Strings: the page's title, and what stands before each amount of money, such as `"$"`.
+#' @param sources Character vector: where the data come from.
+#' @param labels Character vector of readable names, named by location.
 #' @inheritParams simulate.labm_model
 #'
 #' @return `file`, invisibly.
@@ -22,16 +29,40 @@
 #' unlink(file)
 #' }
 #' @export
-labm_report <- function(x, file, map = NULL, seed = NULL) {
+labm_report <- function(x, file, map = NULL, seed = NULL, title = NULL, currency = NULL, sources = NULL,
+                        labels = NULL) {
   check_report_file(if (!missing(file)) file, x)
-  if (inherits(x, "labm_agent_fit") || !is.character(x) && !inherits(x, c("labm_fit", "labm_trace"))) {
-    stop_argument("`x` must be a housing fit, a trace or the path of a data file, not %s.", describe(x))
+  if (!is.character(x) && !inherits(x, c("labm_fit", "labm_trace"))) {
+    stop_argument("`x` must be a fit, a housing trace or the path of a data file, not %s.", describe(x))
   }
-  progress <- progress_reporter("Writing the report")
-  progress(0)
-  found <- with_seed(seed, study_city(x, map, progress))
-  write_whole(html_page(found$title, report_sections(found, map)), file)
+  texts <- list(title = title %||% "-", currency = currency %||% "-")
+  Map(check_string, c(texts, as.list(sources)), c(names(texts), rep("sources", length(sources))))
+  page <- with_seed(seed, (if (inherits(x, "labm_agent_fit")) agent_page else city_page)(x, map, currency, labels))
+  write_whole(html_page(title %||% page$title, page$sections, sources), file)
   invisible(file)
+}
+
+agent_page <- function(x, map, currency, labels) {
+  if (length(c(map, currency, labels)) > 0) {
+    stop_argument("`map`, `currency` and `labels` are for a city, and `x` is a fit of your own model.")
+  }
+  list(title = "An agent-based model and its data", sections = agent_sections(check_fit(x, "x")))
+}
+
+city_page <- function(x, map, currency, labels) {
+  read <- overhear(
+    if (is.character(x)) read_labm_trace(x) else if (inherits(x, "labm_fit")) check_fit(x, "x")$trace else x
+  )
+  trace <- check_trace(read$value, "x")
+  labels <- check_labels(labels, colnames(trace$price))
+  if (!is.null(map)) {
+    read$messages <- c(read$messages, overhear(map_locations(map, colnames(trace$price)))$messages)
+  }
+  found <- c(study_city(x, trace), list(read = read[-1], currency = currency))
+  list(
+    title = paste(c("Residents, buyers and prices", if (is.character(x)) basename(x[1])), collapse = ": "),
+    sections = city_sections(found, map, labels)
+  )
 }
 
 check_report_file <- function(file, x) {
@@ -61,12 +92,8 @@ overhear <- function(code) {
 }
 
 # All that the report tells.
-study_city <- function(x, map, progress) {
-  read <- overhear(
-    if (is.character(x)) read_labm_trace(x) else if (inherits(x, "labm_fit")) check_fit(x, "x")$trace else x
-  )
-  trace <- check_trace(read$value, "x")
-  if (!is.null(map)) overhear(map_locations(map, colnames(trace$price)))
+study_city <- function(x, trace) {
+  progress <- progress_reporter("Writing the report")
   progress(0.1)
   fit <- made_whole(if (inherits(x, "labm_fit")) x else overhear(fit_labm(trace))$value)
   progress(0.3)
@@ -76,9 +103,8 @@ study_city <- function(x, map, progress) {
   test <- report_backtest(fit, season)
   progress(0.8)
   list(
-    title = paste(c("Residents, buyers and prices", if (is.character(x)) basename(x[1])), collapse = ": "),
-    trace = trace, fit = fit, forecast = forecast, test = test, read = read,
-    season = season, incomes = income_table(fit, 0.9)
+    trace = trace, fit = fit, forecast = forecast, test = test, season = season, incomes = income_table(fit, 0.9),
+    survey = survey_table(fit, 0.9)
   )
 }
 

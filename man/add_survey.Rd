@@ -34,11 +34,12 @@ add_survey(
 \item{survey}{A data frame, or the path of a file, with a row per time and location.}
 
 \item{time, location, income}{Columns, by name or number, guessed if left out. \code{income}
-holds means or medians. If there is no column of times, \code{time} may be the survey's
+holds means or medians. \code{location} may be several columns that make one code.
+If there is no column of times, \code{time} may be the survey's
 one time. A year in a monthly or quarterly trace is an average over that year, listed at its middle.}
 
 \item{bands}{Columns of counts or shares, by name or number, from the poorest band to
-the richest.}
+the richest. Where bands run down the rows it is the one column of counts, and \code{income} may name their totals.}
 
 \item{breaks}{Increasing numbers: the limits between the bands, with or without the
 outer ones. Values from 0 to 1 are quantiles, such as \code{c(0.2, 0.8)}. Without
@@ -90,6 +91,11 @@ is data, and fits of the default model read it.
 \details{
 A survey may cover any times and any of the locations, and a second call adds to the first. Each
 survey has a level of its own, so inflation and the unit do not matter.
+
+Files are read as offices issue them: with titles, footnotes, two header rows, years across the columns, or bands
+down the rows. The US Census Bureau's codes for gaps are known. Places are matched whatever their case, accents,
+prefixes and leading zeros. A message says which columns were chosen, which rows lie outside the trace and were left
+out, and which locations have no figure. A survey may come up to ten years before the prices.
 \itemize{
 \item The fit weighs each figure by its error. One with no error is taken as exact.
 \item A figure with a \code{span} is an average over those years. Two that overlap share their sample.

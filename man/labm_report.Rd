@@ -2,12 +2,21 @@
 % Please edit documentation in R/report.R
 \name{labm_report}
 \alias{labm_report}
-\title{Write a report on a city}
+\title{Write a report on a city, or on your own model}
 \usage{
-labm_report(x, file, map = NULL, seed = NULL)
+labm_report(
+  x,
+  file,
+  map = NULL,
+  seed = NULL,
+  title = NULL,
+  currency = NULL,
+  sources = NULL,
+  labels = NULL
+)
 }
 \arguments{
-\item{x}{A housing fit, a \link[=labm_trace]{trace}, or the paths of data files. Files are read
+\item{x}{A fit, a housing \link[=labm_trace]{trace}, or the paths of data files. Files are read
 as \code{\link[=read_labm_trace]{read_labm_trace()}} would by default; for any other way, pass the trace.}
 
 \item{file}{String: the path of the HTML file.}
@@ -16,18 +25,28 @@ as \code{\link[=read_labm_trace]{read_labm_trace()}} would by default; for any o
 
 \item{seed}{Integer, or \code{NULL} to use and advance R's random state. A given
 seed leaves that state as it was.}
+
+\item{title, currency}{Strings: the page's title, and what stands before each amount of money, such as \code{"$"}.}
+
+\item{sources}{Character vector: where the data come from.}
+
+\item{labels}{Character vector of readable names, named by location.}
 }
 \value{
 \code{file}, invisibly.
 }
 \description{
-Makes one HTML file that needs no network, and nothing beyond labm's own imports. In
-plain words it says what was read and left out; who lives and buys where, and how that
-changed; the forecast; how such forecasts did in a backtest; and how far to trust it. It
-ends with a table of all locations.
+Makes one HTML file that needs no network, and nothing beyond labm's own imports.
 }
 \details{
-The forecast is for three years, or three steps, and the backtest has up to six origins.
+A city's report opens with its findings in plain words. It says what was read and left out; who lives and buys
+where, and where the data show a change; each survey beside the estimate, and the test on a hidden survey where
+there are two; incomes and prices through time; a forecast for three years or steps, and how such forecasts did from
+up to six earlier origins; and how far to trust it. Its table of locations can be sorted, searched and saved.
+
+The report on a fit of an \code{\link[=agent_model]{agent_model()}} has its code, the method and why, priors against posteriors, the hidden
+state, the data among new runs, and a forecast.
+
 The file appears only once it is complete, so a failure leaves any earlier one as it was.
 }
 \examples{

@@ -99,6 +99,7 @@ was left out. Where two readings remain possible, an error names both.
    Several files \tab one of prices and one of sales, joined by name or code; or files of one layout, stacked \cr
    Times \tab \code{2010-03-31}, \code{31/3/2010}, \verb{20100331T1200}, \code{Mar-10}, \verb{mars 2010}, \verb{2010M03} \cr
    Quarters, halves \tab \verb{Q1 2010}, \verb{2010K1}, \code{20101}, \verb{1er trimestre 2010}, \code{2010-I}, \verb{2010H1} \cr
+   Other calendars \tab Taiwan's \code{1080115} and \code{108/01/15}; Japanese eras and quarters \cr
    Numbers \tab \verb{1,234.5}, \verb{1.234,5}, \verb{1 234}, \verb{$340K}, \verb{1.2M}, and marks such as \code{*} and \code{(p)} \cr
    Layout \tab titles, footnotes, a second header, no header, empty rows and columns \cr
 }
@@ -130,7 +131,8 @@ The trace's \code{left_out} has the \code{reason}, \code{count}, \code{unit} and
    \code{"incomplete"} \tab a period at either end that the data cover in part \tab \code{keep} \cr
    \code{"no_place"} \tab rows with no location \tab \code{keep} \cr
    \code{"subtotals"}, \code{"overlaps"} \tab parts of a total; rolling periods between whole ones \tab \code{filter} \cr
-   \code{"no_time"}, \code{"unreadable"} \tab rows with no time; up to 1\% that cannot be read \tab correct them \cr
+   \code{"no_time"}, \code{"unreadable"} \tab rows with no time; one row or 1\% that cannot be read \tab correct them \cr
+   \code{"empty"} \tab periods at either end with no data \tab  \cr
 }
 
 

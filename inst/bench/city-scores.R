@@ -1,6 +1,6 @@
 # How the real panels are read and scored.
 
-panel_names <- c("london", "england-wales", "belgium", "finland", "new-york", "baltimore", "connecticut", "us-counties")
+panel_names <- c("london", "england-wales", "belgium", "finland", "new-york", "baltimore")
 
 geometric_mean <- function(x) exp(mean(log(x), na.rm = TRUE))
 rms <- function(x) sqrt(mean(x^2, na.rm = TRUE))

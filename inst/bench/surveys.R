@@ -18,7 +18,7 @@ estimate_last <- function(city, design) {
   c(lapply(tables, function(x) log(x[last, ])), list(seconds = took, warned = warned))
 }
 
-scores <- do.call(rbind, lapply(setdiff(panel_names, "baltimore"), function(name) {
+scores <- do.call(rbind, lapply(c(setdiff(panel_names, "baltimore"), "connecticut", "us-counties"), function(name) {
   city <- read_panel(name)
   print(data.frame(panel = name, score_designs(city, function(design) estimate_last(city, design))))
 }))
