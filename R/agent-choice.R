@@ -63,15 +63,19 @@ plan_fit <- function(variant, counts, steps, insists = FALSE) {
   smooth <- nrow(loose) > 0 && counts != "exact" && !moves_off_data(variant, loose$id, FALSE) &&
     nrow(gradient_blocks(variant, loose$id)) == 0 && (insists || may_be_large(variant, loose, steps))
   redrawn <- setdiff(sites$id, c(continuous, if (smooth) loose$id))
-  # Redrawing one agent at a time could never move any of these.
-  tangle <- if (any(sites$op == "distinct")) {
+  tangle <- tangle_text(variant, sites, redrawn)
+  obstacle <- if (nrow(blocks) > 0) sprintf("the gradient is blocked at %s", blocks$line[1]) else tangle
+  choice <- pick_method(variant, sites, obstacle, redrawn, smooth)
+  list(method = choice[[1]], reason = choice[[2]], redrawn = redrawn, blocks = blocks, tangle = tangle)
+}
+
+# Why redrawing one agent at a time could never move, if it could not.
+tangle_text <- function(variant, sites, redrawn) {
+  if (any(sites$op == "distinct")) {
     "a hidden sample without replacement ties its agents together"
   } else if (length(variant$model$matched) > 0 && length(redrawn) > 0 && is_matched_jointly(variant, redrawn)) {
     "what is observed ties many agents' states together"
   }
-  obstacle <- if (nrow(blocks) > 0) sprintf("the gradient is blocked at %s", blocks$line[1]) else tangle
-  choice <- pick_method(variant, sites, obstacle, redrawn, smooth)
-  list(method = choice[[1]], reason = choice[[2]], redrawn = redrawn, blocks = blocks, tangle = tangle)
 }
 
 pick_method <- function(variant, sites, obstacle, redrawn, smooth) {

@@ -22,7 +22,7 @@ drawn_variables <- function(model) {
   program <- model$program
   sites <- start_sites(model)
   ids <- variable_ids(model, "start")
-  ids <- ids[names(ids) %in% site_names(model, list(line = program$line[sites], number = sites)) ]
+  ids <- ids[names(ids) %in% site_names(model, list(line = program$line[sites], number = sites))]
   ids <- ids[downstream(program, seq_along(program$op) %in% sites)[ids]]
   stats::setNames(ids, sprintf("%s of %d", names(ids), program$size[ids]))
 }

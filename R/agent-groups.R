@@ -130,7 +130,7 @@ join_groups <- function(group, met, kind, most) {
   for (i in which(!duplicated(met[, 1] + met[, 2] * as.double(length(group))))) {
     a <- find(met[i, 1])
     b <- find(met[i, 2])
-    if (a != b && !any(kinds[[a]] %in% kinds[[b]]) && length(kinds[[a]]) + length(kinds[[b]]) <= most) {
+    if (a != b && all(!kinds[[a]] %in% kinds[[b]], length(kinds[[a]]) + length(kinds[[b]]) <= most)) {
       kinds[[a]] <- c(kinds[[a]], kinds[[b]])
       root[b] <- a
     }

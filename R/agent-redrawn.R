@@ -39,7 +39,7 @@ need_of <- function(work, id, depth) {
   followed <- vapply(work$nodes[users], function(node) {
     node$op %in% by_element && node$size == work$nodes[[id]]$size
   }, NA)
-  if (id %in% work$terms || !all(followed) || depth > 30 || length(work$found) > 200) {
+  if (any(id %in% work$terms, !followed, depth > 30, length(work$found) > 200)) {
     return(TRUE)
   }
   needs <- list()

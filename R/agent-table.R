@@ -54,9 +54,11 @@ make_runs <- function(plan, seeds, whole_from) {
 
 # Variables are named by their block, as in "steps wealth".
 shrink_runs <- function(runs, at, plan, whole_from) {
-  flat <- function(blocks) unlist(lapply(names(blocks), function(block) {
-    stats::setNames(blocks[[block]], sprintf("%s %s", block, names(blocks[[block]])))
-  }), recursive = FALSE)
+  flat <- function(blocks) {
+    unlist(lapply(names(blocks), function(block) {
+      stats::setNames(blocks[[block]], sprintf("%s %s", block, names(blocks[[block]])))
+    }), recursive = FALSE)
+  }
   values <- flat(runs[c("start", "steps")])
   seen <- flat(plan$seen)
   observed <- Map(function(x, seen) x[c(seen), , drop = FALSE], values[names(seen)], seen)

@@ -120,6 +120,7 @@ city_code <- function(model, setting = list()) {
     momentum = model$momentum, shocks = isTRUE(setting$shocks), learns_arrivals = "arrivals" %in% setting$estimate,
     price_gaps = isTRUE(setting$gaps[["price"]]), deals_gaps = isTRUE(setting$gaps[["deals"]])
   )
+  switches$starts_sorted <- switches$sorted && switches$start_from == "prices"
   page <- list(start = city_start, step = join_code(city_market, city_news, city_turnover))
   assemble_code(
     list(

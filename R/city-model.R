@@ -30,7 +30,7 @@ city_start <- quote({
   mean_budget <- drop(residents %*% budgets) / homes
   income <- mean_budget / weighted.mean(mean_budget, homes)
   first_income <- income
-  implied <- if (start_from == "prices" && sorted) {
+  implied <- if (starts_sorted) {
     per_tilt * (sorting * (level - mean(level)) + liking)
   } else {
     log(income)

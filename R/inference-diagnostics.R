@@ -70,6 +70,21 @@ effective_size <- function(x) {
   length(x) / max(time, 1 / log10(length(x)))
 }
 
+simulation_problems <- function(found) {
+  c(
+    if (length(found$outside) > 0) {
+      sprintf("the data lie outside all that the model produces, in %s", list_text(found$outside, 3, quote = FALSE))
+    },
+    if (isTRUE(found$held_back > 0) && min(found$coverage) < 0.85 - 3 * 0.3 / sqrt(found$held_back)) {
+      sprintf(
+        "on runs that were held back, only %.0f%% of the 90%% intervals of %s held the truth",
+        100 * min(found$coverage),
+        names(which.min(found$coverage))
+      )
+    }
+  )
+}
+
 # In plain words, what is wrong with a fit's convergence.
 convergence_problems <- function(fit) {
   found <- fit$diagnostics
@@ -82,16 +97,7 @@ convergence_problems <- function(fit) {
     if (isTRUE(found$loglik_sd > 3) || isTRUE(found$distinct < 30)) {
       sprintf("%s particles are too few to follow the data", number_text(found$particles))
     },
-    if (length(found$outside) > 0) {
-      sprintf("the data lie outside all that the model produces, in %s", list_text(found$outside, 3, quote = FALSE))
-    },
-    if (isTRUE(found$held_back > 0) && min(found$coverage) < 0.85 - 3 * 0.3 / sqrt(found$held_back)) {
-      sprintf(
-        "on runs that were held back, only %.0f%% of the 90%% intervals of %s held the truth",
-        100 * min(found$coverage),
-        names(which.min(found$coverage))
-      )
-    },
+    simulation_problems(found),
     if (isTRUE(found$between > 0.05 || found$stuck > 0)) "the chains disagree about the discrete states",
     if (isTRUE(found$skipped > 0)) "some discrete draws had too many values to be redrawn",
     if (isTRUE(found$lost > 0)) {

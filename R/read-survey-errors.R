@@ -34,7 +34,7 @@ error_columns <- function(table, found, given, columns) {
   if (guessing && length(found) > 0) {
     found <- found[if (names(found)[1] %in% c("se", "moe")) 1 else TRUE]
     found <- lapply(found, function(at) {
-      if (length(at) > 1 && any(at > columns$income)) at[at > columns$income][1] else at
+      if (any(at > columns$income)) at[at > columns$income][1] else at
     })
     found <- found[length(columns$income) > 0]
   }

@@ -26,8 +26,8 @@ with_two_headers <- function(table, grid, header) {
   for (first in intersect(header - 0:1, seq_len(length(grid$columns[[1]]) - 2))) {
     codes <- grid_row(grid, first)
     words <- grid_row(grid, first + 1)
-    if (identical(nzchar(codes), nzchar(words)) && !any(grepl(" ", codes), is_number_text(c(codes, words))) &&
-      mostly(grepl("\\pL{3}", words[nzchar(words)], perl = TRUE), 1) && any(grepl("[_0-9]", codes))) {
+    wordy <- nzchar(codes) == grepl("\\pL{3}", words, perl = TRUE)
+    if (all(wordy, !grepl(" ", codes), !is_number_text(c(codes, words))) && any(grepl("[_0-9]", codes))) {
       table <- table_rows(table, table$rows > first + 1)
       names(table$columns) <- words
       table$codes <- codes

@@ -120,19 +120,22 @@ truth_words <- list(
   c("no", "n", "false", "negative", "neg", "absent", "-"), c("yes", "y", "true", "positive", "pos", "present", "+")
 )
 
+# NULL if it has no numbers.
+measured_column <- function(x, name) {
+  words <- if (is.character(x) || is.factor(x)) replace(tolower(trimws(x)), trimws(x) %in% "", NA)
+  if (!is.null(words) && all(words %in% c(unlist(truth_words), NA))) {
+    return(ifelse(is.na(words), NA, words %in% truth_words[[2]]) + 0)
+  }
+  if (is.factor(x)) {
+    inform_labm("In %s, the numbers from 1 stand for %s.", quote_text(name), list_text(levels(x), 12))
+  }
+  if (is.factor(x) || is_plain_numbers(x) && is.null(dim(x))) {
+    as.double(if (inherits(x, "integer64")) integer64_values(x) else x)
+  }
+}
+
 measured_columns <- function(data) {
-  columns <- Map(function(x, name) {
-    words <- if (is.character(x) || is.factor(x)) replace(tolower(trimws(x)), trimws(x) %in% "", NA)
-    if (!is.null(words) && all(words %in% c(unlist(truth_words), NA))) {
-      return(ifelse(is.na(words), NA, words %in% truth_words[[2]]) + 0)
-    }
-    if (is.factor(x)) {
-      inform_labm("In %s, the numbers from 1 stand for %s.", quote_text(name), list_text(levels(x), 12))
-    }
-    if (is.factor(x) || is_plain_numbers(x) && is.null(dim(x))) {
-      as.double(if (inherits(x, "integer64")) integer64_values(x) else x)
-    }
-  }, data, names(data))
+  columns <- Map(measured_column, data, names(data))
   unread <- lengths(columns) == 0
   if (all(unread)) {
     stop_data(

@@ -81,4 +81,3 @@ report("discrete-coverage", data.frame(
   t(rowMeans(runs[1:2, ])),
   median_seconds = stats::median(runs[3, ]), most_seconds = max(runs[3, ])
 ))
-

@@ -14,7 +14,7 @@ network_model <- function(links) {
       wide <- rbind(x, 1, deparse.level = 0) %*% (rate * links)
       across <- rowSums(links * rep(x, each = 30)) + colMeans(x * links)
       x <- tanh(c(outward) + unname(inward + across) + both[, 2] + wide[1, ])
-      y <- rnorm(30, x)
+      y <- rnorm(30, x) # nolint: object_usage_linter. It is observed.
     },
     observed = "y"
   )
