@@ -58,7 +58,7 @@ available_memory <- function() {
     return(check_number(chosen, "options(labm.memory)", 0, 1e18))
   }
   known <- c(1024 * system_number("/proc/meminfo", "^MemAvailable"), process_room(), container_room())
-  max(0, min(if (length(known) > 0) known else 16e9, 2^20 * mem.maxVSize()))
+  max(0, min(known, setdiff(.Call(c_system_memory, NULL), 0), 2^20 * mem.maxVSize()))
 }
 
 # `numbers` counts the doubles that the work holds at its peak.

@@ -17,18 +17,12 @@ progress_reporter <- function(label, frame = parent.frame()) {
 
 # Adds what long work needs: threads, and a progress bar that closes with the caller.
 with_runner <- function(arguments, threads, label) {
-  c(arguments, threads = if (is_forked()) 1 else threads, progress = progress_reporter(label, parent.frame()))
+  c(arguments, threads = threads, progress = progress_reporter(label, parent.frame()))
 }
 
 check_threads <- function(threads) check_count(threads, "threads", 1, 1024)
 
 default_threads <- function() check_threads(getOption("labm.threads", 2))
-
-# OpenMP hangs in a forked child if any package used it in the parent. The C core can tell on
-# Linux, and elsewhere only if the parent had loaded labm.
-is_forked <- function() {
-  isNamespaceLoaded("parallel") && isTRUE(get0("isChild", asNamespace("parallel"), ifnotfound = function() FALSE)())
-}
 
 # Says how long work of so many nanoseconds will take, if that is over half a minute.
 announce_time <- function(nanoseconds, threads = 1, subject = "This") {

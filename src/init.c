@@ -17,7 +17,7 @@ static const R_CallMethodDef entry_points[] = {
     ENTRY(mode),          ENTRY(sample),         ENTRY(expand),
     ENTRY(ensemble),      ENTRY(particles),      ENTRY(program_size),
     ENTRY(program_run),   ENTRY(program_traces), ENTRY(program_ensemble),
-    ENTRY(sweeps),        {NULL, NULL, 0}};
+    ENTRY(sweeps),        ENTRY(system_memory),  {NULL, NULL, 0}};
 
 attribute_visible void R_init_labm(DllInfo *dll);
 

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "support/scratch.h"
+#include "support/system.h"
 
 void arg_require(bool holds, const char *name) {
   if (!holds) {
@@ -108,4 +109,9 @@ double *result_matrix(SEXP list, R_xlen_t at, size_t rows, size_t columns) {
   arg_require(rows <= INT_MAX && columns <= INT_MAX, "result");
   SET_VECTOR_ELT(list, at, Rf_allocMatrix(REALSXP, (int)rows, (int)columns));
   return REAL(VECTOR_ELT(list, at));
+}
+
+SEXP r_system_memory(SEXP args) {
+  (void)args;
+  return Rf_ScalarReal(system_memory());
 }

@@ -43,6 +43,7 @@ process arg_program_process(SEXP args);
 /* Runs an ensemble, and returns its summary as an unprotected list. */
 SEXP result_ensemble(SEXP args, const ensemble *e, runner *run);
 
+SEXP r_system_memory(SEXP args);
 SEXP r_simulate(SEXP args);
 SEXP r_em_fit(SEXP args);
 SEXP r_em_replay(SEXP args);

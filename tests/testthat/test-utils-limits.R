@@ -45,3 +45,8 @@ test_that("work too large for ulimit is refused before it starts", {
   })
   expect_identical(trimws(said), rep("refused", 2))
 })
+
+test_that("the system itself says how much memory it has", {
+  skip_if_not(file.exists("/proc/meminfo"))
+  expect_near(.Call(c_system_memory, NULL), 1024 * system_number("/proc/meminfo", "^MemTotal"), 0.05)
+})
