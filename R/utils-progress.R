@@ -16,8 +16,16 @@ progress_reporter <- function(label, frame = parent.frame()) {
 }
 
 # Adds what long work needs: threads, and a progress bar that closes with the caller.
+# Only a lone thread can be interrupted in the middle of a matrix product, so one of seconds gets no more.
 with_runner <- function(arguments, threads, label) {
+  threads <- if (any(product_work(arguments[["program"]]) > 2e9)) 1 else threads
   c(arguments, threads = threads, progress = progress_reporter(label, parent.frame()))
+}
+
+# The multiplications in each of a program's matrix products.
+product_work <- function(program) {
+  at <- which(program$op == "product")
+  as.double(program$size[at]) * program$size[program$arguments[at, 1] + 1] / program$detail[at]
 }
 
 check_threads <- function(threads) check_count(threads, "threads", 1, 1024)

@@ -1,6 +1,7 @@
 #include <math.h>
 
 #include "program/revision.h"
+#include "support/tasks.h"
 #include "support/vector.h"
 
 /* Sums and products of arrays. `detail` is a matrix's number of rows. */
@@ -201,6 +202,14 @@ static bool product_fits(const extent *s) {
          s->of[1] / (s->size / s->detail) == s->of[0] / s->detail;
 }
 
+/* Between the columns of a product that takes long, an interrupt is noticed. */
+static void pause_if_long(const frame *f) {
+  const size_t inner = f->shape.of[0] / f->shape.detail;
+  if ((double)f->shape.size * (double)inner > 1e8) {
+    tasks_pause();
+  }
+}
+
 WIDENED static void product_forward(const frame *f) {
   const size_t lanes = f->run->lanes;
   const size_t column = f->shape.detail * lanes;
@@ -208,6 +217,7 @@ WIDENED static void product_forward(const frame *f) {
   const double *b = f->in[1];
   for (size_t j = 0; j < f->shape.size * lanes; j += column) {
     double *const to = f->out + j;
+    pause_if_long(f);
     vector_zero(to, column);
     for (const double *a = f->in[0]; a < a_end; a += column, b += lanes) {
       if (lanes == 1) {
@@ -238,6 +248,7 @@ WIDENED static void product_reverse(const frame *f) {
   size_t at = 0;
   for (size_t j = 0; j < f->shape.size; j += rows) {
     const double *const g = f->d_out + j;
+    pause_if_long(f);
     for (size_t k = 0; k < f->shape.of[0]; k += rows, at++) {
       double *const d_a = f->d_in[0] != NULL ? f->d_in[0] + k : NULL;
       double *const d_b = f->d_in[1] != NULL ? f->d_in[1] + at : NULL;

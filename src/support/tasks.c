@@ -13,6 +13,9 @@
 
 static const double ROUND_SECONDS = 0.1;
 static long loading_process = 0;
+/* Set while one worker runs on the main thread. A poll that may leave by a long
+ * jump is made with it cleared. */
+static const runner *alone = NULL;
 
 static long process_id(void) {
 #ifdef _WIN32
@@ -119,6 +122,15 @@ static void run_round(queue *q, size_t workers, assignment *held) {
   }
 }
 
+void tasks_pause(void) {
+  const runner *const run = alone;
+  if (run != NULL) {
+    alone = NULL;
+    run->poll(run->host, run->done_units / run->total_units);
+    alone = run;
+  }
+}
+
 void tasks_run(runner *run, size_t tasks, task_unit unit, void *job) {
   const size_t workers = tasks_workers(run, tasks);
   assignment held[MAX_THREADS] = {{0, 0, false}};
@@ -129,7 +141,9 @@ void tasks_run(runner *run, size_t tasks, task_unit unit, void *job) {
       run->next_poll = seconds() + ROUND_SECONDS;
     }
     q.deadline = run->next_poll;
+    alone = workers == 1 ? run : NULL;
     run_round(&q, workers, held);
+    alone = NULL;
     unfinished = q.next < tasks;
     for (size_t w = 0; w < workers; w++) {
       run->done_units += (double)held[w].units;

@@ -30,4 +30,8 @@ size_t tasks_usable_threads(size_t wanted);
 size_t tasks_workers(const runner *run, size_t tasks);
 void tasks_run(runner *run, size_t tasks, task_unit unit, void *job);
 
+/* For a task in the middle of a long stretch: polls, if it is the only worker.
+ */
+void tasks_pause(void);
+
 #endif

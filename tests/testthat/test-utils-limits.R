@@ -50,3 +50,16 @@ test_that("the system itself says how much memory it has", {
   skip_if_not(file.exists("/proc/meminfo"))
   expect_near(.Call(c_system_memory, NULL), 1024 * system_number("/proc/meminfo", "^MemTotal"), 0.05)
 })
+
+test_that("a long matrix product gives way to an interrupt", {
+  model <- agent_model(step = {
+    x <- matrix(rnorm(360000), 600)
+    y <- sum(x %*% x)
+  }, observed = "y")
+  core <- core_troupe(core_program(replace(model$program, "outputs", model$program$steps["y"]), 1), 1)
+  polls <- 0
+  count <- function(fraction) if ((polls <<- polls + 1) == 100) rlang::interrupt()
+  expect_identical(
+    tryCatch(.Call(c_program_run, c(core, only_last = FALSE, threads = 1, progress = count)), interrupt = function(e) polls), 100
+  )
+})
