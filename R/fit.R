@@ -137,6 +137,7 @@ fit_trace <- function(trace, settings, start = NULL) {
   ), class = c(result_class(settings$model, "fit"), "labm_fit"))
   warn_if_unconverged(fit)
   tell_findings(fit)
+  tell_unused(fit$control, fit$algorithm)
   fit
 }
 

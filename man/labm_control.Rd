@@ -87,7 +87,7 @@ A list of class \code{labm_control}.
 \description{
 The defaults for the EM are the paper's. It does not state the number of
 restarts. Its authors ran about 10, which leaves the result on auction traces
-at the mercy of the seed, so the default is 20.
+at the mercy of the seed, so the default is 20. A fit says if its algorithm does not use a setting that you gave.
 }
 \section{The EM}{
 

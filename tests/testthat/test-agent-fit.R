@@ -186,3 +186,27 @@ test_that("a cheap model takes small enough steps that it hardly ever diverges",
   expect_lte(divergent(), 2)
   expect_gt(divergent(control = labm_control(acceptance = 0.6)), 10)
 })
+
+test_that("data count at the start as well as in the steps, in a refit and a scenario too", {
+  model <- agent_model(
+    noise = 10,
+    start = {
+      mu <- rnorm(1, 0, 10)
+      y <- rnorm(1, mu, 0.1)
+    },
+    step = y <- rnorm(1, mu, noise), observed = "y"
+  )
+  fit <- quietly(fit_labm(agent_trace(y = c(1, -2, 0), start = list(y = 5)), model, seed = 1))
+  expect_near(fit$start$mu, (500 - 0.01) / 100.04, 0.005)
+  expect_near(predict(fit, 1, model = update(model, noise = 0.01), seed = 1)$steps$y, 5, 0.01)
+  expect_lt(abs(quietly(update(fit, agent_trace(y = c(1, -2, 0)), seed = 1))$start$mu), 1.5)
+  fixed <- update(model, y = 0)
+  expect_message(fit_labm(agent_trace(y = 1, start = list(y = 5)), fixed, seed = 1), "`y` in `trace` is not used")
+})
+
+test_that("a setting that the algorithm ignores is named", {
+  model <- agent_model(start = mu <- rnorm(1), step = y <- rnorm(1, mu), observed = "y")
+  fit <- function(...) fit_labm(agent_trace(y = 1:3), model, "bayes", control = labm_control(...), seed = 1)
+  expect_message(fit(algorithm = "laplace", draws = 100), "\"laplace\", which does not use `draws`")
+  expect_silent(fit(algorithm = "nuts", draws = 400))
+})
