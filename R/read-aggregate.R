@@ -98,7 +98,7 @@ sum_by_cell <- function(x, cell, size) {
 mean_by_cell <- function(x, cell, size) {
   known <- !is.na(x + cell)
   total <- sum_by_cell(x[known], cell[known], size)
-  ifelse(total > 0, total / tabulate(cell[known], size), NA)
+  replace(total / tabulate(cell[known], size), total == 0, NA)
 }
 
 # The mean of the sales that have a price, in each of a panel's periods that is not missing.

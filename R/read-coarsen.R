@@ -3,6 +3,9 @@
 pad_panel <- function(panel, size, deals) {
   before <- panel$first %% size
   after <- -(before + nrow(panel$price)) %% size
+  if (before + after == 0) {
+    return(panel)
+  }
   pad <- function(x, value) rbind(matrix(value, before, ncol(x)), x, matrix(value, after, ncol(x)))
   panel[c("price", "deals", "first")] <- list(pad(panel$price, NA), pad(panel$deals, deals), panel$first - before)
   panel
@@ -18,14 +21,14 @@ coarsen <- function(panel, span, partial) {
   size <- span %/% panel$span
   panel <- pad_panel(panel, size, NA)
   add_up <- function(x) {
-    x <- array(x, c(size, nrow(x) / size, ncol(x)))
-    replace(colSums(x, na.rm = partial), colSums(!is.na(x)) == 0, NA)
+    dim(x) <- c(size, nrow(x) / size, ncol(x))
+    if (partial) replace(colSums(x, na.rm = TRUE), colSums(!is.na(x)) == 0, NA) else colSums(x)
   }
   weights <- panel$deals
   weights[, colSums(!is.na(weights)) == 0] <- 1
   if (partial) weights[is.na(panel$price)] <- NA
   total <- add_up(weights)
-  paid <- add_up(ifelse(weights > 0, weights * panel$price, 0))
+  paid <- add_up(replace(weights * panel$price, which(weights == 0), 0))
   panel[c("price", "deals", "first", "span")] <- list(
     ifelse(total > 0, paid / total, NA_real_), add_up(panel$deals), panel$first %/% size, span
   )

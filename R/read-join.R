@@ -88,7 +88,7 @@ join_parts <- function(parts, request) {
   }, parts, seq_along(parts)))
   places <- choose_locations(records$place, request)
   records$location <- places$index
-  records <- records[!is.na(records$location), ]
+  records <- kept_rows(records, !is.na(records$location))
   if (nrow(records) == 0 || all(anyNA(records$month), anyNA(records$step))) {
     stop_data(
       "%s no rows with times of one kind.", paste(list_text(sources, quote = FALSE), "has"),

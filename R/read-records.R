@@ -77,7 +77,7 @@ table_records <- function(table, request, kept_places) {
   single <- length(chosen$deals) == 0 && is.null(table$addresses)
   dropped <- timeless | single & seq_along(timeless) %in% found$unreadable
   list(
-    table = table_rows(table, !dropped), records = found$records[!dropped, ],
+    table = table_rows(table, !dropped), records = kept_rows(found$records, !dropped),
     names = names, notes = c(table$notes, found$notes),
     left_out = rbind(
       lost, rows_left_out("no_time", table, setdiff(which(timeless), found$unreadable)),
@@ -105,13 +105,15 @@ parse_records <- function(table, request) {
   list(records = records, unreadable = sort(unique(c(amounts$unreadable, times$unreadable))), notes = times$notes)
 }
 
+kept_rows <- function(records, keep) list2DF(lapply(records, `[`, keep))
+
 # A part is a `table` and its `records`, row for row.
 part_rows <- function(part, keep, reason = NULL) {
   if (!is.null(reason)) {
     part$left_out <- rbind(part$left_out, rows_left_out(reason, part$table, !keep))
   }
   part$table <- table_rows(part$table, keep)
-  part$records <- part$records[keep, ]
+  part$records <- kept_rows(part$records, keep)
   part
 }
 

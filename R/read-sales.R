@@ -6,12 +6,12 @@ is_single_sales <- function(part, request) {
     return(FALSE)
   }
   records <- part$records
-  dates <- unique(records[c("month", "day", "step")])
+  dates <- records[!duplicated(row_keys(records[c("month", "day", "step")])), ]
   kinds <- c(labelled_columns(part, "kind"), labelled_columns(part, "adjusted"), measure_column(part))
   averaged <- grepl(
     "\\b(mean|average|avg|median|value)\\b", header_key(names(part$table$columns)[part$table$chosen$price])
   )
-  identical(request$deals, NA) || anyDuplicated(dates[c("month", "step")]) > 0 ||
+  identical(request$deals, NA) || anyDuplicated(row_keys(dates[c("month", "step")])) > 0 ||
     anyDuplicated(record_keys(part, if (averaged) kinds)) > 0 &&
       !(averaged && mean(duplicated(record_keys(part, kinds))) < 0.2)
 }
@@ -76,9 +76,11 @@ drop_nominal <- function(part, request) {
     return(part)
   }
   usual <- function(x) stats::quantile(x[which(x > 0)], 0.75, names = FALSE, type = 1)
-  nominal <- price == 0 | price < usual(price) / 50
-  doubtful <- which(nominal & price > usual(price) / 500)
-  own <- tapply(price, part$records$place, usual)[part$records$place[doubtful]]
+  city <- usual(price)
+  nominal <- price == 0 | price < city / 50
+  doubtful <- which(nominal & price > city / 500)
+  near <- part$records$place %in% part$records$place[doubtful]
+  own <- vapply(split(price[near], part$records$place[near]), usual, 0)[part$records$place[doubtful]]
   nominal[doubtful] <- price[doubtful] < own / 50
   found <- part_rows(part, !nominal %in% TRUE, "nominal")
   if (any(nominal, na.rm = TRUE)) {

@@ -10,7 +10,9 @@ survey_columns <- function(table, known, given, doubts) {
     given$time <- NA
   }
   taken <- unlist(lapply(unlist(given[c("income", "bands")]), find_name, names = names(table$columns)))
-  rates <- if (length(c(given$income, given$bands)) == 0) which(mapply(is_no_income, table$columns, names(table$columns)))
+  rates <- if (length(c(given$income, given$bands)) == 0) {
+    which(mapply(is_no_income, table$columns, names(table$columns)))
+  }
   table <- hide_columns(table, doubts)
   found <- list(
     location = if (is.null(given$location)) {

@@ -59,6 +59,9 @@ grid_table <- function(grid, request, roles = column_roles, header = find_header
 }
 
 table_rows <- function(table, keep) {
+  if (is.logical(keep) && length(keep) > 0 && isTRUE(all(keep))) {
+    return(table)
+  }
   table$columns <- lapply(table$columns, `[`, keep)
   for (part in intersect(c("rows", "too_long", "addresses"), names(table))) {
     table[[part]] <- table[[part]][keep]
