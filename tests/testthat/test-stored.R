@@ -59,6 +59,27 @@ test_that("saved models of users' own open, with their traces, fits and forecast
   expect_true(all(as.data.frame(forecast, level = 0.5)$upper <= as.data.frame(forecast)$upper))
 })
 
+test_that("an object of every other class that a release made has all its methods", {
+  withr::local_pdf(NULL)
+  for (format in 1:2) {
+    objects <- readRDS(stored("others.rds", format))
+    for (name in names(objects)) {
+      x <- objects[[name]]
+      methods <- unlist(lapply(class(x), function(class) attr(utils::methods(class = class), "info")$generic))
+      for (method in intersect(c("print", "summary", "as.data.frame", "plot", "update"), methods)) {
+        shown <- utils::capture.output(print(match.fun(method)(x)))
+        expect_true(method == "plot" || length(shown) > 0, label = paste(method, "of", name, "in format", format))
+      }
+    }
+    for (model in objects[c("model", "auction", "suggested")]) expect_finite_fields(
+      simulate(model, steps = 3, seed = 1)
+    )
+    expect_finite_fields(
+      quick_fit(example_sales(), objects$suggested, control = objects$control, prior = objects$prior)
+    )
+  }
+})
+
 test_that("programs written against each release still run", {
   skip_on_cran()
   for (program in list.files(test_path("fixtures", "released"), full.names = TRUE)) {
