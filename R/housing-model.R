@@ -48,7 +48,8 @@
 #' @param start_from_prices Logical. Do the residents start as the mix of buyers that
 #'   the first prices would bring?
 #' @param taste Number: the standard deviation of each location's lasting appeal to
-#'   richer or poorer buyers, beyond what its price implies.
+#'   richer or poorer buyers, beyond what its price implies. In a fit with no survey it sets how far incomes may be
+#'   from prices. With one, that is learnt.
 #' @param moves Number from 0 to 1: the share of residents replaced in a step without a
 #'   sale, as when tenants move.
 #' @param sales_noise Logical. Are prices and sales noisier where sales are few?

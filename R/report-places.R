@@ -113,7 +113,9 @@ plot_courses <- function(fit) {
     ggplot2::geom_line(
       aes(colour = .data$location), table[table$location %in% named, ], linewidth = 0.8, na.rm = TRUE
     ) +
-    ggplot2::scale_colour_manual(NULL, values = unname(discrete_palette(length(named))), breaks = named, labels = short_names) +
+    ggplot2::scale_colour_manual(
+      NULL, values = unname(discrete_palette(length(named))), breaks = named, labels = short_names
+    ) +
     ggplot2::facet_wrap("panel", scales = "free") +
     time_axis(times) +
     ggplot2::scale_y_log10(labels = short_numbers) +

@@ -95,7 +95,8 @@ replaces M2's hard limit on what a class can afford. A fit learns it from here.}
 the first prices would bring?}
 
 \item{taste}{Number: the standard deviation of each location's lasting appeal to
-richer or poorer buyers, beyond what its price implies.}
+richer or poorer buyers, beyond what its price implies. In a fit with no survey it sets how far incomes may be
+from prices. With one, that is learnt.}
 
 \item{moves}{Number from 0 to 1: the share of residents replaced in a step without a
 sale, as when tenants move.}
