@@ -68,15 +68,17 @@ survey_table <- function(fit, level) {
     return(NULL)
   }
   survey <- money$figures
-  bounds <- lapply(fit_intervals(fit, level)[c("lower", "upper")], function(side) {
-    side$income[money$time, survey$location] / fit$income[money$time, survey$location] * survey$fitted * money$mean
-  })
   reach <- stats::qnorm((1 + level) / 2) * survey$error
+  ends <- fit_intervals(fit, level)
+  own <- log(ends$upper$income / ends$lower$income)[money$time, survey$location] / 2
+  # A ratio also has the doubt about the city's mean. Money has not, and is no less sure than its own figure.
+  own <- unname(ifelse(reach > 0, pmin(own, reach), own))
+  bounds <- lapply(c(lower = -1, upper = 1), function(side) survey$fitted * money$mean * exp(side * own))
   data.frame(
     survey[c("location", "time")],
     survey = survey$income, survey_lower = survey$income * exp(-reach), survey_upper = survey$income * exp(reach),
     estimate = survey$fitted * money$mean, bounds,
-    narrower = ifelse(reach > 0, 1 - log(bounds$upper / bounds$lower) / (2 * reach), NA),
+    narrower = ifelse(reach > 0, 1 - own / reach, NA),
     row.names = NULL
   )
 }

@@ -89,7 +89,7 @@ add_survey <- function(trace, survey, time = NULL, location = NULL, income = NUL
   lacking <- setdiff(known, new$location)
   notes <- c(
     columns$note, attr(read$errors, "note"), table$notes, attr(periods, "note"),
-    if (length(lacking) > 0) sprintf("It has no figure for %s.", list_text(lacking, 10))
+    if (length(lacking) > 0) sprintf("It has no figure for %s.", list_text(lacking, 6))
   )
   if (length(notes) > 0) inform_labm("%s", paste(notes, collapse = "\n"))
   trace

@@ -31,6 +31,8 @@ test_that("a noisy survey is weighed by its errors, and comes out sharper", {
   expect_gt(min(table$narrower[error > 0.1]), max(table$narrower[error < 0.1]))
   expect_gt(mean(table$lower < town$income["2020", ] & town$income["2020", ] < table$upper), 0.8)
   expect_output(print(summary(fit)), "survey of 2020, sharpened")
+  few <- summary(fitted_to(with_figures(figures(2020, se = 0.005 * town$income["2020", ])[2:4, ])))$survey
+  expect_true(all(few$lower > 0.98 * few$survey & few$narrower >= 0))
 })
 
 test_that("a five-year figure is an average, a top code a bound, and a place with no figure unsure", {
