@@ -70,6 +70,13 @@ effective_size <- function(x) {
   length(x) / max(time, 1 / log10(length(x)))
 }
 
+state_problems <- function(found) {
+  c(
+    if (isTRUE(found$between > 0.05 || found$stuck > 0)) "the chains disagree about the discrete states",
+    if (isTRUE(found$skipped > 0)) "some discrete draws had too many values to be redrawn"
+  )
+}
+
 simulation_problems <- function(found) {
   c(
     if (length(found$outside) > 0) {
@@ -98,8 +105,7 @@ convergence_problems <- function(fit) {
       sprintf("%s particles are too few to follow the data", number_text(found$particles))
     },
     simulation_problems(found),
-    if (isTRUE(found$between > 0.05 || found$stuck > 0)) "the chains disagree about the discrete states",
-    if (isTRUE(found$skipped > 0)) "some discrete draws had too many values to be redrawn",
+    state_problems(found),
     if (isTRUE(found$lost > 0)) {
       sprintf("some %s met impossible values, and were dropped", if (is.null(found$sweeps)) "particles" else "paths")
     }

@@ -34,7 +34,8 @@ constant \code{first_price}.
 \examples{
 grow <- function(rate, steps) data.frame(size = cumsum(rpois(steps, rate)))
 model <- as_agent_model(grow, start = rate <- runif(1, 0, 20), observed = "size")
-fit_labm(agent_trace(size = c(4, 9, 15, 18)), model, control = labm_control(simulations = 300), seed = 1)
+sizes <- agent_trace(size = c(4, 9, 15, 18))
+fit_labm(sizes, model, control = labm_control(simulations = 300), seed = 1)
 
 code <- as_agent_model(labm_model())
 code

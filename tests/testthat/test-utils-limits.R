@@ -59,7 +59,6 @@ test_that("a long matrix product gives way to an interrupt", {
   core <- core_troupe(core_program(replace(model$program, "outputs", model$program$steps["y"]), 1), 1)
   polls <- 0
   count <- function(fraction) if ((polls <<- polls + 1) == 100) rlang::interrupt()
-  expect_identical(
-    tryCatch(.Call(c_program_run, c(core, only_last = FALSE, threads = 1, progress = count)), interrupt = function(e) polls), 100
-  )
+  arguments <- c(core, only_last = FALSE, threads = 1, progress = count)
+  expect_identical(tryCatch(.Call(c_program_run, arguments), interrupt = function(e) polls), 100)
 })
