@@ -69,6 +69,9 @@ KERNEL(binomial_mass_value) {
   const stretch_of own = *s;
   double chance[STRETCH];
   double other[STRETCH];
+  if (own.n == 0) {
+    return;
+  }
   VECTORISED
   for (size_t i = 0; i < own.n; i++) {
     const double p = B * C;
