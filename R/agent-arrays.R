@@ -73,6 +73,16 @@ check_drawn_index <- function(index) {
   }
 }
 
+# Long indices can select far more than the array has.
+check_selection <- function(x, indices) {
+  extents <- shape_of(x)$dim
+  if (length(indices) > 1 && length(indices) >= length(extents) && !is.null(extents)) {
+    check_size(prod(vapply(seq_along(extents), function(k) {
+      if (rlang::is_missing(indices[[k]]) || is.logical(indices[[k]])) extents[k] + 0 else size_of(indices[[k]]) + 0
+    }, 0)))
+  }
+}
+
 # The positions in `x` that indices select, when some of them change.
 drawn_positions <- function(graph, x, indices, options = list()) {
   lapply(code_parts(indices), check_drawn_index)
@@ -82,9 +92,7 @@ drawn_positions <- function(graph, x, indices, options = list()) {
     pairs <- length(extents) > 1 && identical(indices[[1]]$shape$dim[-1], length(extents))
     return(if (pairs) apply_formula(graph, pair_positions, indices[[1]], extents) else reshape_as(indices[[1]], NULL))
   }
-  check_size(prod(vapply(seq_along(indices), function(k) {
-    if (rlang::is_missing(indices[[k]]) || is.logical(indices[[k]])) extents[k] + 0 else size_of(indices[[k]])
-  }, 0)))
+  check_selection(x, indices)
   numbers <- array(seq_len(size_of(x)), extents, shape_of(x)$dimnames)
   if (!is.null(dimnames(numbers))) {
     dimnames(numbers)[drawn] <- list(NULL)
@@ -127,6 +135,7 @@ index_handler <- function(f) {
       return(eval(plain_call(f, c(list(x), indices))))
     }
     if (!may_change(code_parts(indices))) {
+      check_selection(x, indices)
       return(rearrange(graph, f, c(list(x), indices), 1))
     }
     is_option <- rlang::names2(indices) == "drop"

@@ -42,8 +42,23 @@ test_that("work too large for ulimit is refused before it starts", {
     refused(stats::simulate(labm::labm_model(20000), steps = 5000))
     fit <- labm::fit_labm(stats::simulate(labm::labm_model(), steps = 3, seed = 1), method = "em", seed = 1)
     refused(stats::predict(fit, nsim = 3e6))
+    seeing <- function(...) do.call(labm::agent_model, list(step = substitute(...), observed = "y"))
+    refused(seeing({
+      i <- sample.int(3, 60000, TRUE)
+      y <- rnorm(1, sum(diag(3)[i, i]))
+    }))
+    refused(seeing(y <- sum(matrix(rnorm(9), 3)[rep(1:3, 20000), rep(1:3, 20000)])))
+    refused(seeing({
+      x <- rnorm(60000)
+      y <- rnorm(1, sum(x %*% t(x)))
+    }))
+    # Little is kept of these runs, but much is worked on.
+    refused(stats::simulate(seeing({
+      y <- rnorm(1)
+      for (k in 1:150) y <- y + sum(exp(rnorm(2e6)))
+    }), steps = 1))
   })
-  expect_identical(trimws(said), rep("refused", 2))
+  expect_identical(trimws(said), rep("refused", 6))
 })
 
 test_that("the system itself says how much memory it has", {
