@@ -1,6 +1,9 @@
 # Sums, extremes and products of arrays. src/program/arrays.c has the operations.
 
-join_all <- function(graph, ...) rearrange(graph, c, without_options(list(...)))
+join_all <- function(graph, ...) {
+  parts <- without_options(list(...))
+  if (length(parts) == 1 && is_changing(parts[[1]])) reshape_as(parts[[1]], NULL) else rearrange(graph, c, parts)
+}
 
 add_up <- function(graph, ...) {
   x <- join_all(graph, ...)
