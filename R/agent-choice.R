@@ -20,13 +20,19 @@ choose_method <- function(settings) {
   } else if (plan$method != "bayes" && is_translated(settings$model)) {
     inform_labm("The fit takes method = \"%s\", since %s.", plan$method, plan$reason)
   }
+  plan$algorithm <- if (plan$method == "bayes" && length(plan$redrawn) > 0) "gibbs"
   if (plan$method != "bayes") {
-    plan$redrawn <- integer()
+    plan$redrawn <- if (plan$method == "em") first_states(plan$variant) else integer()
   }
   check_redrawn(plan)
   plan$variant <- NULL
-  plan$algorithm <- if (length(plan$redrawn) > 0) "gibbs"
   replace(settings, c("plan", "method"), list(plan, plan$method))
+}
+
+# The start's discrete draws that only begin a state.
+first_states <- function(variant) {
+  sites <- variant$sites
+  setdiff(sites$id[!sites$in_step & (sites$kind == "choice" | sites$binary)], lasting_nodes(variant$model))
 }
 
 check_redrawn <- function(plan) {

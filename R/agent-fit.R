@@ -1,13 +1,15 @@
 # Fits of a user's model. Each estimator gives `points` for a variant's inputs, and
 # perhaps `seeds` for its draws. Every path is made again from those.
 
-# What each method does with each hidden draw. `redrawn` has the ids of those that "bayes" takes exactly.
+# What each method does with each hidden draw. `redrawn` has the ids of those that "bayes" takes exactly, or
+# of the start's that the EM samples. Its stored fits may have none of those.
 site_roles <- function(model, method, counts, redrawn = NULL) {
   function(sites) {
     role <- switch(method,
       particle = ifelse(particle_parameters(model, sites), "point", "draw"),
       em = ifelse(
-        sites$in_step, "held", ifelse(sites$kind != "choice" | sites$id %in% lasting_nodes(model), "point", "draw")
+        sites$in_step | sites$id %in% redrawn, "held",
+        ifelse(sites$kind != "choice" | sites$id %in% lasting_nodes(model), "point", "draw")
       ),
       bayes = ifelse(
         sites$id %in% redrawn, "redrawn", ifelse(sites$kind == "count" & counts == "mean", "mean", "point")

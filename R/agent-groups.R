@@ -74,15 +74,15 @@ spread_labels <- function(program, items, rounds, ranks = NULL) {
   list(labels = labels, met = do.call(rbind, met), settled = identical(before, labels))
 }
 
-# The labels that each argument brings to a node's elements.
-label_parts <- function(program, id, from) {
+# The labels that each argument brings to a node's elements. `pool` says what becomes of several in one place.
+label_parts <- function(program, id, from, pool = pooled_labels) {
   size <- program$size[id]
   op <- program$op[id]
   positions <- program$arguments[id, 2] + 1L
   fixed <- op %in% c("take", "put", "add_at") && program$op[positions] == "constant"
   at <- if (fixed) constant_numbers(program, positions)
   rows <- program$detail[id]
-  whole <- function(x) pooled_labels(x, 1, 1)
+  whole <- function(x) pool(x, 1, 1)
   switch(op,
     take = list(if (fixed) from[[1]][at] else whole(from[[1]]), from[[2]]),
     put = if (fixed) {
@@ -90,13 +90,13 @@ label_parts <- function(program, id, from) {
     } else {
       list(from[[1]], whole(unlist(from[-1])))
     },
-    add_at = list(from[[1]], if (fixed) pooled_labels(from[[3]], at, size) else whole(unlist(from[-1]))),
+    add_at = list(from[[1]], if (fixed) pool(from[[3]], at, size) else whole(unlist(from[-1]))),
     each = list(rep(from[[1]], each = size / max(1, length(from[[1]])))),
-    row_sums = list(pooled_labels(from[[1]], seq_len(size), size)),
-    column_sums = list(pooled_labels(from[[1]], rep(seq_len(size), each = rows), size)),
+    row_sums = list(pool(from[[1]], seq_len(size), size)),
+    column_sums = list(pool(from[[1]], rep(seq_len(size), each = rows), size)),
     product = list(
-      pooled_labels(from[[1]], seq_len(rows), rows),
-      rep(pooled_labels(from[[2]], rep(seq_len(size / rows), each = length(from[[2]]) * rows / size), size / rows),
+      pool(from[[1]], seq_len(rows), rows),
+      rep(pool(from[[2]], rep(seq_len(size / rows), each = length(from[[2]]) * rows / size), size / rows),
         each = rows
       )
     ),

@@ -33,9 +33,9 @@ method_text <- function(fit) {
 
 em_text <- function(fit) {
   best <- fit$restarts[which.min(fit$restarts$loss), ]
-  steps <- fit_sizes(fit)$steps * fit$control$epochs
+  steps <- best[["steps"]] %||% (fit_sizes(fit)$steps * fit$control$epochs)
   sprintf(
-    "The paper's EM: the best of %s has a loss of %s, and %d of its %d steps met the tolerance.",
+    "The EM: the best of %s has a loss of %s, and %d of its %d steps met the tolerance.",
     count_text(nrow(fit$restarts), "restart"), number_text(best$loss), steps - best$unconverged_steps, steps
   )
 }

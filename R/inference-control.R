@@ -12,10 +12,11 @@
 #' their numbers of possible outcomes, and each location gets at least one per
 #' class that can afford it. Raise `candidates` with the number of locations.
 #'
-#' For an [agent_model()] the candidates are sampled. Unless you set them,
-#' `e_step` is then `"posterior"`, `learning_rate` is 0.3 with sums that are never
-#' reset, `restarts` is 8, and the two sigmas have no use: the model has its own
-#' noise.
+#' For an [agent_model()] each E-step samples a path through the data, and weighs the candidates for each
+#' agent apart where it can. Its picks do not look ahead, so it is approximate, and it warns if they seldom
+#' come near the data. Each epoch takes in twice the steps of the last, and the last takes all. Unless you set
+#' them, `e_step` is `"posterior"`, `learning_rate` 0.3, `restarts` 8, `candidates` 64 and `max_iterations` 20.
+#' The two sigmas have no use, since the model has its own noise.
 #'
 #' @section The Bayesian fit:
 #' `"auto"` samples by NUTS unless the model is large: for the paper's model, past
@@ -36,7 +37,7 @@
 #' @param learning_rate,accumulator Positive numbers: Adagrad's rate, and the
 #'   value to which its sums are reset at each time.
 #' @param updates Integer: updates after each E-step.
-#' @param max_iterations Integer: the most E-steps at one time.
+#' @param max_iterations Integer: the most E-steps at one time, or for an [agent_model()] in one epoch.
 #' @param tolerance Number: the threshold of convergence.
 #' @param initial_sd Number: the standard deviation of the starting logits.
 #' @param algorithm String: `"auto"`, `"nuts"` or `"laplace"`.

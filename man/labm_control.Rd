@@ -48,7 +48,7 @@ value to which its sums are reset at each time.}
 
 \item{updates}{Integer: updates after each E-step.}
 
-\item{max_iterations}{Integer: the most E-steps at one time.}
+\item{max_iterations}{Integer: the most E-steps at one time, or for an \code{\link[=agent_model]{agent_model()}} in one epoch.}
 
 \item{tolerance}{Number: the threshold of convergence.}
 
@@ -98,10 +98,11 @@ under \code{tolerance}. The candidates are shared among locations in proportion 
 their numbers of possible outcomes, and each location gets at least one per
 class that can afford it. Raise \code{candidates} with the number of locations.
 
-For an \code{\link[=agent_model]{agent_model()}} the candidates are sampled. Unless you set them,
-\code{e_step} is then \code{"posterior"}, \code{learning_rate} is 0.3 with sums that are never
-reset, \code{restarts} is 8, and the two sigmas have no use: the model has its own
-noise.
+For an \code{\link[=agent_model]{agent_model()}} each E-step samples a path through the data, and weighs the candidates for each
+agent apart where it can. Its picks do not look ahead, so it is approximate, and it warns if they seldom
+come near the data. Each epoch takes in twice the steps of the last, and the last takes all. Unless you set
+them, \code{e_step} is \code{"posterior"}, \code{learning_rate} 0.3, \code{restarts} 8, \code{candidates} 64 and \code{max_iterations} 20.
+The two sigmas have no use, since the model has its own noise.
 }
 
 \section{The Bayesian fit}{

@@ -21,9 +21,9 @@
 \alias{autoplot.labm_agent_recovery}
 \title{Plots}
 \usage{
-\method{autoplot}{labm_agent_trace}(object, variables = NULL, ...)
+autoplot.labm_agent_trace(object, variables = NULL, ...)
 
-\method{autoplot}{labm_agent_fit}(
+autoplot.labm_agent_fit(
   object,
   variables = NULL,
   level = 0.9,
@@ -32,7 +32,7 @@
   ...
 )
 
-\method{autoplot}{labm_agent_forecast}(
+autoplot.labm_agent_forecast(
   object,
   variables = NULL,
   level = object$intervals$level,
@@ -40,17 +40,23 @@
   ...
 )
 
-\method{autoplot}{labm_backtest}(object, type = "error", ...)
+autoplot.labm_backtest(object, type = "error", ...)
 
 \method{plot}{labm_trace}(x, ...)
 
-\method{autoplot}{labm_recovery}(object, type = "correlation", source = NULL, method = NULL, ...)
+autoplot.labm_recovery(
+  object,
+  type = "correlation",
+  source = NULL,
+  method = NULL,
+  ...
+)
 
-\method{autoplot}{labm_forecast_experiment}(object, type = "both", ...)
+autoplot.labm_forecast_experiment(object, type = "both", ...)
 
-\method{autoplot}{labm_hyperparameters}(object, ...)
+autoplot.labm_hyperparameters(object, ...)
 
-\method{autoplot}{labm_fit}(
+autoplot.labm_fit(
   object,
   type = NULL,
   locations = NULL,
@@ -61,7 +67,7 @@
   show = NULL
 )
 
-\method{autoplot}{labm_forecast}(
+autoplot.labm_forecast(
   object,
   type = if (is.null(map)) "price" else "map",
   locations = NULL,
@@ -72,13 +78,13 @@
   show = NULL
 )
 
-\method{autoplot}{labm_loglik}(object, ...)
+autoplot.labm_loglik(object, ...)
 
-\method{autoplot}{labm_loss_surface}(object, ...)
+autoplot.labm_loss_surface(object, ...)
 
-\method{autoplot}{labm_identification}(object, type = "spectrum", ...)
+autoplot.labm_identification(object, type = "spectrum", ...)
 
-\method{autoplot}{labm_trace}(
+autoplot.labm_trace(
   object,
   type = if (is.null(map)) "price" else "map",
   locations = NULL,
@@ -87,7 +93,7 @@
   show = NULL
 )
 
-\method{autoplot}{labm_agent_recovery}(object, ...)
+autoplot.labm_agent_recovery(object, ...)
 }
 \arguments{
 \item{variables}{Character vector: the variables of an \code{\link[=agent_model]{agent_model()}} to show. By

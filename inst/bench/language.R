@@ -28,6 +28,23 @@ recovery <- function(model, method) {
   }))
 }
 
+em_seconds <- function(agents, steps) {
+  model <- agent_model(
+    agents = agents,
+    start = {
+      usual <- rnorm(agents)
+      mood <- usual
+    },
+    step = {
+      mood <- usual + 0.8 * (mood - usual) + rnorm(agents, 0, 0.5)
+      said <- rnorm(agents, mood, 0.3)
+    },
+    observed = "said"
+  )
+  trace <- simulate(model, steps = steps, seed = 1)
+  seconds(fit_quietly(trace, method = "em", seed = 1))
+}
+
 report("language", rbind(
   figure(
     paste("Opinions, 40 traces:", c("median", "least"), "R squared of the first opinions"),
@@ -49,5 +66,9 @@ report("language", rbind(
     unlist(lapply(c("bayes", "em"), function(method) {
       lapply(list(labm_model(), as_agent_model(labm_model())), recovery, method)
     }))
+  ),
+  figure(
+    paste("The EM's time for ten times the", c("agents", "steps"), "of 50 agents and 10 steps"),
+    c(em_seconds(500, 10), em_seconds(50, 100)) / em_seconds(50, 10)
   )
 ))
