@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "support/counts.h"
 #include "support/heap.h"
 #include "support/scratch.h"
 #include "support/vector.h"

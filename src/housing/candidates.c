@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "support/rng.h"
+#include "support/counts.h"
 #include "support/scratch.h"
 #include "support/vector.h"
 

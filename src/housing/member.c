@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "support/counts.h"
 #include "support/vector.h"
 
 member member_new(const city *c, double *cells, double *centres,

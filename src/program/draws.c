@@ -1,7 +1,7 @@
 #include <math.h>
 
 #include "program/operation.h"
-#include "support/rng.h"
+#include "support/counts.h"
 #include "support/vector.h"
 
 /* Each draw in the code has its own stream at each step, so changing or leaving

@@ -1,8 +1,8 @@
 #include <math.h>
 
 #include "program/kernel.h"
+#include "support/counts.h"
 #include "support/maths.h"
-#include "support/rng.h"
 
 /* These follow a kernel for the value. */
 #define FLAT(op, count) DEFINE(op, count, .uses = {0})

@@ -1,8 +1,8 @@
 #include <math.h>
 
 #include "program/kernel.h"
+#include "support/counts.h"
 #include "support/maths.h"
-#include "support/rng.h"
 
 /* The log mass of a discrete draw A, whose parameters are B and C. It is
  * NaN where they are out of range, as the draw itself would be. A binomial that
