@@ -27,11 +27,11 @@
 
 \method{nobs}{labm_fit}(object, ...)
 
-tidy.labm_fit(x, level = conf.level, ..., conf.int = TRUE, conf.level = 0.9)
+\method{tidy}{labm_fit}(x, level = conf.level, ..., conf.int = TRUE, conf.level = 0.9)
 
-glance.labm_fit(x, ...)
+\method{glance}{labm_fit}(x, ...)
 
-augment.labm_fit(x, ...)
+\method{augment}{labm_fit}(x, ...)
 
 as_draws.labm_fit(x, ...)
 

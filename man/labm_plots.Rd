@@ -21,9 +21,9 @@
 \alias{autoplot.labm_agent_recovery}
 \title{Plots}
 \usage{
-autoplot.labm_agent_trace(object, variables = NULL, ...)
+\method{autoplot}{labm_agent_trace}(object, variables = NULL, ...)
 
-autoplot.labm_agent_fit(
+\method{autoplot}{labm_agent_fit}(
   object,
   variables = NULL,
   level = 0.9,
@@ -32,7 +32,7 @@ autoplot.labm_agent_fit(
   ...
 )
 
-autoplot.labm_agent_forecast(
+\method{autoplot}{labm_agent_forecast}(
   object,
   variables = NULL,
   level = object$intervals$level,
@@ -40,23 +40,17 @@ autoplot.labm_agent_forecast(
   ...
 )
 
-autoplot.labm_backtest(object, type = "error", ...)
+\method{autoplot}{labm_backtest}(object, type = "error", ...)
 
 \method{plot}{labm_trace}(x, ...)
 
-autoplot.labm_recovery(
-  object,
-  type = "correlation",
-  source = NULL,
-  method = NULL,
-  ...
-)
+\method{autoplot}{labm_recovery}(object, type = "correlation", source = NULL, method = NULL, ...)
 
-autoplot.labm_forecast_experiment(object, type = "both", ...)
+\method{autoplot}{labm_forecast_experiment}(object, type = "both", ...)
 
-autoplot.labm_hyperparameters(object, ...)
+\method{autoplot}{labm_hyperparameters}(object, ...)
 
-autoplot.labm_fit(
+\method{autoplot}{labm_fit}(
   object,
   type = NULL,
   locations = NULL,
@@ -67,7 +61,7 @@ autoplot.labm_fit(
   show = NULL
 )
 
-autoplot.labm_forecast(
+\method{autoplot}{labm_forecast}(
   object,
   type = if (is.null(map)) "price" else "map",
   locations = NULL,
@@ -78,13 +72,13 @@ autoplot.labm_forecast(
   show = NULL
 )
 
-autoplot.labm_loglik(object, ...)
+\method{autoplot}{labm_loglik}(object, ...)
 
-autoplot.labm_loss_surface(object, ...)
+\method{autoplot}{labm_loss_surface}(object, ...)
 
-autoplot.labm_identification(object, type = "spectrum", ...)
+\method{autoplot}{labm_identification}(object, type = "spectrum", ...)
 
-autoplot.labm_trace(
+\method{autoplot}{labm_trace}(
   object,
   type = if (is.null(map)) "price" else "map",
   locations = NULL,
@@ -93,7 +87,7 @@ autoplot.labm_trace(
   show = NULL
 )
 
-autoplot.labm_agent_recovery(object, ...)
+\method{autoplot}{labm_agent_recovery}(object, ...)
 }
 \arguments{
 \item{variables}{Character vector: the variables of an \code{\link[=agent_model]{agent_model()}} to show. By
