@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "support/counts.h"
+#include "support/maths.h"
 #include "support/scratch.h"
 #include "support/vector.h"
 

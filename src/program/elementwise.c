@@ -1,7 +1,6 @@
 #include <math.h>
 
 #include "program/kernel.h"
-#include "support/counts.h"
 #include "support/maths.h"
 
 /* These follow a kernel for the value. */

@@ -1,7 +1,6 @@
 #include <math.h>
 
 #include "program/kernel.h"
-#include "support/counts.h"
 #include "support/maths.h"
 
 /* The log mass of a discrete draw A, whose parameters are B and C. It is

@@ -2,20 +2,8 @@
 
 #include <math.h>
 
+#include "support/maths.h"
 #include "support/vector.h"
-
-double log_factorial(double x) {
-  double z = x + 1;
-  double product = 1;
-  while (z < 12) {
-    product *= z;
-    z += 1;
-  }
-  const double w = 1 / (z * z);
-  const double stirling =
-      (1.0 / 12 - w * (1.0 / 360 - w * (1.0 / 1260 - w / 1680))) / z;
-  return (z - 0.5) * log(z) - z + 0.91893853320467274 + stirling - log(product);
-}
 
 static unsigned count_bits(uint64_t x) {
   x -= x >> 1 & UINT64_C(0x5555555555555555);

@@ -23,7 +23,4 @@ static inline void rng_multinomial(rng *r, double n, const double *weight,
   rng_multinomials(r, 1, &n, weight, size, stride, count);
 }
 
-/* log(x!) for real x >= 0. lgamma() sets a global, so threads cannot use it. */
-double log_factorial(double x);
-
 #endif

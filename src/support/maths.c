@@ -238,3 +238,16 @@ void vector_digamma(double *restrict y, const double *restrict x, size_t n) {
     }
   }
 }
+
+double log_factorial(double x) {
+  double z = x + 1;
+  double product = 1;
+  while (z < 12) {
+    product *= z;
+    z += 1;
+  }
+  const double w = 1 / (z * z);
+  const double stirling =
+      (1.0 / 12 - w * (1.0 / 360 - w * (1.0 / 1260 - w / 1680))) / z;
+  return (z - 0.5) * log(z) - z + 0.91893853320467274 + stirling - log(product);
+}

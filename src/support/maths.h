@@ -23,4 +23,7 @@ void vector_power(double *y, const double *x, double exponent, size_t n);
 void vector_log_gamma(double *restrict y, const double *restrict x, size_t n);
 void vector_digamma(double *restrict y, const double *restrict x, size_t n);
 
+/* log(x!) for real x >= 0. lgamma() sets a global, so threads cannot use it. */
+double log_factorial(double x);
+
 #endif
