@@ -5,6 +5,7 @@
 #include <R_ext/Rdynload.h>
 #include <R_ext/Visibility.h>
 
+#include "support/batch.h"
 #include "support/maths.h"
 
 /* The cast through void (*)(void) is the one that compilers accept quietly. */
@@ -27,4 +28,5 @@ void R_init_labm(DllInfo *dll) {
   R_forceSymbols(dll, TRUE);
   tasks_init();
   maths_init();
+  batch_init();
 }

@@ -10,9 +10,19 @@
 
 enum { FEW_DISTINCT = 32 };
 
-static rng stream_of(const frame *f, size_t lane) {
-  return rng_brief(
-      rng_scramble(f->run->seed[lane] + RNG_GOLDEN * f->shape.detail));
+static inline rng stream_from(uint64_t seed, size_t detail) {
+  return rng_brief(rng_scramble(seed + RNG_GOLDEN * detail));
+}
+
+static inline rng stream_of(const frame *f, size_t lane) {
+  return stream_from(f->run->seed[lane], f->shape.detail);
+}
+
+/* From one element's place in each parameter to the next's. */
+static inline void move_on(const frame *f, size_t *at) {
+  for (size_t k = 0; k < 2; k++) {
+    at[k] = at[k] + 1 < f->shape.of[k] ? at[k] + 1 : 0;
+  }
 }
 
 static inline void draw_all(const frame *f,
@@ -25,8 +35,8 @@ static inline void draw_all(const frame *f,
       double parameter[2] = {0, 0};
       for (size_t k = 0; k < fewer(f->op->arguments, 2); k++) {
         parameter[k] = f->in[k][at[k] * lanes + l];
-        at[k] = at[k] + 1 < f->shape.of[k] ? at[k] + 1 : 0;
       }
+      move_on(f, at);
       f->out[i * lanes + l] = draw(&r, parameter);
     }
   }
@@ -38,10 +48,6 @@ static inline void draw_all(const frame *f,
                                         family##_forward, .is_random = true}
 
 static bool is_positive(double x) { return x > 0 && isfinite(x); }
-
-static bool is_whole(double x) {
-  return x >= 0 && isfinite(x) && fabs(x - nearbyint(x)) <= 1e-9 * x;
-}
 
 /* A side stream keeps rejections from shifting the next element's draw. */
 static double side_gamma(rng *r, double shape) {
@@ -83,26 +89,104 @@ static double draw_beta(rng *r, const double *shape) {
 }
 DRAW(beta, 2);
 
-static double draw_poisson(rng *r, const double *mean) {
-  return *mean >= 0 && isfinite(*mean) ? rng_poisson(r, *mean) : NAN;
-}
-DRAW(poisson, 1);
+typedef enum { POISSON, NEGATIVE_BINOMIAL, BINOMIAL } count_law;
 
-/* The parameters are the size and the mean. */
-static double draw_negative_binomial(rng *r, const double *parameter) {
-  const double size = parameter[0] > 1e15 ? 1e15 : parameter[0];
-  const double mean = parameter[1] * side_gamma(r, size) / size;
-  return draw_poisson(r, &mean);
-}
-DRAW(negative_binomial, 2);
+/* Counts that wait to be drawn together. */
+typedef struct {
+  size_t size;
+  size_t place[BATCH_SIZE];
+  uint64_t bits[BATCH_SIZE];
+  double first[BATCH_SIZE]; /* the number of trials, or a Poisson mean */
+  double chance[BATCH_SIZE];
+} queue;
 
-static double draw_binomial(rng *r, const double *parameter) {
-  const double n = parameter[0];
-  const double p = parameter[1];
-  return is_whole(n) && p >= 0 && p <= 1 ? rng_binomial(r, nearbyint(n), p)
-                                         : NAN;
+/* Adds one element of every member. */
+static inline void enqueue(queue *restrict q, const frame *f, count_law law,
+                           rng *restrict stream, size_t element,
+                           const size_t *at) {
+  const size_t lanes = f->run->lanes;
+  const size_t members = f->run->members;
+  const double *const first = f->in[0] + at[0] * lanes;
+  const double *const second =
+      law == POISSON ? first : f->in[1] + at[1] * lanes;
+  for (size_t l = 0, k = q->size; l < members; l++, k++) {
+    q->place[k] = element * lanes + l;
+    q->first[k] = first[l];
+    q->chance[k] = second[l];
+    if (law == NEGATIVE_BINOMIAL) {
+      const double size = first[l] > 1e15 ? 1e15 : first[l];
+      q->first[k] = second[l] * side_gamma(stream + l, size) / size;
+    }
+    q->bits[k] = rng_bits(stream + l);
+  }
+  q->size += members;
 }
-DRAW(binomial, 2);
+
+static void draw_queue(queue *q, const frame *f, count_law law) {
+  double count[BATCH_SIZE];
+  if (law == BINOMIAL) {
+    rng_binomials(count, q->bits, q->first, q->chance, q->size);
+  } else {
+    rng_poissons(count, q->bits, q->first, q->size);
+  }
+  for (size_t k = 0; k < q->size; k++) {
+    f->out[q->place[k]] = count[k];
+  }
+  q->size = 0;
+}
+
+_Static_assert((int)MAX_LANES <= (int)BATCH_SIZE,
+               "An element must fit a queue");
+
+static inline uint64_t first_bits(uint64_t seed, size_t detail) {
+  rng r = stream_from(seed, detail);
+  return rng_bits(&r);
+}
+
+/* With one count for each member, the parameters are a queue as they stand. */
+WIDENED static void draw_single(const frame *f, count_law law) {
+  uint64_t bits[MAX_LANES];
+  const size_t members = f->run->members;
+  VECTORISED
+  for (size_t l = 0; l < members; l++) {
+    bits[l] = first_bits(f->run->seed[l], f->shape.detail);
+  }
+  if (law == BINOMIAL) {
+    rng_binomials(f->out, bits, f->in[0], f->in[1], members);
+  } else {
+    rng_poissons(f->out, bits, f->in[0], members);
+  }
+}
+
+static void draw_counts(const frame *f, count_law law) {
+  if (f->shape.size == 1 && law != NEGATIVE_BINOMIAL) {
+    draw_single(f, law);
+    return;
+  }
+  rng stream[MAX_LANES];
+  for (size_t l = 0; l < f->run->members; l++) {
+    stream[l] = stream_of(f, l);
+  }
+  queue q;
+  q.size = 0;
+  size_t at[2] = {0, 0};
+  for (size_t i = 0; i < f->shape.size; i++) {
+    enqueue(&q, f, law, stream, i, at);
+    move_on(f, at);
+    if (q.size + f->run->members > BATCH_SIZE || i + 1 == f->shape.size) {
+      draw_queue(&q, f, law);
+    }
+  }
+}
+
+#define COUNT(family, count, law)                                              \
+  static void family##_forward(const frame *f) { draw_counts(f, (law)); }      \
+  static const operation family##_op = {#family, (count), fits_any,            \
+                                        family##_forward, .is_random = true}
+
+COUNT(poisson, 1, POISSON);
+COUNT(negative_binomial, 2, NEGATIVE_BINOMIAL);
+COUNT(binomial, 2, BINOMIAL);
 
 /* The same numbers as a uniform draw compared with the chance. */
 static double draw_bernoulli(rng *r, const double *chance) {

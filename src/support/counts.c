@@ -2,10 +2,9 @@
 
 #include <math.h>
 
-#include "support/maths.h"
 #include "support/vector.h"
 
-static unsigned count_bits(uint64_t x) {
+static inline unsigned count_bits(uint64_t x) {
   x -= x >> 1 & UINT64_C(0x5555555555555555);
   x = (x & UINT64_C(0x3333333333333333)) +
       (x >> 2 & UINT64_C(0x3333333333333333));
@@ -34,151 +33,175 @@ static inline void compare_digit(trials *t) {
   t->digits <<= 1;
 }
 
-WIDENED static double binomial_by_digits(uint64_t bits, unsigned n, double p) {
-  const uint64_t threshold = (uint64_t)(int64_t)(p * 0x1p63) << 1;
-  unsigned count = 0;
-  for (;; n -= 64, bits = rng_scramble(bits - RNG_GOLDEN)) {
-    trials t = {{bits, rng_scramble(bits + RNG_GOLDEN)},
-                threshold,
-                n < 64 ? (UINT64_C(1) << n) - 1 : UINT64_MAX,
-                0};
-    /* Eight digits mostly do, and a fixed number is seldom mispredicted. */
-    for (int round = 0; round < 2 || (t.open != 0 && t.digits != 0); round++) {
-      compare_digit(&t);
-      compare_digit(&t);
-      compare_digit(&t);
-      compare_digit(&t);
+/* The successes among the first 64 of n trials. */
+static inline unsigned word_of_trials(uint64_t bits, unsigned n, double p) {
+  trials t = {{bits, rng_scramble(bits + RNG_GOLDEN)},
+              (uint64_t)(int64_t)(p * 0x1p63) << 1,
+              UINT64_MAX >> (n < 64 ? 64 - n : 0),
+              0};
+  /* Eight digits mostly do, and a fixed number is seldom mispredicted. */
+  for (int round = 0; t.digits != 0 && (round < 2 || t.open != 0); round++) {
+    compare_digit(&t);
+    compare_digit(&t);
+    compare_digit(&t);
+    compare_digit(&t);
+  }
+  return count_bits(t.below);
+}
+
+/* Draws of 1 to FEW_TRIALS trials, which take turns word by word. */
+typedef struct {
+  size_t size;
+  size_t place[BATCH_SIZE];
+  uint64_t bits[BATCH_SIZE];
+  unsigned left[BATCH_SIZE];
+} few_trials;
+
+static inline void add_by_digits(few_trials *f, const double *p,
+                                 double *count) {
+  while (f->size > 0) {
+    size_t kept = 0;
+    for (size_t k = 0; k < f->size; k++) {
+      const size_t i = f->place[k];
+      const unsigned n = f->left[k];
+      count[i] += word_of_trials(f->bits[k], n, p[i]);
+      f->place[kept] = i;
+      f->bits[kept] = rng_scramble(f->bits[k] - RNG_GOLDEN);
+      f->left[kept] = n - 64;
+      kept += n > 64;
     }
-    count += count_bits(t.below);
-    if (n <= 64) {
-      return count;
-    }
+    f->size = kept;
   }
 }
 
-static double binomial_by_inversion(double u, double n, double p) {
-  const double odds = p / (1 - p);
-  double mass = exp(n * log1p(-p));
-  double count = 0;
-  /* Rounding can leave u above the total mass, which then runs out. */
-  while (u > mass && mass > 0) {
-    u -= mass;
-    mass *= odds * (n - count) / (count + 1);
-    count += 1;
-  }
-  return smaller(count, n);
-}
-
-/* Hormann's (1993) transformed rejection, BTRS. */
-static double binomial_by_rejection(rng *r, double n, double p) {
-  const double sd = sqrt(n * p * (1 - p));
-  const double b = 1.15 + 2.53 * sd;
-  const double a = -0.0873 + 0.0248 * b + 0.01 * p;
-  const double mode = floor((n + 1) * p);
-  for (;;) {
-    const double u = rng_uniform(r) - 0.5;
-    const double v = rng_uniform(r);
-    const double edge = 0.5 - fabs(u);
-    const double count = floor((2 * a / edge + b) * u + n * p + 0.5);
-    if (count < 0 || count > n) {
-      continue;
-    }
-    if (edge >= 0.07 && v <= 0.92 - 4.2 / b) {
-      return count;
-    }
-    const double height = v * (2.83 + 5.1 / b) * sd / (a / (edge * edge) + b);
-    if (log(height) <= log_factorial(mode) + log_factorial(n - mode) -
-                           log_factorial(count) - log_factorial(n - count) +
-                           (count - mode) * log(p / (1 - p))) {
-      return count;
-    }
-  }
-}
-
-/* For n of at least 1, and p strictly between 0 and 1. Up to a mean of
- * `invert_below` a large n is drawn by inversion, which is slower than
- * rejection but keeps runs with like parameters together. */
-static double binomial(uint64_t bits, double n, double p, double invert_below) {
-  if (n <= 256) {
-    return binomial_by_digits(bits, (unsigned)n, p);
-  }
-  const double rare = smaller(p, 1 - p);
-  double count = 0;
-  if (n * rare < invert_below) {
-    /* Flipping u with p keeps the draw monotone in p across one half. */
-    const double u = rng_to_unit(bits);
-    count = binomial_by_inversion(p > 0.5 ? 1 - u : u, n, rare);
-  } else {
-    rng side = rng_brief(bits);
-    count = binomial_by_rejection(&side, n, rare);
-  }
-  return p > 0.5 ? n - count : count;
-}
+enum { FEW_TRIALS = 256 };
 
 /* Past this variance the rejection tests run out of digits, and a count is
  * normal to five of them. */
 static const double VAST = 1e10;
+
+/* Under this mean, inversion is quicker than rejection. */
+static const double SMALL_MEAN = 16;
 
 static double vast_count(uint64_t bits, double mean, double variance) {
   rng side = rng_brief(bits);
   return floor(mean + sqrt(variance) * rng_normal(&side) + 0.5);
 }
 
-/* Hormann's (1993) PTRS, for a mean of at least 10. */
-static double poisson_by_rejection(rng *r, double mean) {
-  const double b = 0.931 + 2.53 * sqrt(mean);
-  const double a = -0.059 + 0.02483 * b;
-  for (;;) {
-    const double u = rng_uniform(r) - 0.5;
-    const double v = rng_uniform(r);
-    const double edge = 0.5 - fabs(u);
-    const double count = floor((2 * a / edge + b) * u + mean + 0.43);
-    if (edge >= 0.07 && v <= 0.9277 - 3.6224 / (b - 2)) {
-      return count;
-    }
-    const double height =
-        v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b);
-    if (count >= 0 &&
-        log(height) <= count * log(mean) - mean - log_factorial(count)) {
-      return count;
-    }
+/* The batches for inversion and for rejection. */
+static void open_batches(batch *by, bool binomial) {
+  by[0].binomial = by[1].binomial = binomial;
+  by[0].size = by[1].size = 0;
+}
+
+static void draw_batches(const batch *by, double *count) {
+  if (by[0].size > 0) {
+    batch_invert(by, count);
+  }
+  if (by[1].size > 0) {
+    batch_reject(by + 1, count);
   }
 }
 
-static double poisson(uint64_t bits, double mean) {
-  if (mean > VAST) {
-    return vast_count(bits, mean, mean);
+void rng_poissons(double *count, const uint64_t *bits, const double *mean,
+                  size_t size) {
+  batch by[2];
+  open_batches(by, false);
+  for (size_t i = 0; i < size; i++) {
+    if (mean[i] >= 0 && mean[i] <= VAST) {
+      const bool small = mean[i] < SMALL_MEAN;
+      batch_offer(by, small, i, bits[i], INFINITY, mean[i]);
+      batch_offer(by + 1, !small, i, bits[i], INFINITY, mean[i]);
+    } else {
+      count[i] = mean[i] > 0 && isfinite(mean[i])
+                     ? vast_count(bits[i], mean[i], mean[i])
+                     : NAN;
+    }
   }
-  if (mean >= 16) {
-    rng side = rng_brief(bits);
-    return poisson_by_rejection(&side, mean);
-  }
-  double u = rng_to_unit(bits);
-  double count = 0;
-  for (double mass = exp(-mean); u > mass && mass > 0; mass *= mean / count) {
-    u -= mass;
-    count += 1;
-  }
-  return count;
+  draw_batches(by, count);
 }
 
-double rng_poisson(rng *r, double mean) { return poisson(rng_bits(r), mean); }
-
-double rng_binomial(rng *r, double n, double p) {
-  const uint64_t bits = rng_bits(r);
-  if (n == 0 || p == 0 || p == 1) {
-    return n * p;
-  }
-  if (n == 1) {
-    return rng_to_unit(bits) < p ? 1 : 0;
-  }
-  if (n < 100 * VAST) {
-    return binomial(bits, n, p, 16);
-  }
+/* Where n is too large to tell n - 1 from it for long. */
+static double vast_binomial(uint64_t bits, double n, double p) {
   if (n * p * (1 - p) > VAST) {
     return vast_count(bits, n * p, n * p * (1 - p));
   }
-  return p < 0.5 ? poisson(bits, n * p) : n - poisson(bits, n * (1 - p));
+  const double mean = n * smaller(p, 1 - p);
+  double count = 0;
+  rng_poissons(&count, &bits, &mean, 1);
+  return p < 0.5 ? count : n - count;
+}
+
+/* Up to a mean of `invert_below` a large n is drawn by inversion. */
+WIDENED static void binomials(double *count, const uint64_t *bits,
+                              const double *n, const double *p, size_t size,
+                              double invert_below) {
+  few_trials few;
+  size_t other[BATCH_SIZE];
+  size_t others = 0;
+  size_t fews = 0;
+  for (size_t i = 0; i < size; i++) {
+    const bool random = (n[i] > 0) & (p[i] > 0) & (p[i] < 1);
+    const bool small = random & (n[i] <= FEW_TRIALS);
+    const bool single = random & (n[i] == 1);
+    count[i] = either(random, indicator(single & (rng_to_unit(bits[i]) < p[i])),
+                      n[i] * p[i]);
+    few.place[fews] = other[others] = i;
+    few.bits[fews] = bits[i];
+    few.left[fews] = (unsigned)kept_if(small, n[i]);
+    fews += small & !single;
+    others += random & !small;
+  }
+  few.size = fews;
+  add_by_digits(&few, p, count);
+  batch by[2];
+  open_batches(by, true);
+  for (size_t k = 0; k < others; k++) {
+    const size_t i = other[k];
+    const double rare = smaller(p[i], 1 - p[i]);
+    if (n[i] < 100 * VAST) {
+      const bool small = n[i] * rare < invert_below;
+      /* Flipping the bits with p keeps the draw monotone across one half. */
+      batch_offer(by, small, i, p[i] > 0.5 ? ~bits[i] : bits[i], n[i], rare);
+      batch_offer(by + 1, !small, i, bits[i], n[i], rare);
+    } else {
+      count[i] = vast_binomial(bits[i], n[i], p[i]);
+    }
+  }
+  draw_batches(by, count);
+  for (const batch *b = by; b < by + 2; b++) {
+    for (size_t k = 0; k < b->size; k++) {
+      const size_t i = b->place[k];
+      count[i] = either(p[i] > 0.5, n[i] - count[i], count[i]);
+    }
+  }
+}
+
+WIDENED void rng_binomials(double *count, const uint64_t *bits, const double *n,
+                           const double *p, size_t size) {
+  double whole[BATCH_SIZE];
+  VECTORISED
+  for (size_t i = 0; i < size; i++) {
+    const double near = either(n[i] < 0x1p52, (n[i] + 0x1p52) - 0x1p52, n[i]);
+    const bool valid = (n[i] >= 0) & (fabs(n[i] - near) <= 1e-9 * n[i]) &
+                       (p[i] >= 0) & (p[i] <= 1);
+    whole[i] = either(valid, near, NAN);
+  }
+  binomials(count, bits, whole, p, size, SMALL_MEAN);
+}
+
+/* Inversion keeps runs with like parameters together, so it goes further. */
+WIDENED static double share_of(uint64_t bits, double n, double p) {
+  double count = 0;
+  if (n > FEW_TRIALS) {
+    binomials(&count, &bits, &n, &p, 1, 4 * SMALL_MEAN);
+    return count;
+  }
+  for (int left = (int)n; left > 0; left -= 64) {
+    count += word_of_trials(bits, (unsigned)left, p);
+    bits = rng_scramble(bits - RNG_GOLDEN);
+  }
+  return count;
 }
 
 void rng_multinomials(rng *r, size_t draws, const double *n,
@@ -202,9 +225,9 @@ void rng_multinomials(rng *r, size_t draws, const double *n,
       const double rest = count[j];
       count[j] = 0;
       if (weight[j] > 0 && left[j] >= 1) {
-        count[j] = weight[j] < rest ? binomial(rng_scramble(seed), left[j],
-                                               weight[j] / rest, 64)
-                                    : left[j];
+        count[j] = weight[j] < rest
+                       ? share_of(rng_scramble(seed), left[j], weight[j] / rest)
+                       : left[j];
         left[j] -= count[j];
       }
     }

@@ -1,14 +1,17 @@
 #ifndef LABM_COUNTS_H
 #define LABM_COUNTS_H
 
+#include "support/batch.h"
 #include "support/rng.h"
 
 /* Draws of whole numbers. */
 
-/* Each takes one word from the stream, whatever its arguments. They must be
- * finite and in range, and n whole. */
-double rng_binomial(rng *r, double n, double p);
-double rng_poisson(rng *r, double mean);
+/* Up to BATCH_SIZE draws, each from one word of random bits. A parameter that
+ * is out of range gives NaN. */
+void rng_poissons(double *count, const uint64_t *bits, const double *mean,
+                  size_t size);
+void rng_binomials(double *count, const uint64_t *bits, const double *n,
+                   const double *p, size_t size);
 
 /* Shares each of the `draws` numbers in n among `size` cells, in proportion to
  * `weight`. In both tables the draws are adjacent and the cells `stride` apart.

@@ -3,6 +3,7 @@
 
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 /* xoshiro256++ (Blackman and Vigna 2021). Every run, chain and restart has a
  * stream of its own, so no result depends on which thread computes it. */
@@ -51,7 +52,11 @@ static inline uint64_t rng_bits(rng *r) {
 
 /* Maps 64 bits to a number strictly between 0 and 1. */
 static inline double rng_to_unit(uint64_t bits) {
-  return ((double)(int64_t)(bits >> 12) + 0.5) * 0x1p-52;
+  /* Unlike a cast, filling the digits of a number from 1 to 2 is vectorised. */
+  const uint64_t digits = bits >> 12 | UINT64_C(0x3ff0000000000000);
+  double x;
+  memcpy(&x, &digits, sizeof x);
+  return x - (1 - 0x1p-53);
 }
 
 static inline double rng_uniform(rng *r) { return rng_to_unit(rng_bits(r)); }

@@ -151,3 +151,30 @@ test_that("a negative binomial of infinite size is Poisson", {
   model <- drawing(quote(rnbinom(1, size = Inf, mu = 4)))
   expect_equal(plain_loglik(model, agent_trace(y = 3:5)), sum(dpois(3:5, 4, TRUE)), tolerance = 1e-6)
 })
+
+test_that("counts have R's distribution in every range, alone and side by side", {
+  expect_law <- function(y, quantile, distribution) {
+    edges <- c(-1, unique(quantile(c(0.005, 1:9 / 10, 0.995))), Inf)
+    expected <- diff(distribution(edges))
+    expect_gt(stats::chisq.test(table(cut(y, edges))[expected > 0], p = expected[expected > 0])$p.value, 1e-4)
+  }
+  draws <- function(code) {
+    traces <- simulate(drawing(code), 40, steps = 250, seed = 1)
+    do.call(rbind, lapply(traces, function(trace) cbind(trace$steps$y)))
+  }
+  n <- c(1, 64, 65, 256, 257, 900, 900, 2000, 1e9, 1e13)
+  p <- c(0.3, 0.5, 0.9, 0.02, 0.01, 0.995, 0.3, 0.6, 1e-8, 1e-12)
+  together <- draws(bquote(rbinom(10, .(n), .(p))))
+  for (i in seq_along(n)) {
+    for (y in list(together[, i], draws(bquote(rbinom(1, .(n[i]), .(p[i])))))) {
+      expect_law(y, function(q) qbinom(q, n[i], p[i]), function(q) pbinom(q, n[i], p[i]))
+    }
+  }
+  means <- c(0.2, 15.9, 16, 900, 5000, 1e11)
+  together <- draws(bquote(rpois(6, .(means))))
+  for (i in seq_along(means)) {
+    for (y in list(together[, i], draws(bquote(rpois(1, .(means[i])))))) {
+      expect_law(y, function(q) qpois(q, means[i]), function(q) ppois(q, means[i]))
+    }
+  }
+})
