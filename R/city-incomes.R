@@ -57,11 +57,12 @@ income_problem <- function(figures, covariates, unknown, model, known) {
   )
 }
 
-# The covariates as a table of figures sees them: averaged over each one's rows, which stop at the trace's ends.
+# Time x figure: how a table's figures average over a trace of so many rows, which stop at its ends.
+figure_weights <- function(table, rows) outer(seq_len(rows), pmin(pmax(table$rows, 1), rows), "==") %*% table$weights
+
+# The covariates as a table of figures sees them.
 averaged_covariates <- function(problem, table) {
-  rows <- nrow(problem$covariates$level)
-  weights <- rowsum(table$weights, pmin(pmax(table$rows, 1), rows))
-  lapply(problem$covariates, function(x) crossprod(x[as.integer(rownames(weights)), , drop = FALSE], weights))
+  lapply(problem$covariates, crossprod, figure_weights(table, nrow(problem$covariates$level)))
 }
 
 # The fit of the places' own figures at these spreads, for some of the places. `odd` widens their lasting gaps.
@@ -217,11 +218,10 @@ change_doubt <- function(problem, spreads, covariance) {
 # A bound becomes the figure that moves the estimate as knowing the bound would (Minka 2001).
 bounds_as_figures <- function(table, problem, spreads) {
   found <- place_posterior(problem, spreads)
-  weights <- rowsum(table$weights, pmin(pmax(table$rows, 1), nrow(found$mean)))
-  as_figures <- function(x) crossprod(x[as.integer(rownames(weights)), , drop = FALSE], weights)
+  weights <- figure_weights(table, nrow(found$mean))
   at <- which(table$bound != 0)
-  mean <- (as_figures(found$mean) + rep(found$levels, each = nrow(table$y)))[at]
-  sd <- sqrt(as_figures(found$variance)[at] + table$error[at]^2)
+  mean <- (crossprod(found$mean, weights) + rep(found$levels, each = nrow(table$y)))[at]
+  sd <- sqrt(crossprod(found$variance, weights)[at] + table$error[at]^2)
   cut <- table$bound[at] * (table$y[at] - mean) / sd
   pull <- exp(stats::dnorm(cut, log = TRUE) - stats::pnorm(-cut, log.p = TRUE))
   share <- pmin(pmax(pull * (pull - cut), 1e-6), 0.999)

@@ -5,9 +5,7 @@
 # of the homes.
 with_regions <- function(found, problem) {
   table <- problem$regions
-  weights <- matrix(0, nrow(found$mean), ncol(table$y))
-  inside <- rowsum(table$weights, pmin(pmax(table$rows, 1), nrow(found$mean)))
-  weights[as.integer(rownames(inside)), ] <- inside
+  weights <- figure_weights(table, nrow(found$mean))
   homes <- rep_len(problem$homes, ncol(found$mean))
   regions <- lapply(table$members, region_view, found, homes, weights)
   expected <- do.call(rbind, lapply(regions, `[[`, "expected"))

@@ -51,13 +51,11 @@ income_money <- function(fit) {
   if (nrow(survey) == 0) {
     return(NULL)
   }
-  latest <- survey[order(-survey$last, survey$statistic != "mean")[1], ]
-  survey <- survey[survey$first == latest$first & survey$last == latest$last & survey$statistic == latest$statistic, ]
-  rows <- pmin(pmax(latest$first:latest$last, 1), nrow(fit$income))
-  survey$fitted <- exp(colMeans(log(fit$income[rows, survey$location, drop = FALSE])))
+  survey <- latest_figures(survey)
+  survey$fitted <- exp(log_over(fit$income, survey))
   # No figure counts as better than 1%, so that an exact one does not decide alone.
   level <- stats::weighted.mean(log(survey$income / survey$fitted), 1 / (survey$error^2 + 0.01^2))
-  list(time = latest$time, mean = exp(level), figures = survey)
+  list(time = survey$time[1], mean = exp(level), figures = survey)
 }
 
 # Each place's latest survey beside the estimate for its time, in money. `narrower` is the share of the

@@ -22,31 +22,20 @@ test_survey <- function(plan) {
   if (is.null(fit)) {
     return(NULL)
   }
-  over <- function(x, figures) {
-    colMeans(
-      log(x[pmin(pmax(figures$first[1]:figures$last[1], 1), nrow(x)), figures$location, drop = FALSE]), na.rm = TRUE
-    )
-  }
   at <- match(hidden$location, earlier$location)
   prices <- fill_prices(trace$price / model_unit(fit$model, seq_len(nrow(trace$price))))
   estimates <- list(
-    labm = over(fit$income, hidden), `earlier survey` = log(earlier$income)[at],
-    `Fay-Herriot` = fay_herriot(log(earlier$income), earlier$error, over(prices, earlier))[at]
+    labm = log_over(fit$income, hidden), `earlier survey` = log(earlier$income)[at],
+    `Fay-Herriot` = fay_herriot(log(earlier$income), earlier$error, log_over(prices, earlier))[at]
   )
   gaps <- lapply(estimates, function(x) x - log(hidden$income) - mean(x - log(hidden$income)))
   errors <- vapply(gaps, function(x) sqrt(mean(x^2)), 0)
   bounds <- fit_intervals(fit, plan$level)
-  reach <- (over(bounds$upper$income, hidden) - over(bounds$lower$income, hidden)) / 2
+  reach <- (log_over(bounds$upper$income, hidden) - log_over(bounds$lower$income, hidden)) / 2
   inside <- abs(gaps$labm) <= sqrt(reach^2 + (stats::qnorm((1 + plan$level) / 2) * hidden$error)^2)
   data.frame(
     time = hidden$time[1], estimate = names(errors), places = nrow(hidden), error = errors,
     ratio = errors / errors[[2]],
     coverage = c(mean(inside), NA, NA), row.names = NULL
   )
-}
-
-# The figures of the one survey that ends last.
-latest_figures <- function(figures) {
-  key <- paste(figures$first, figures$last, figures$statistic, figures$in_money)
-  figures[key %in% key[order(-figures$last, figures$statistic != "mean")[1]], ]
 }

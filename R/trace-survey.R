@@ -64,3 +64,15 @@ place_figures <- function(trace) {
   survey <- survey_rows(trace)
   survey[is.na(survey$region) & survey$bound == 0, ]
 }
+
+# The figures of the one survey that ends last.
+latest_figures <- function(figures) {
+  key <- paste(figures$first, figures$last, figures$statistic, figures$in_money)
+  figures[key %in% key[order(-figures$last, figures$statistic != "mean")[1]], ]
+}
+
+# The mean log of a time x location matrix over the period and the places of one survey's figures.
+log_over <- function(x, figures) {
+  rows <- pmin(pmax(figures$first[1]:figures$last[1], 1), nrow(x))
+  colMeans(log(x[rows, figures$location, drop = FALSE]), na.rm = TRUE)
+}
