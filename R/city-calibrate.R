@@ -1,5 +1,28 @@
 # The fields of a suggested model that depend on its others.
 
+# Sets them all, except for those that the user has `given`. The paper's `hard` limits on budgets need more.
+calibrate <- function(model, trace, city, given, hard) {
+  set <- function(field, value) if (field %in% given) model else replace(model, field, list(signif(unname(value), 6)))
+  turnover <- city$share * mean(city$arrivals) / by_location(model$homes, "homes", model$locations)
+  model <- set("alpha", suggest_alpha(model, trace$deals, turnover))
+  model <- set("inventory", steady_inventory(model, turnover) * 0.9999)
+  if (!hard) {
+    return(model)
+  }
+  # A few dozen times are enough for averages.
+  rows <- unique(round(seq(1, nrow(trace$price), length.out = min(40, nrow(trace$price)))))
+  unit <- model_unit(model, rows)
+  price <- fill_prices(trace$price[rows, , drop = FALSE] / unit)
+  incomes <- schedule_rows(model, "incomes", rows) / unit
+  model <- set("shares", suggest_shares(price, incomes, city$share))
+  model$shares <- model$shares / sum(model$shares)
+  afford <- lapply(seq_len(ncol(incomes)), function(k) {
+    (incomes[, k] > price) * abs(incomes[, k] - price)^(1 - model$beta)
+  })
+  model <- set("attractiveness", suggest_attractiveness(model, lapply(afford, take_rows, 1), city$first_share))
+  set("delta", suggest_delta(model, afford, price, incomes, city$share, turnover))
+}
+
 fill_prices <- function(price) {
   usual <- colMeans(price, na.rm = TRUE)
   usual[is.na(usual)] <- if (all(is.na(usual))) 1 else mean(usual, na.rm = TRUE)

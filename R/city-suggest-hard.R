@@ -1,30 +1,4 @@
-# Sets those of a suggested model's fields that depend on the others, except for
-# the ones that the user has `given`.
-calibrate <- function(model, trace, city, given) {
-  rows <- seq_len(nrow(trace$price))
-  # A few dozen times are enough for averages.
-  rows <- rows[unique(round(seq(1, length(rows), length.out = min(40, length(rows)))))]
-  unit <- model_unit(model, rows)
-  price <- fill_prices(trace$price[rows, , drop = FALSE] / unit)
-  incomes <- schedule_rows(model, "incomes", rows) / unit
-  set <- function(field, value) {
-    if (!field %in% given) {
-      model[[field]] <<- signif(unname(value), 6)
-    }
-  }
-  shares <- suggest_shares(price, incomes, city$share)
-  set("shares", shares)
-  model$shares <- model$shares / sum(model$shares)
-  turnover <- city$share * mean(city$arrivals) / by_location(model$homes, "homes", model$locations)
-  set("alpha", suggest_alpha(model, trace$deals, turnover))
-  set("inventory", steady_inventory(model, turnover) * 0.9999)
-  afford <- lapply(seq_len(ncol(incomes)), function(k) {
-    (incomes[, k] > price) * abs(incomes[, k] - price)^(1 - model$beta)
-  })
-  set("attractiveness", suggest_attractiveness(model, lapply(afford, take_rows, 1), city$first_share))
-  set("delta", suggest_delta(model, afford, price, incomes, city$share, turnover))
-  model
-}
+# The suggested model with the paper's hard limits on budgets.
 
 suggest_shares <- function(price, incomes, share) {
   weights <- lapply(

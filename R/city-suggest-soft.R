@@ -37,14 +37,3 @@ surveyed_homes <- function(trace, city) {
   busiest <- apply(rbind(trace$deals, 1), 2, max, na.rm = TRUE)
   ifelse(is.na(homes), ceiling(pmax(guess, 4 * busiest)), homes)
 }
-
-calibrate_city <- function(model, trace, city, given) {
-  turnover <- city$share * mean(city$arrivals) / by_location(model$homes, "homes", model$locations)
-  if (!"alpha" %in% given) {
-    model$alpha <- signif(suggest_alpha(model, trace$deals, turnover), 6)
-  }
-  if (!"inventory" %in% given) {
-    model$inventory <- signif(unname(steady_inventory(model, turnover)) * 0.9999, 6)
-  }
-  model
-}

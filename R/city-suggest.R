@@ -88,7 +88,7 @@ build_suggestion <- function(trace, given, classes) {
   model <- align_model(do.call(labm_model, fields), trace)
   check_deals_fit(trace, model)
   check_prices_fit(trace, model)
-  model <- (if (hard) calibrate else calibrate_city)(model, trace, city, names(given))
+  model <- calibrate(model, trace, city, names(given), hard)
   # Once aligned, a series cannot be misread when the trace is cut or extended.
   model$suggestion <- list(
     overrides = align_schedules(given, rownames(trace$price)), season = season,
