@@ -83,7 +83,7 @@ pick_candidates <- function(stage, inputs, time, control, threads) {
   run <- function(core, inputs, count) {
     core[c("origin", "data")] <- list(time - 1, core$data[, c(1, time + 1), drop = FALSE])
     troupe <- core_troupe(core, rep(seq_len(paths), count), list(points = inputs))
-    do.call(rbind, c(list(matrix(0, 0, paths * count)), unname(run_despite_faults(troupe, threads))))
+    do.call(rbind, c(list(matrix(0, 0, paths * count)), unname(run_troupe(troupe, NULL, threads))))
   }
   values <- run(stage$sample, inputs, control$candidates)
   items <- seq_along(stage$draws)

@@ -20,7 +20,7 @@ typical_variances <- function(variant, sites, nodes, steps, troupe, threads) {
   }, 0L)
   core <- core_program(variant_program(variant, outputs = outputs), steps, variant$data)
   members <- max(4, min(40, 4e6 %/% output_cells(core)))
-  values <- run_despite_faults(troupe(core, members), threads)
+  values <- run_troupe(troupe(core, members), NULL, threads)
   do.call(rbind, lapply(split(values, paste(site_names(variant$model, sites), sites$op)), function(parts) {
     apply(do.call(rbind, parts), 2, function(x) stats::median(c(x[which(x > 0.01)], Inf[!any(x > 0.01, na.rm = TRUE)])))
   }))

@@ -50,7 +50,7 @@ with_disagreement <- function(sample) {
 stop_impossible <- function(variant, posterior, miss) {
   core <- posterior[c("program", "steps", "data", "origin")]
   core$program$outputs <- core$program$terms
-  stop_at_term(variant, core, run_despite_faults(core_troupe(core, 1, miss), 1))
+  stop_at_term(variant, core, run_troupe(core_troupe(core, 1, miss), NULL, 1))
 }
 
 # Where no two agents share a term, their states are summed out exactly, or with little noise.

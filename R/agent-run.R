@@ -18,7 +18,7 @@ program_cost <- function(core) {
   dear[c("binomial_mass", "count_mass", "choice_mass")] <- c(5, 40, 12)
   each <- ifelse(program$op %in% names(families), 40, ifelse(program$op %in% names(dear), dear[program$op], 0.7))
   work <- ifelse(program$op %in% c("put", "add_at"), program$size[program$arguments[, 2] + 1], program$size)
-  work <- each * ifelse(program$op == "product", pmax(work, program$size[program$arguments[, 1] + 1]), work) + 3
+  work <- each * replace(work, program$op == "product", product_work(program)) + 3
   sum((work * ifelse(seq_along(work) > program$first_step, core$steps, 1))[!program$op %in% c("constant", "state")])
 }
 
@@ -47,7 +47,7 @@ output_cells <- function(core, only_last = FALSE) {
   sum(program$size[program$outputs + 1] * ifelse(program$outputs >= program$first_step & !only_last, core$steps, 1))
 }
 
-# A matrix for each output, with a column for each member.
+# A matrix for each output, with a column for each member. With no `model` to blame, a fault only leaves NaN.
 run_troupe <- function(troupe, model, threads, only_last = FALSE) {
   check_memory(
     2 * output_cells(troupe, only_last) * length(troupe$draw) +
@@ -55,7 +55,8 @@ run_troupe <- function(troupe, model, threads, only_last = FALSE) {
     "This run", "Use fewer draws, runs or agents."
   )
   result <- .Call(c_program_run, with_runner(c(troupe, only_last = only_last), threads, "Running the model"))
-  stats::setNames(run_result(result, troupe, model), names(troupe$program$outputs))
+  values <- if (is.null(model)) result$values else run_result(result, troupe, model)
+  stats::setNames(values, names(troupe$program$outputs))
 }
 
 # The `mean`, `lower` and `upper` of each output, as step x element matrices.
@@ -122,12 +123,6 @@ shape_block <- function(values, model, block, steps = NULL) {
 fixed_variables <- function(model) {
   ids <- variable_ids(model, "start")
   lapply(ids[model$program$op[ids] == "constant"], constant_numbers, program = model$program)
-}
-
-# As run_troupe(), where a fault only leaves NaN.
-run_despite_faults <- function(troupe, threads, only_last = FALSE) {
-  values <- .Call(c_program_run, with_runner(c(troupe, only_last = only_last), threads, "Running the model"))$values
-  stats::setNames(values, names(troupe$program$outputs))
 }
 
 # The doubles that the threads work in, whatever they keep.

@@ -71,7 +71,7 @@ continue_translated <- function(ahead, threads) {
   core <- core_program(variant_program(past, outputs = handed_ids(ahead$fitted)), ahead$origin)
   seeds <- unique(ahead$past)
   draws <- list(points = matrix(0, 0, length(seeds)), seeds = step_seeds(seeds, ahead$origin))
-  handed <- run_despite_faults(core_troupe(core, seq_along(seeds), draws, c(1L, 1L)), threads, only_last = TRUE)
+  handed <- run_troupe(core_troupe(core, seq_along(seeds), draws, c(1L, 1L)), NULL, threads, only_last = TRUE)
   future <- future_variant(ahead$model, ahead$fitted)
   program <- variant_program(future, outputs = variable_ids(ahead$model, "steps"), checked = checked_ids(ahead$model))
   troupe <- core_troupe(

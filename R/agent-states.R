@@ -34,7 +34,7 @@ count_values <- function(fit, variant, ids, threads) {
     batch <- seq(first + 1, min(length(chosen), first + max(1, min(5e6 %/% output_cells(core), 10 + 100 * first))))
     troupe <- fit_troupe(fit, core, chosen[batch])
     troupe$key[2] <- as.integer(first)
-    values <- run_despite_faults(troupe, threads)
+    values <- run_troupe(troupe, NULL, threads)
     tables[names(ids)] <- Map(add_values, tables[names(ids)], values)
     ids <- ids[lengths(tables[names(ids)]) > 0]
     first <- max(batch)
