@@ -1,10 +1,10 @@
 #' Compare hypotheses about one trace
 #'
-#' Scores Bayesian fits of the same data by their expected log predictive
+#' Scores fits of the same data by their expected log predictive
 #' density, estimated by the WAIC from each location's one-step predictions.
 #' For an [agent_model()] the predictions are of each whole step, by a particle filter.
 #' No prediction uses its own period's data. Higher is better. A difference of under about two standard errors is weak
-#' evidence.
+#' evidence. Fits by `"em"` or `"simulation"` have no such score.
 #'
 #' @param ... Two or more fits from [fit_labm()], preferably named.
 #'

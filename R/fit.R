@@ -17,8 +17,9 @@
 #' | smooth hidden draws | `"bayes"` | NUTS, or Laplace if large | yes, or checked | a second |
 #'
 #' `"simulation"` is open to any [agent_model()]. Its runs of plain R go through your `future::plan()`, and a
-#' list of traces shares one set. It has no likelihood, so its `logLik()` is `NA`. `"em"` is the paper's online
-#' algorithm, which gives one point. For a housing model it needs every parameter to be known.
+#' list of traces shares one set. It has no likelihood, so its `logLik()` is `NA`. `"em"` gives one point.
+#' For a housing model it is the paper's online algorithm, and needs every parameter to be known. For your own
+#' model it finds the mode given all the data, with the discrete draws picked from candidates.
 #'
 #' Missing values are predicted from the model. `vignette("models")` and
 #' `vignette("own-model")` state the methods.

@@ -44,7 +44,7 @@
 #' @param persistent_errors Logical. Should the Bayesian fit let a location's
 #'   misfit persist, and carry it into forecasts? With any addition it always does.
 #' @param sorting Number: how strongly dearer places draw richer buyers. Above 0, it
-#'   replaces M2's hard limit on what a class can afford. A fit learns it from here.
+#'   replaces M2's hard limit on what a class can afford. A fit learns it only from a survey.
 #' @param start_from_prices Logical. Do the residents start as the mix of buyers that
 #'   the first prices would bring?
 #' @param taste Number: the standard deviation of each location's lasting appeal to

@@ -13,7 +13,7 @@
 #' * `labm.threads`: the default number of threads, 2 if unset. No result
 #'   depends on it. A forked child, as in `parallel::mclapply()`, uses one.
 #' * `labm.memory`: the bytes that one call may use. If unset, what Linux reports
-#'   as available under any `ulimit` or container, or 16 GB on other systems.
+#'   as available under any `ulimit` or container, or on other systems the machine's memory.
 #' * `labm.progress`: `FALSE` hides the progress bars of long runs.
 #'
 #' @section Many traces at once:

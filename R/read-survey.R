@@ -47,7 +47,8 @@
 #'
 #' @return The trace, with a data frame `survey` of `time`, `location`, `income`, its
 #'   relative standard `error`, whether it is `in_money`, `homes`, `span`, `statistic`, `bound` (1 or -1 where the
-#'   truth is above or below), `region`, and any bands. A region's figure has a row for each of its locations.
+#'   truth is above or below), `region`, `age` (the periods by which a figure's middle lies before its `time`), and
+#'   any bands. A region's figure has a row for each of its locations.
 #' @examples
 #' file <- system.file("extdata", "sales.csv", package = "labm")
 #' trace <- read_labm_trace(file, period = "year")

@@ -31,7 +31,7 @@
 #'   `as.data.frame()` returns, has the `error` of each test trace, `approach`
 #'   and `measure`, and `summary()` gives their means. `strength` is the tuned
 #'   value, and `problems` lists what failed or warned.
-#' @seealso [labm_plots], `vignette("forecasting")`
+#' @seealso [labm_plots], `vignette("paper")`
 #' @inherit labm-package references
 #' @examples
 #' result <- forecast_experiment(methods = "em", training = 2, test = 2, runs = 100, seed = 1)

@@ -16,7 +16,7 @@
 #'   `as.data.frame()` returns, has the [labm_score()] of the residents for each
 #'   setting and trace, and `summary()` gives the mean correlations. `problems`
 #'   lists the fits that failed.
-#' @seealso [labm_plots], `vignette("recovery")`
+#' @seealso [labm_plots], `vignette("paper")`
 #' @inherit labm-package references
 #' @examples
 #' result <- hyperparameter_experiment(

@@ -80,7 +80,8 @@ regions.}
 \value{
 The trace, with a data frame \code{survey} of \code{time}, \code{location}, \code{income}, its
 relative standard \code{error}, whether it is \code{in_money}, \code{homes}, \code{span}, \code{statistic}, \code{bound} (1 or -1 where the
-truth is above or below), \code{region}, and any bands. A region's figure has a row for each of its locations.
+truth is above or below), \code{region}, \code{age} (the periods by which a figure's middle lies before its \code{time}), and
+any bands. A region's figure has a row for each of its locations.
 }
 \description{
 Prices show which places are richer, but not by how much, and they miss a campus or

@@ -87,8 +87,9 @@ will take if that is over half a minute.\tabular{lllll}{
 
 
 \code{"simulation"} is open to any \code{\link[=agent_model]{agent_model()}}. Its runs of plain R go through your \code{future::plan()}, and a
-list of traces shares one set. It has no likelihood, so its \code{logLik()} is \code{NA}. \code{"em"} is the paper's online
-algorithm, which gives one point. For a housing model it needs every parameter to be known.
+list of traces shares one set. It has no likelihood, so its \code{logLik()} is \code{NA}. \code{"em"} gives one point.
+For a housing model it is the paper's online algorithm, and needs every parameter to be known. For your own
+model it finds the mode given all the data, with the discrete draws picked from candidates.
 
 Missing values are predicted from the model. \code{vignette("models")} and
 \code{vignette("own-model")} state the methods.

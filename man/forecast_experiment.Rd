@@ -82,5 +82,5 @@ agent-based models from data. \emph{Scientific Reports}, 13, 9268.
 \doi{10.1038/s41598-023-35536-3}
 }
 \seealso{
-\link{labm_plots}, \code{vignette("forecasting")}
+\link{labm_plots}, \code{vignette("paper")}
 }

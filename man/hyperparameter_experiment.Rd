@@ -56,5 +56,5 @@ agent-based models from data. \emph{Scientific Reports}, 13, 9268.
 \doi{10.1038/s41598-023-35536-3}
 }
 \seealso{
-\link{labm_plots}, \code{vignette("recovery")}
+\link{labm_plots}, \code{vignette("paper")}
 }

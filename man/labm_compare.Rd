@@ -14,11 +14,11 @@ A data frame, best fit first, with \code{model}, \code{elpd}, its \code{differen
 from the best and that difference's \code{std_error}.
 }
 \description{
-Scores Bayesian fits of the same data by their expected log predictive
+Scores fits of the same data by their expected log predictive
 density, estimated by the WAIC from each location's one-step predictions.
 For an \code{\link[=agent_model]{agent_model()}} the predictions are of each whole step, by a particle filter.
 No prediction uses its own period's data. Higher is better. A difference of under about two standard errors is weak
-evidence.
+evidence. Fits by \code{"em"} or \code{"simulation"} have no such score.
 }
 \examples{
 trace <- simulate(labm_model(bid_exponent = 1), seed = 1)

@@ -89,7 +89,7 @@ has none.}
 misfit persist, and carry it into forecasts? With any addition it always does.}
 
 \item{sorting}{Number: how strongly dearer places draw richer buyers. Above 0, it
-replaces M2's hard limit on what a class can afford. A fit learns it from here.}
+replaces M2's hard limit on what a class can afford. A fit learns it only from a survey.}
 
 \item{start_from_prices}{Logical. Do the residents start as the mix of buyers that
 the first prices would bring?}
