@@ -1,12 +1,15 @@
 #include "support/batch.h"
 
 #include <math.h>
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
 
 #include "support/maths.h"
 #include "support/rng.h"
 #include "support/vector.h"
 
-enum { TABLED = 1024, ABREAST = 8 };
+enum { TABLED = 1024 };
 
 static double factorials[TABLED];
 
@@ -14,6 +17,31 @@ void batch_init(void) {
   for (size_t i = 0; i < TABLED; i++) {
     factorials[i] = log_factorial((double)i);
   }
+}
+
+#ifdef __SSE2__
+static inline __m128 pair_between(const double *x, double low, double high) {
+  const __m128d pair = _mm_loadu_pd(x);
+  return _mm_castpd_ps(_mm_and_pd(_mm_cmpgt_pd(pair, _mm_set1_pd(low)),
+                                  _mm_cmplt_pd(pair, _mm_set1_pd(high))));
+}
+#endif
+
+WIDENED uint64_t members_between(const double *x, double low, double high,
+                                 size_t size) {
+  uint64_t set = 0;
+#ifdef __SSE2__
+  for (; size >= 4; size -= 4) {
+    const __m128 four =
+        _mm_shuffle_ps(pair_between(x + size - 4, low, high),
+                       pair_between(x + size - 2, low, high), 0x88);
+    set = 16 * set + (uint64_t)_mm_movemask_ps(four);
+  }
+#endif
+  for (; size > 0; size--) {
+    set = 2 * set + (uint64_t)((x[size - 1] > low) & (x[size - 1] < high));
+  }
+  return set;
 }
 
 static inline double log_whole_factorial(double x) {
@@ -90,9 +118,9 @@ typedef struct {
   double a[BATCH_SIZE];
   double b[BATCH_SIZE];
   double centre[BATCH_SIZE];
-  double sure[BATCH_SIZE];   /* a v under this needs no test */
-  double height[BATCH_SIZE]; /* of the hat */
-  double log_rate[BATCH_SIZE];
+  double sure[BATCH_SIZE];      /* a v under this needs no test */
+  double height[BATCH_SIZE];    /* of the hat */
+  double odds[BATCH_SIZE];      /* or a Poisson mean */
   uint64_t word[4][BATCH_SIZE]; /* of each draw's stream */
   double candidate[BATCH_SIZE];
   double reach[BATCH_SIZE]; /* its height to test, or 0 if it is sure */
@@ -126,10 +154,9 @@ WIDENED static void shape_hats(const batch *b, hats *h) {
     VECTORISED
     for (size_t i = 0; i < b->size; i++) {
       h->a[i] = b->trials[i] * b->rate[i] * (1 - b->rate[i]);
-      h->b[i] = b->rate[i] / (1 - b->rate[i]);
+      h->odds[i] = b->rate[i] / (1 - b->rate[i]);
     }
     vector_sqrt(sd, h->a, b->size);
-    vector_log(h->log_rate, h->b, b->size);
     VECTORISED
     for (size_t i = 0; i < b->size; i++) {
       h->b[i] = 1.15 + 2.53 * sd[i];
@@ -140,9 +167,9 @@ WIDENED static void shape_hats(const batch *b, hats *h) {
     }
   } else {
     vector_sqrt(sd, b->rate, b->size);
-    vector_log(h->log_rate, b->rate, b->size);
     VECTORISED
     for (size_t i = 0; i < b->size; i++) {
+      h->odds[i] = b->rate[i];
       h->b[i] = 0.931 + 2.53 * sd[i];
       h->a[i] = -0.059 + 0.02483 * h->b[i];
       h->centre[i] = b->rate[i] + 0.43;
@@ -157,23 +184,23 @@ WIDENED static void shape_hats(const batch *b, hats *h) {
 }
 
 /* Of a binomial draw, against that of its mode. */
-static inline double log_mass(const batch *b, const hats *h, size_t i,
-                              double count) {
+static inline double log_mass(const batch *b, size_t i, double count,
+                              double log_odds) {
   if (!b->binomial) {
-    return count * h->log_rate[i] - b->rate[i] - log_whole_factorial(count);
+    return count * log_odds - b->rate[i] - log_whole_factorial(count);
   }
   const double n = b->trials[i];
   const double mode = floor((n + 1) * b->rate[i]);
   return log_whole_factorial(mode) + log_whole_factorial(n - mode) -
          log_whole_factorial(count) - log_whole_factorial(n - count) +
-         (count - mode) * h->log_rate[i];
+         (count - mode) * log_odds;
 }
 
 WIDENED void batch_reject(const batch *b, double *result) {
   hats h;
   size_t open[BATCH_SIZE];
-  double reach[BATCH_SIZE];
-  double logs[BATCH_SIZE];
+  double pairs[2 * BATCH_SIZE]; /* of a reach and the odds */
+  double logs[2 * BATCH_SIZE];
   shape_hats(b, &h);
   for (size_t i = 0; i < b->size; i++) {
     open[i] = i;
@@ -184,17 +211,19 @@ WIDENED void batch_reject(const batch *b, double *result) {
       const size_t i = open[k];
       result[b->place[i]] = floor(h.candidate[i]);
       open[unsure] = i;
-      reach[unsure] = h.reach[i];
+      pairs[2 * unsure] = h.reach[i];
+      pairs[2 * unsure + 1] = h.odds[i];
       unsure += h.reach[i] > 0;
     }
-    vector_log(logs, reach, unsure);
+    vector_log(logs, pairs, 2 * unsure);
     count = 0;
     for (size_t k = 0; k < unsure; k++) {
       const size_t i = open[k];
       const double drawn = result[b->place[i]];
       const double held = smaller(larger(drawn, 0), b->trials[i]);
       open[count] = i;
-      count += (size_t)((held != drawn) | (logs[k] > log_mass(b, &h, i, held)));
+      count += (size_t)((held != drawn) |
+                        (logs[2 * k] > log_mass(b, i, held, logs[2 * k + 1])));
     }
     for (size_t k = 0; k < count; k++) {
       const size_t i = open[k];

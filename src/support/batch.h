@@ -1,6 +1,7 @@
 #ifndef LABM_BATCH_H
 #define LABM_BATCH_H
 
+#include <math.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -9,7 +10,7 @@
  * branches that cannot be predicted, and on waiting for a logarithm. Each
  * depends only on its own word of random bits. */
 
-enum { BATCH_SIZE = 64 };
+enum { BATCH_SIZE = 64, ABREAST = 8 };
 
 typedef struct {
   bool binomial;
@@ -20,14 +21,32 @@ typedef struct {
   double rate[BATCH_SIZE];   /* its mean, or a chance of at most one half */
 } batch;
 
-/* Adds a draw if it is `wanted`, without a branch. There must be room. */
-static inline void batch_offer(batch *b, bool wanted, size_t place,
-                               uint64_t bits, double trials, double rate) {
-  b->place[b->size] = place;
-  b->bits[b->size] = bits;
-  b->trials[b->size] = trials;
-  b->rate[b->size] = rate;
-  b->size += wanted;
+/* A set of a batch's draws is a word with one bit for each. This is the set of
+ * those strictly between two limits. */
+uint64_t members_between(const double *x, double low, double high, size_t size);
+
+/* The first n, for an n of at least 1. */
+static inline uint64_t everyone(size_t n) {
+  return UINT64_MAX >> (n < 64 ? 64 - n : 0);
+}
+
+static inline size_t first_member(uint64_t set) {
+  return (size_t)__builtin_ctzll(set);
+}
+
+/* Takes the draws of a set. Poisson draws have no `trials`. */
+static inline void batch_fill(batch *b, uint64_t set, const uint64_t *bits,
+                              const double *trials, const double *rate) {
+  size_t k = 0;
+  for (; set != 0; set &= set - 1, k++) {
+    const size_t i = first_member(set);
+    b->place[k] = i;
+    b->bits[k] = bits[i];
+    b->trials[k] = trials != NULL ? trials[i] : INFINITY;
+    b->rate[k] = rate[i];
+  }
+  b->size = k;
+  b->binomial = trials != NULL;
 }
 
 /* Takes time in proportion to the means. */

@@ -33,44 +33,94 @@ static inline void compare_digit(trials *t) {
   t->digits <<= 1;
 }
 
+static inline void compare_four_digits(trials *t) {
+  compare_digit(t);
+  compare_digit(t);
+  compare_digit(t);
+  compare_digit(t);
+}
+
+static inline uint64_t digits_of(double p) {
+  return (uint64_t)(int64_t)(p * 0x1p63) << 1;
+}
+
 /* The successes among the first 64 of n trials. */
-static inline unsigned word_of_trials(uint64_t bits, unsigned n, double p) {
-  trials t = {{bits, rng_scramble(bits + RNG_GOLDEN)},
-              (uint64_t)(int64_t)(p * 0x1p63) << 1,
-              UINT64_MAX >> (n < 64 ? 64 - n : 0),
-              0};
+static inline unsigned word_of_trials(uint64_t bits, size_t n, double p) {
+  trials t = {
+      {bits, rng_scramble(bits + RNG_GOLDEN)}, digits_of(p), everyone(n), 0};
   /* Eight digits mostly do, and a fixed number is seldom mispredicted. */
   for (int round = 0; t.digits != 0 && (round < 2 || t.open != 0); round++) {
-    compare_digit(&t);
-    compare_digit(&t);
-    compare_digit(&t);
-    compare_digit(&t);
+    compare_four_digits(&t);
   }
   return count_bits(t.below);
 }
 
-/* Draws of 1 to FEW_TRIALS trials, which take turns word by word. */
+/* The same for many words, side by side. */
 typedef struct {
-  size_t size;
-  size_t place[BATCH_SIZE];
-  uint64_t bits[BATCH_SIZE];
-  unsigned left[BATCH_SIZE];
-} few_trials;
+  uint64_t word[2][BATCH_SIZE];
+  uint64_t digits[BATCH_SIZE];
+  uint64_t open[BATCH_SIZE];
+  uint64_t below[BATCH_SIZE];
+} words;
 
-static inline void add_by_digits(few_trials *f, const double *p,
-                                 double *count) {
-  while (f->size > 0) {
-    size_t kept = 0;
-    for (size_t k = 0; k < f->size; k++) {
-      const size_t i = f->place[k];
-      const unsigned n = f->left[k];
-      count[i] += word_of_trials(f->bits[k], n, p[i]);
-      f->place[kept] = i;
-      f->bits[kept] = rng_scramble(f->bits[k] - RNG_GOLDEN);
-      f->left[kept] = n - 64;
-      kept += n > 64;
+static inline void advance_word(words *w, size_t k) {
+  trials t = {
+      {w->word[0][k], w->word[1][k]}, w->digits[k], w->open[k], w->below[k]};
+  compare_four_digits(&t);
+  w->word[0][k] = t.word[0];
+  w->word[1][k] = t.word[1];
+  w->digits[k] = t.digits;
+  /* Nothing more comes below once the digits are used up. */
+  w->open[k] = t.open & ((((t.digits - 1) & ~t.digits) >> 63) - 1);
+  w->below[k] = t.below;
+}
+
+WIDENED static void decide_words(words *w, size_t size) {
+  for (size_t k = size; k % ABREAST != 0; k++) {
+    w->word[0][k] = w->digits[k] = w->open[k] = 0;
+  }
+  for (size_t first = 0; first < size; first += ABREAST) {
+    VECTORISED
+    for (size_t k = first; k < first + ABREAST; k++) {
+      w->word[1][k] = rng_scramble(w->word[0][k] + RNG_GOLDEN);
+      w->below[k] = 0;
     }
-    f->size = kept;
+    for (uint64_t undecided = 1; undecided != 0;) {
+      VECTORISED
+      for (size_t k = first; k < first + ABREAST; k++) {
+        advance_word(w, k);
+      }
+      undecided = 0;
+      for (size_t k = first; k < first + ABREAST; k++) {
+        undecided |= w->open[k];
+      }
+    }
+  }
+}
+
+/* The draws of a set take turns, word by word. */
+WIDENED static void add_by_digits(uint64_t set, double *count,
+                                  const uint64_t *bits, const double *n,
+                                  const double *p) {
+  uint64_t next[BATCH_SIZE];
+  words w;
+  for (int done = 0; set != 0; done += 64, bits = next) {
+    size_t size = 0;
+    uint64_t longer = 0;
+    for (uint64_t rest = set; rest != 0; rest &= rest - 1, size++) {
+      const size_t i = first_member(rest);
+      const size_t left = (size_t)((int)n[i] - done);
+      w.word[0][size] = bits[i];
+      w.digits[size] = digits_of(p[i]);
+      w.open[size] = everyone(left);
+      next[i] = rng_scramble(bits[i] - RNG_GOLDEN);
+      longer |= (uint64_t)(left > 64) << i;
+    }
+    decide_words(&w, size);
+    for (size_t k = 0; set != 0; set &= set - 1, k++) {
+      count[first_member(set)] += count_bits(w.below[k]);
+    }
+    set = longer;
   }
 }
 
@@ -88,37 +138,28 @@ static double vast_count(uint64_t bits, double mean, double variance) {
   return floor(mean + sqrt(variance) * rng_normal(&side) + 0.5);
 }
 
-/* The batches for inversion and for rejection. */
-static void open_batches(batch *by, bool binomial) {
-  by[0].binomial = by[1].binomial = binomial;
-  by[0].size = by[1].size = 0;
-}
-
-static void draw_batches(const batch *by, double *count) {
-  if (by[0].size > 0) {
-    batch_invert(by, count);
-  }
-  if (by[1].size > 0) {
-    batch_reject(by + 1, count);
+static inline void draw_set(void (*draw)(const batch *b, double *result),
+                            uint64_t set, double *count, const uint64_t *bits,
+                            const double *trials, const double *rate) {
+  if (set != 0) {
+    batch b;
+    batch_fill(&b, set, bits, trials, rate);
+    draw(&b, count);
   }
 }
 
 void rng_poissons(double *count, const uint64_t *bits, const double *mean,
                   size_t size) {
-  batch by[2];
-  open_batches(by, false);
-  for (size_t i = 0; i < size; i++) {
-    if (mean[i] >= 0 && mean[i] <= VAST) {
-      const bool small = mean[i] < SMALL_MEAN;
-      batch_offer(by, small, i, bits[i], INFINITY, mean[i]);
-      batch_offer(by + 1, !small, i, bits[i], INFINITY, mean[i]);
-    } else {
-      count[i] = mean[i] > 0 && isfinite(mean[i])
-                     ? vast_count(bits[i], mean[i], mean[i])
-                     : NAN;
-    }
+  const uint64_t small = members_between(mean, 0, SMALL_MEAN, size);
+  const uint64_t usual = members_between(mean, 0, VAST, size);
+  draw_set(batch_invert, small, count, bits, NULL, mean);
+  draw_set(batch_reject, usual & ~small, count, bits, NULL, mean);
+  for (uint64_t set = everyone(size) & ~usual; set != 0; set &= set - 1) {
+    const size_t i = first_member(set);
+    count[i] = mean[i] > 0 && isfinite(mean[i])
+                   ? vast_count(bits[i], mean[i], mean[i])
+                   : either(mean[i] == 0, 0, NAN);
   }
-  draw_batches(by, count);
 }
 
 /* Where n is too large to tell n - 1 from it for long. */
@@ -136,44 +177,34 @@ static double vast_binomial(uint64_t bits, double n, double p) {
 WIDENED static void binomials(double *count, const uint64_t *bits,
                               const double *n, const double *p, size_t size,
                               double invert_below) {
-  few_trials few;
-  size_t other[BATCH_SIZE];
-  size_t others = 0;
-  size_t fews = 0;
+  double rare[BATCH_SIZE];
+  double mean[BATCH_SIZE];
+  uint64_t flipped[BATCH_SIZE];
+  VECTORISED
   for (size_t i = 0; i < size; i++) {
-    const bool random = (n[i] > 0) & (p[i] > 0) & (p[i] < 1);
-    const bool small = random & (n[i] <= FEW_TRIALS);
-    const bool single = random & (n[i] == 1);
-    count[i] = either(random, indicator(single & (rng_to_unit(bits[i]) < p[i])),
-                      n[i] * p[i]);
-    few.place[fews] = other[others] = i;
-    few.bits[fews] = bits[i];
-    few.left[fews] = (unsigned)kept_if(small, n[i]);
-    fews += small & !single;
-    others += random & !small;
+    rare[i] = either(p[i] > 0.5, 1 - p[i], p[i]);
+    mean[i] = n[i] * rare[i];
+    count[i] = kept_if(!(mean[i] > 0), n[i] * p[i]);
+    /* Flipping the bits with p keeps an inversion monotone across one half. */
+    flipped[i] = bits[i] ^ (p[i] > 0.5 ? UINT64_MAX : 0);
   }
-  few.size = fews;
-  add_by_digits(&few, p, count);
-  batch by[2];
-  open_batches(by, true);
-  for (size_t k = 0; k < others; k++) {
-    const size_t i = other[k];
-    const double rare = smaller(p[i], 1 - p[i]);
-    if (n[i] < 100 * VAST) {
-      const bool small = n[i] * rare < invert_below;
-      /* Flipping the bits with p keeps the draw monotone across one half. */
-      batch_offer(by, small, i, p[i] > 0.5 ? ~bits[i] : bits[i], n[i], rare);
-      batch_offer(by + 1, !small, i, bits[i], n[i], rare);
-    } else {
-      count[i] = vast_binomial(bits[i], n[i], p[i]);
-    }
+  const uint64_t random = members_between(mean, 0, INFINITY, size);
+  const uint64_t few = random & members_between(n, 1, FEW_TRIALS + 1, size);
+  const uint64_t many =
+      random & members_between(n, FEW_TRIALS, 100 * VAST, size);
+  const uint64_t small =
+      many != 0 ? members_between(mean, 0, invert_below, size) : 0;
+  add_by_digits(few, count, bits, n, p);
+  draw_set(batch_invert, many & small, count, flipped, n, rare);
+  draw_set(batch_reject, many & ~small, count, bits, n, rare);
+  for (uint64_t set = many; set != 0; set &= set - 1) {
+    const size_t i = first_member(set);
+    count[i] = either(p[i] > 0.5, n[i] - count[i], count[i]);
   }
-  draw_batches(by, count);
-  for (const batch *b = by; b < by + 2; b++) {
-    for (size_t k = 0; k < b->size; k++) {
-      const size_t i = b->place[k];
-      count[i] = either(p[i] > 0.5, n[i] - count[i], count[i]);
-    }
+  for (uint64_t set = random & ~few & ~many; set != 0; set &= set - 1) {
+    const size_t i = first_member(set);
+    count[i] = n[i] == 1 ? indicator(rng_to_unit(bits[i]) < p[i])
+                         : vast_binomial(bits[i], n[i], p[i]);
   }
 }
 
@@ -198,7 +229,7 @@ WIDENED static double share_of(uint64_t bits, double n, double p) {
     return count;
   }
   for (int left = (int)n; left > 0; left -= 64) {
-    count += word_of_trials(bits, (unsigned)left, p);
+    count += word_of_trials(bits, (size_t)left, p);
     bits = rng_scramble(bits - RNG_GOLDEN);
   }
   return count;
