@@ -16,20 +16,39 @@ static void run_checked(machine *m, size_t step) {
   machine_check(m, step);
 }
 
-static void run_members(const troupe *t, machine *m, size_t first,
-                        size_t step) {
+/* Gives the machine the inputs of the members from `first` on. */
+static void seat_members(const troupe *t, machine *m, size_t first) {
   const program *const p = t->program;
   for (size_t l = 0; l < m->run.members; l++) {
     const size_t draw = (size_t)t->draw[first + l];
     m->run.input[l] = t->inputs + draw * p->inputs;
     m->run.held[l] = t->held != NULL ? t->held + draw * p->held : NULL;
-    m->run.seed[l] = t->seeds != NULL
-                         ? (uint64_t)t->seeds[draw * (p->steps + 1) + step]
-                         : rng_seed(t->key, first + l, p->origin + step);
   }
+}
+
+WIDENED static void seed_members(const troupe *t, uint64_t *restrict seed,
+                                 size_t first, size_t count, size_t step) {
+  const program *const p = t->program;
+  if (t->seeds != NULL) {
+    for (size_t l = 0; l < count; l++) {
+      seed[l] =
+          (uint64_t)
+              t->seeds[(size_t)t->draw[first + l] * (p->steps + 1) + step];
+    }
+    return;
+  }
+  VECTORISED
+  for (size_t l = 0; l < count; l++) {
+    seed[l] = rng_seed(t->key, first + l, p->origin + step);
+  }
+}
+
+static void run_members(const troupe *t, machine *m, size_t first,
+                        size_t step) {
+  seed_members(t, m->run.seed, first, m->run.members, step);
   run_checked(m, step);
   for (size_t l = 0; l < m->run.members; l++) {
-    if (t->faults[first + l].node == 0) {
+    if (m->run.fault[l] != 0 && t->faults[first + l].node == 0) {
       t->faults[first + l] = (fault){m->run.fault[l], step};
     }
   }
@@ -53,11 +72,14 @@ static void write_outputs(const recording *r, const machine *m, size_t first,
     const size_t size =
         program_in_step(p, id) == (step > 0) ? p->nodes[id].size : 0;
     const double *const from = machine_value(m, id, step);
-    for (size_t l = 0; size > 0 && l < m->run.members; l++) {
-      double *const to =
-          r->to[(first + l) * p->outputs.count + i] + (rows > 1 ? step - 1 : 0);
+    double *const *to = r->to + first * p->outputs.count + i;
+    const size_t row = rows > 1 ? step - 1 : 0;
+    for (size_t l = 0; size == 1 && l < m->run.members; l++) {
+      to[l * p->outputs.count][row] = from[l];
+    }
+    for (size_t l = 0; size > 1 && l < m->run.members; l++) {
       for (size_t j = 0; j < size; j++) {
-        to[j * rows] = from[j * m->run.lanes + l];
+        to[l * p->outputs.count][row + j * rows] = from[j * m->run.lanes + l];
       }
     }
   }
@@ -71,6 +93,7 @@ static bool record_group(void *data, size_t task, size_t worker, bool fresh) {
   const size_t from = fresh ? 0 : r->step[worker];
   const size_t end = fewer(from + r->stride, steps + 1);
   m->run.members = fewer(m->run.lanes, r->troupe->members - first);
+  seat_members(r->troupe, m, first);
   for (size_t step = from; step < end; step++) {
     run_members(r->troupe, m, first, step);
     if (!r->only_last || step == 0 || step == steps) {
@@ -119,6 +142,7 @@ static void move_members(void *data, size_t first, size_t count, size_t step,
     }
     machine_load(m, row);
   }
+  seat_members(g->troupe, m, first);
   run_members(g->troupe, m, first, step);
   machine_save(m, step, rows);
   for (size_t l = 0; step >= e->unseen && l < count; l++) {

@@ -13,12 +13,6 @@ rng rng_stream(uint64_t key, uint64_t stream) {
   return r;
 }
 
-uint64_t rng_seed(uint64_t key, uint64_t member, uint64_t time) {
-  return rng_scramble(rng_scramble(key + member * RNG_GOLDEN) +
-                      time * RNG_GOLDEN) >>
-         12;
-}
-
 /* A point of the unit disc: returns its first coordinate. */
 static double disc_point(rng *r, double *squared_radius) {
   for (;;) {

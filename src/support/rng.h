@@ -13,10 +13,6 @@ typedef struct {
 
 rng rng_stream(uint64_t key, uint64_t stream);
 
-/* A seed of 52 bits, which R can keep, for one member of a family at one time.
- */
-uint64_t rng_seed(uint64_t key, uint64_t member, uint64_t time);
-
 static inline uint64_t rng_rotate(uint64_t x, int by) {
   return (x << by) | (x >> (64 - by));
 }
@@ -28,6 +24,14 @@ static inline uint64_t rng_scramble(uint64_t z) {
   z = (z ^ (z >> 30)) * UINT64_C(0xbf58476d1ce4e5b9);
   z = (z ^ (z >> 27)) * UINT64_C(0x94d049bb133111eb);
   return z ^ (z >> 31);
+}
+
+/* A seed of 52 bits, which R can keep, for one member of a family at one time.
+ */
+static inline uint64_t rng_seed(uint64_t key, uint64_t member, uint64_t time) {
+  return rng_scramble(rng_scramble(key + member * RNG_GOLDEN) +
+                      time * RNG_GOLDEN) >>
+         12;
 }
 
 /* A stream that is quick to start, from one word that is already random. */
