@@ -220,47 +220,71 @@ static bool is_after(const program *p, const int *places, size_t i) {
   return now == before ? places[i] > places[i - 1] : now;
 }
 
-/* A copy of a blank trace, whose first two lists hold the start's and the
- * step's variables. `places` says which of them each output fills. */
-static SEXP allocate_trace(SEXP blank, const program *p, const int *places,
-                           double **to) {
-  SEXP trace = PROTECT(Rf_shallow_duplicate(blank));
+/* Where an output goes in a trace, whose first two lists hold the start's and
+ * the step's variables. */
+typedef struct {
+  R_xlen_t block;
+  R_xlen_t place;
+  R_xlen_t length;
+  SEXP
+      shape; /* a vector with its names or dimensions, or NULL if it has none */
+} field;
+
+static const field *arg_fields(SEXP args, SEXP blank, const program *p) {
+  const int *const places =
+      arg_indices(args, "slot", p->outputs.count, INT_MAX);
+  field *const fields = scratch(p->outputs.count, 1, sizeof(field));
+  arg_require(TYPEOF(blank) == VECSXP && XLENGTH(blank) >= 2, "blank");
   for (size_t i = 0; i < p->outputs.count; i++) {
     const R_xlen_t block = program_in_step(p, (size_t)p->outputs.id[i]);
-    SEXP list = VECTOR_ELT(trace, block);
-    if (list == VECTOR_ELT(blank, block)) {
-      list = SET_VECTOR_ELT(trace, block, Rf_shallow_duplicate(list));
-    }
     const R_xlen_t length = (R_xlen_t)output_length(p, i, false);
+    SEXP list = VECTOR_ELT(blank, block);
     arg_require(TYPEOF(list) == VECSXP && places[i] < XLENGTH(list) &&
                     (i == 0 || is_after(p, places, i)) &&
                     Rf_xlength(VECTOR_ELT(list, places[i])) == length,
                 "blank");
-    SEXP values = PROTECT(Rf_allocVector(REALSXP, length));
-    SHALLOW_DUPLICATE_ATTRIB(values, VECTOR_ELT(list, places[i]));
-    SET_VECTOR_ELT(list, places[i], values);
-    to[i] = REAL(values);
-    UNPROTECT(1);
+    SEXP shape = VECTOR_ELT(list, places[i]);
+    const bool bare =
+        !Rf_isArray(shape) && Rf_isNull(Rf_getAttrib(shape, R_NamesSymbol));
+    fields[i] = (field){block, places[i], length, bare ? NULL : shape};
   }
-  UNPROTECT(1);
-  return trace;
+  return fields;
+}
+
+/* Gives a copy of the blank trace vectors of its own. */
+static void allocate_fields(SEXP trace, const field *fields, size_t count,
+                            double **to) {
+  SEXP list = R_NilValue;
+  for (size_t i = 0; i < count; i++) {
+    const field *const f = fields + i;
+    if (i == 0 || f->block != f[-1].block) {
+      list = SET_VECTOR_ELT(trace, f->block,
+                            Rf_shallow_duplicate(VECTOR_ELT(trace, f->block)));
+    }
+    SEXP values =
+        SET_VECTOR_ELT(list, f->place, Rf_allocVector(REALSXP, f->length));
+    if (f->shape != NULL) {
+      SHALLOW_DUPLICATE_ATTRIB(values, f->shape);
+    }
+    to[i] = REAL(values);
+  }
 }
 
 SEXP r_program_traces(SEXP args) {
   runner run = arg_runner(args);
   const troupe t = arg_troupe(args);
   const size_t count = t.program->outputs.count;
-  const int *const places = arg_indices(args, "slot", count, INT_MAX);
   SEXP blank = arg_get(args, "blank");
-  arg_require(TYPEOF(blank) == VECSXP && XLENGTH(blank) >= 2, "blank");
+  const field *const fields = arg_fields(args, blank, t.program);
   const char *names[] = {"traces", "fault", ""};
   SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
-  SET_VECTOR_ELT(result, 0, Rf_allocVector(VECSXP, (R_xlen_t)t.members));
+  SEXP traces =
+      SET_VECTOR_ELT(result, 0, Rf_allocVector(VECSXP, (R_xlen_t)t.members));
   double **const to = scratch(count, t.members, sizeof(double *));
   for (size_t member = 0; member < t.members; member++) {
-    SET_VECTOR_ELT(
-        VECTOR_ELT(result, 0), (R_xlen_t)member,
-        allocate_trace(blank, t.program, places, to + member * count));
+    SEXP trace =
+        SET_VECTOR_ELT(traces, (R_xlen_t)member, Rf_shallow_duplicate(blank));
+    allocate_fields(trace, fields, count, to + member * count);
   }
   troupe_record(&t, to, false, &run);
   result_fault(result, 1, &t);
