@@ -40,11 +40,13 @@ with_incomes <- function(shaped, incomes, lead, model, level) {
     shaped[[side]]$residents <- tilt_classes(market$residents, income * city, model)
     shaped[[side]]$buyers <- tilt_classes(market$buyers, buyer_income * city, model)
   }
-  # A middle class may be largest at neither end of the interval of the income.
+  # A middle class may be largest inside the interval of the income, at the top of a parabola through the three.
   for (field in c("residents", "buyers")) {
     ends <- lapply(shaped, `[[`, field)
     shaped$lower[[field]][] <- do.call(pmin, ends)
-    shaped$upper[[field]][] <- do.call(pmax, ends)
+    rise <- (ends$upper - ends$lower) / 2
+    bend <- 2 * ends$mean - ends$upper - ends$lower
+    shaped$upper[[field]][] <- do.call(pmax, c(ends, list(ends$mean + ifelse(abs(rise) < bend, rise^2 / bend / 2, 0))))
   }
   shaped
 }

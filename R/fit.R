@@ -45,7 +45,8 @@
 #'
 #'   * for a housing model, `income` and `buyer_income` (time x location): the mean
 #'     income of residents and of buyers, as a ratio to the mean of all the city's
-#'     residents at that time;
+#'     residents at that time. For a real city, the intervals of the counts by class hold
+#'     only the doubt about these means, and none about how a place's incomes are spread;
 #'   * `model`, for housing with the learnt parameters at their posterior means;
 #'   * `trace`, `estimate`, `prior` and `control`, as given, and the `method` that was used;
 #'   * `algorithm`: `"nuts"`, `"laplace"`, `"gibbs"`, `"particle"`, `"simulation"` or `"em"`, or

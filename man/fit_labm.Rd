@@ -52,7 +52,8 @@ It has the fields of its trace, as posterior means. A housing fit's \code{price}
 \itemize{
 \item for a housing model, \code{income} and \code{buyer_income} (time x location): the mean
 income of residents and of buyers, as a ratio to the mean of all the city's
-residents at that time;
+residents at that time. For a real city, the intervals of the counts by class hold
+only the doubt about these means, and none about how a place's incomes are spread;
 \item \code{model}, for housing with the learnt parameters at their posterior means;
 \item \code{trace}, \code{estimate}, \code{prior} and \code{control}, as given, and the \code{method} that was used;
 \item \code{algorithm}: \code{"nuts"}, \code{"laplace"}, \code{"gibbs"}, \code{"particle"}, \code{"simulation"} or \code{"em"}, or

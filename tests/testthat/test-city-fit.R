@@ -161,11 +161,17 @@ test_that("the mechanism responds to scenarios", {
   )
   richest <- which.max(city_fit$income[10, ])
   expect_gt(gain(run(sorting = 2), "buyer_income")[richest], 1.1)
+  expect_near(gain(run(sorting = city_fit$model$sorting * 1.0001), "income"), 1, 2e-4)
   expect_gt(gain(run(nu = 0.05, sorting = 2), "price")[richest], 1.01)
   expect_lt(max(gain(run(alpha = 0.001, inventory = 0), "deals")), 0.2)
   place <- sales$price[nrow(sales$price), ] / tail(city_fit$model$price_index, 1)
   expect_near(run(price_index = rep(1e6, 3))$price[1, ], 1e6 * place, 0.1)
   expect_labm_error(run(momentum = FALSE), "cannot change `momentum`")
+})
+
+test_that("a wider level gives a wider interval, also for a class that is largest inside it", {
+  upper <- function(level) subset(as.data.frame(city_fit, level = level), variable == "residents")$upper
+  expect_gt(min(upper(0.9) / upper(0.5)), 0.998)
 })
 
 test_that("a summary fits on a screen, and says what it rests on", {
