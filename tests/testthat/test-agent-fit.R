@@ -204,6 +204,19 @@ test_that("data count at the start as well as in the steps, in a refit and a sce
   expect_message(fit_labm(agent_trace(y = 1, start = list(y = 5)), fixed, seed = 1), "`y` in `trace` is not used")
 })
 
+test_that("the start's data are matched by their names", {
+  model <- agent_model(
+    start = {
+      mu <- c(a = 0, b = 0) + rnorm(2, 0, 10)
+      first <- mu + 0.1 * rnorm(2)
+    },
+    step = y <- rnorm(1), observed = c("first", "y")
+  )
+  fit <- function(first) quietly(fit_labm(agent_trace(y = 0, start = list(first = first)), model, seed = 1))
+  expect_near(fit(c(b = 7, a = 4))$start$mu, c(4, 7), 0.01)
+  expect_error(fit(c(b = 7, z = 4)), "first", class = "labm_error")
+})
+
 test_that("a setting that the algorithm ignores is named", {
   model <- agent_model(start = mu <- rnorm(1), step = y <- rnorm(1, mu), observed = "y")
   fit <- function(...) fit_labm(agent_trace(y = 1:3), model, "bayes", control = labm_control(...), seed = 1)

@@ -39,6 +39,8 @@ test_that("bands give the mean of a heavy-tailed income, as counts, thousands or
   for (given in list(c(0, breaks), c(breaks, Inf), c(0, breaks, Inf))) {
     expect_equal(banded(shares, breaks = given)$income, found$income, tolerance = 1e-3)
   }
+  # A limit for each band is an upper limit, and does not shift the bands up by one.
+  expect_equal(banded(shares, breaks = c(breaks, 1e7))$income, found$income, tolerance = 0.02)
   expect_equal(banded(shares * 1.2, breaks = breaks)[3:4], transform(found, error = 0)[3:4], tolerance = 1e-3)
   ranked <- banded(shares)
   expect_gt(cor(log(ranked$income), log(medians)), 0.999)

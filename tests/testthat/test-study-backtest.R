@@ -38,6 +38,15 @@ test_that("nor does a series that the user took from the data tell the future", 
   expect_identical(forecast(trace, longer), forecast(trace, series[[2]]))
 })
 
+test_that("a change made to a model by hand is tested, as one made by update() is", {
+  trace <- example_sales()
+  forecast <- function(model) quietly(labm_backtest(trace, model, origins = 2017, nsim = 50, seed = 1))$results$forecast
+  model <- edited <- quietly(suggest_model(trace))
+  edited$momentum <- FALSE
+  expect_identical(forecast(edited), forecast(quietly(suggest_model(trace, momentum = FALSE))))
+  expect_false(identical(forecast(edited), forecast(model)))
+})
+
 test_that("baselines and scores are as documented", {
   trace <- example_sales("quarter")
   test <- labm_backtest(trace, horizon = 5, origins = "2015-Q4", control = fast, seed = 1)
