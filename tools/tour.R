@@ -3,7 +3,9 @@
 library(labm)
 core <- asNamespace("labm")
 torture <- identical(commandArgs(TRUE), "torture")
+unvisited <- ls(core, pattern = "^c_")
 visit <- function(routine, ...) {
+  unvisited <<- setdiff(unvisited, routine)
   arguments <- c(..., list(threads = 2, key = 1:2))
   routine <- core[[routine]]
   on.exit(gctorture(FALSE))
@@ -31,13 +33,18 @@ posterior <- core$core_posterior(trace, trace$model, core$estimable, labm_prior(
 point <- numeric(posterior$size)
 settings <- list(
   points = point, start = point, width = point + 1, covariance = diag(1, length(point)),
-  gradient = TRUE, iterations = 3, adapt_depth = TRUE
+  gradient = TRUE, iterations = 3, thin = 1, chains = 1, adapt_depth = TRUE
 )
 for (routine in c("c_density", "c_expand", "c_mode", "c_sample")) {
-  visit(routine, posterior, control, settings)
+  visit(routine, posterior, settings, control)
 }
 visit("c_ensemble", core$core_ensemble(fit, 1:4, 0.9, 1:2))
 
+# The last arguments that the package itself passed, by the label of their progress bar.
+passed <- new.env()
+invisible(suppressMessages(base::trace(
+  "with_runner", bquote(assign(label, arguments, .(passed))), print = FALSE, where = core
+)))
 model <- example_model("epidemic")
 counts <- simulate(model, steps = 4, seed = 1)
 for (method in c("bayes", "particle", "em")) {
@@ -45,13 +52,20 @@ for (method in c("bayes", "particle", "em")) {
   own <- suppressWarnings(fit_labm(counts, model, method, control = control, seed = 1))
   invisible(predict(own, 2, nsim = 4))
 }
+visit("c_program_traces", passed$Simulating)
+visit("c_particles", passed$Filtering)
+tests <- simulate(update(example_model("contagion"), links = 1 - diag(6)), steps = 3, seed = 1)
+invisible(suppressWarnings(fit_labm(tests, control = labm_control(chains = 2, warmup = 10, draws = 10), seed = 1)))
+visit("c_sweeps", passed$`Finding possible states`)
+visit("c_sample", passed$Sampling)
+visit("c_system_memory")
 program <- model$program
 program$outputs <- program$checked <- program$steps["infected"]
 troupe <- core$core_troupe(core$core_program(program, 3), rep(1, 20))
-visit("c_program_size", troupe, list(gradient = FALSE))
+visit("c_program_size", troupe, list(purpose = 2))
 visit("c_program_run", troupe, list(only_last = FALSE))
 visit("c_program_ensemble", troupe, list(tail = 0.05))
 invisible(predict(fit_labm(labm_trace(trace$price, trace$deals), control = labm_control(laplace_draws = 10)), 1, 4))
 
 endless <- list(epochs = 1e4, tolerance = 0, progress = function(fraction) stop("Left."))
-stopifnot(grepl("Left", try(visit("c_em_fit", endless, em), silent = TRUE)))
+stopifnot(grepl("Left", try(visit("c_em_fit", endless, em), silent = TRUE)), length(unvisited) == 0)
