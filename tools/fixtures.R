@@ -1,5 +1,5 @@
-# Usage: Rscript tools/fixtures.R file.rds
-# Saves an object of each class that has no fixture of its own, as the installed labm makes it. Run it once for
+# Usage: Rscript tools/fixtures.R folder
+# Saves an object of every class, and a fit by every method, as the installed labm makes them. Run it once for
 # each release, into that format's folder of fixtures.
 library(labm)
 control <- labm_control(chains = 2, warmup = 30, draws = 20, laplace_draws = 20, restarts = 2, epochs = 1)
@@ -17,9 +17,31 @@ objects <- list(
   ),
   settings = hyperparameter_experiment(candidates = 16, training = 2, steps = 4, seed = 1, control = control)
 )
-if (utils::packageVersion("labm") >= "0.2.0") {
-  walk <- agent_model(start = mu <- rnorm(1), step = y <- rnorm(1, mu), observed = "y")
-  objects$agent_summary <- summary(walk)
-  objects$agent_identification <- labm_identify(simulate(walk, steps = 5, seed = 1))
+walk <- agent_model(start = mu <- rnorm(1), step = y <- rnorm(1, mu), observed = "y")
+objects$agent_summary <- summary(walk)
+objects$agent_identification <- labm_identify(simulate(walk, steps = 5, seed = 1))
+objects$agent_recovery <- recovery_experiment(walk, test = 4, steps = 4, seed = 1, control = control)
+path <- function(name) file.path(commandArgs(TRUE), name)
+keep <- function(x, name) saveRDS(x, path(paste0(name, ".rds")), compress = "xz")
+keep(objects, "others")
+
+census <- data.frame(year = 2012, area = colnames(sales$price), income = round(40 * sqrt(sales$price["2012", ])))
+city <- add_survey(sales, cbind(census, se = 500))
+keep(city, "trace-survey")
+write_labm_trace(city, path("trace-survey.csv"))
+keep(fit <- fit_labm(city, control = control, seed = 1), "fit-city")
+keep(predict(fit, 2, 500, seed = 1), "forecast-city")
+
+control[c("particles", "simulations")] <- list(200, 300)
+keep(model <- example_model("epidemic"), "agent-model")
+keep(trace <- agent_trace(in_bed = c(1, 6, 26, 73, 222, 293, 258, 236)), "agent-trace")
+for (method in c("em", "simulation", "particle", "bayes")) {
+  keep(fit <- fit_labm(trace, model, method, control = control, seed = 1), paste0("agent-fit-", method))
 }
-saveRDS(objects, commandArgs(TRUE), compress = "xz")
+keep(predict(fit, 2, 20, seed = 1), "agent-forecast")
+tests <- simulate(update(example_model("contagion"), links = 1 - diag(6)), steps = 8, seed = 1)
+keep(fit_labm(tests, control = control, seed = 1), "agent-fit-gibbs")
+waits <- agent_model(
+  start = rate <- rexp(1), step = y <- length(unique(rpois(20, rate))), observed = "y"
+)
+keep(fit_labm(agent_trace(y = c(4, 5, 4)), waits, control = control, seed = 1), "agent-fit-plain")

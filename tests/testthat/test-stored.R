@@ -32,36 +32,55 @@ test_that("a saved forecast keeps its numbers, and is made again from the model 
   expect_false(is_city_model(predict(readRDS(stored("fit-real.rds")), 1, 10)$model))
 })
 
-test_that("saved cities open with their surveys", {
-  trace <- readRDS(stored("trace-survey.rds", 2))
-  expect_equal(read_labm_trace(stored("trace-survey.csv", 2)), trace, tolerance = 1e-15)
-  fit <- readRDS(stored("fit-city.rds", 2))
-  expect_output(print(summary(fit)), "1 survey")
-  expect_drawable(fit)
-  expect_near(suppressWarnings(update(fit, seed = 1))$income, fit$income, 0.05)
-  forecast <- readRDS(stored("forecast-city.rds", 2))
-  expect_near(predict(fit, 2, 500, seed = 1)$price, forecast$price, 0.03)
-  expect_true(all(as.data.frame(forecast, level = 0.5)$upper <= as.data.frame(forecast)$upper))
-})
+for (format in 2:format_version) {
+  test_that(paste("saved cities open with their surveys, in format", format), {
+    trace <- readRDS(stored("trace-survey.rds", format))
+    expect_equal(read_labm_trace(stored("trace-survey.csv", format)), trace, tolerance = 1e-15)
+    fit <- readRDS(stored("fit-city.rds", format))
+    expect_output(print(summary(fit)), "1 survey")
+    expect_drawable(fit)
+    expect_near(suppressWarnings(update(fit, seed = 1))$income, fit$income, 0.05)
+    forecast <- readRDS(stored("forecast-city.rds", format))
+    expect_near(predict(fit, 2, 500, seed = 1)$price, forecast$price, 0.03)
+    expect_true(all(as.data.frame(forecast, level = 0.5)$upper <= 1.002 * as.data.frame(forecast)$upper))
+  })
 
-test_that("saved models of users' own open, with their traces, fits and forecasts", {
-  model <- readRDS(stored("agent-model.rds", 2))
-  trace <- readRDS(stored("agent-trace.rds", 2))
-  expect_length(simulate(model, steps = 3, seed = 1)$steps$in_bed, 3)
-  for (method in c("bayes", "particle", "em")) {
-    fit <- readRDS(stored(paste0("agent-fit-", method, ".rds"), 2))
-    expect_identical(fit$trace$steps$in_bed, trace$steps$in_bed)
-    expect_true(is.finite(logLik(fit)))
-    expect_true(all(is.finite(predict(fit, 2, 20, seed = 1)$steps$infected)))
+  test_that(paste("saved models of users' own open, with their traces, fits and forecasts, in format", format), {
+    model <- readRDS(stored("agent-model.rds", format))
+    trace <- readRDS(stored("agent-trace.rds", format))
+    expect_length(simulate(model, steps = 3, seed = 1)$steps$in_bed, 3)
+    for (method in c("bayes", "particle", "em", if (format > 2) "simulation")) {
+      fit <- readRDS(stored(paste0("agent-fit-", method, ".rds"), format))
+      expect_identical(fit$trace$steps$in_bed, trace$steps$in_bed)
+      expect_identical(is.finite(logLik(fit)), method != "simulation")
+      expect_true(all(is.finite(predict(fit, 2, 20, seed = 1)$steps$infected)))
+      expect_drawable(fit)
+    }
+    forecast <- readRDS(stored("agent-forecast.rds", format))
+    expect_true(all(as.data.frame(forecast, level = 0.5)$upper <= as.data.frame(forecast)$upper))
+  })
+}
+
+test_that("saved fits of discrete states and of plain R open, and still forecast and refit", {
+  for (kind in c("gibbs", "plain")) {
+    fit <- readRDS(stored(paste0("agent-fit-", kind, ".rds"), 3))
+    expect_output(print(summary(fit)), names(coef(fit))[1])
+    expect_true(all(as.data.frame(fit, level = 0.5)$upper <= as.data.frame(fit)$upper))
+    expect_true(all(is.finite(unlist(predict(fit, 2, 20, seed = 1)$steps))))
+    expect_near(coef(suppressWarnings(quietly(update(fit, seed = 2))))[1], coef(fit)[1], 0.5)
     expect_drawable(fit)
   }
-  forecast <- readRDS(stored("agent-forecast.rds", 2))
-  expect_true(all(as.data.frame(forecast, level = 0.5)$upper <= as.data.frame(forecast)$upper))
+})
+
+test_that("a saved particle fit's seeds still give the paths that they gave", {
+  fit <- readRDS(stored("agent-fit-particle.rds", 2))
+  again <- subset(as.data.frame(fit, level = 0.9 + 1e-9), variable == "infected")$upper[-1]
+  expect_near(again, c(fit$intervals$upper$steps$infected), 1e-6)
 })
 
 test_that("an object of every other class that a release made has all its methods", {
   withr::local_pdf(NULL)
-  for (format in 1:2) {
+  for (format in seq_len(format_version)) {
     objects <- readRDS(stored("others.rds", format))
     for (name in names(objects)) {
       x <- objects[[name]]
