@@ -28,20 +28,20 @@ recovery <- function(model, method) {
   }))
 }
 
+moods <- agent_model(
+  agents = 50,
+  start = {
+    usual <- rnorm(agents)
+    mood <- usual
+  },
+  step = {
+    mood <- usual + 0.8 * (mood - usual) + rnorm(agents, 0, 0.5)
+    said <- rnorm(agents, mood, 0.3)
+  },
+  observed = "said"
+)
 em_seconds <- function(agents, steps) {
-  model <- agent_model(
-    agents = agents,
-    start = {
-      usual <- rnorm(agents)
-      mood <- usual
-    },
-    step = {
-      mood <- usual + 0.8 * (mood - usual) + rnorm(agents, 0, 0.5)
-      said <- rnorm(agents, mood, 0.3)
-    },
-    observed = "said"
-  )
-  trace <- simulate(model, steps = steps, seed = 1)
+  trace <- simulate(update(moods, agents = agents), steps = steps, seed = 1)
   seconds(fit_quietly(trace, method = "em", seed = 1))
 }
 

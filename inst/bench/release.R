@@ -12,4 +12,4 @@ time_fits <- function() {
 }
 now <- in_process(time_fits)
 before <- in_process(time_fits, library = Sys.getenv("LABM_RELEASED"))
-report("release", data.frame(now[1:2], seconds_in_0.1.0 = before$seconds, times_faster = before$seconds / now$seconds))
+report("release", data.frame(now[1:2], seconds_in_0.2.0 = before$seconds, times_faster = before$seconds / now$seconds))
