@@ -140,10 +140,10 @@ static double vast_count(uint64_t bits, double mean, double variance) {
 
 static inline void draw_set(void (*draw)(const batch *b, double *result),
                             uint64_t set, double *count, const uint64_t *bits,
-                            const double *trials, const double *rate) {
+                            const double *n, const double *rate) {
   if (set != 0) {
     batch b;
-    batch_fill(&b, set, bits, trials, rate);
+    batch_fill(&b, set, bits, n, rate);
     draw(&b, count);
   }
 }
