@@ -1,6 +1,7 @@
 # Two files run at a time, so idle threads must not hold on to their cores.
 Sys.setenv(NOT_CRAN = "true", TESTTHAT_PARALLEL = "true", TESTTHAT_CPUS = 2, OMP_WAIT_POLICY = "passive")
-pattern <- commandArgs(TRUE)
+Sys.setenv(LABM_LONG_TESTS = length(commandArgs(TRUE)) > 0)
+pattern <- setdiff(commandArgs(TRUE), "--all")
 results <- as.data.frame(testthat::test_dir(
   "tests/testthat",
   filter = if (length(pattern) > 0) pattern[1], package = "labm", load_package = "installed",

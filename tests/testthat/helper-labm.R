@@ -13,6 +13,10 @@ quick_fit <- function(trace, ..., control = quick(), seed = 1) {
   )
 }
 
+skip_unless_long <- function() {
+  testthat::skip_if_not(Sys.getenv("LABM_LONG_TESTS") == "TRUE", "long: run tools/test --all")
+}
+
 shared_file <- function(...) {
   path <- file.path(Sys.getenv("LABM_SHARED"), "data", ...)
   testthat::skip_if_not(nzchar(Sys.getenv("LABM_SHARED")) && file.exists(path), "no shared data")

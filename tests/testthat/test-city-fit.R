@@ -79,6 +79,7 @@ test_that("incomes follow prices, average to 1, and keep the homes full", {
 })
 
 test_that("one old survey beats both keeping it and having none, with honest intervals", {
+  skip_unless_long()
   # The first ratio is about 0.90, and varies by 0.05 between cities of this size.
   errors <- sapply(1:4, function(seed) {
     city <- invented_city(seed, locations = 100)

@@ -99,7 +99,7 @@ test_that("update() takes in new periods and agrees with a fresh fit", {
 })
 
 test_that("the score picks the true matching rule at least 9 times in 10", {
-  skip_on_cran()
+  skip_unless_long()
   right <- vapply(1:20, function(i) {
     truth <- c(0.5, 1)[1 + i %% 2]
     data <- simulate(labm_model(bid_exponent = truth), seed = i)

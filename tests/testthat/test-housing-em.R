@@ -65,13 +65,14 @@ test_that("a fit keeps its history and its best restart", {
 })
 
 test_that("the EM recovers learnable traces", {
-  skip_on_cran()
+  skip_unless_long()
   scores <- mean_scores(fit_labm(simulate(labm_model(), 30, seed = 1), method = "em", seed = 1))
   expect_gte(scores[["residents"]], 0.7)
   expect_gte(scores[["buyers"]], 0.92)
 })
 
 test_that("the EM recovers the published traces, on average over seeds", {
+  skip_unless_long()
   traces <- rep(lapply(1:10, published_trace), 5)
   scores <- mean_scores(fit_labm(traces, labm_model(bid_exponent = 0.5), "em", seed = 1))
   expect_gte(scores[["residents"]], 0.4)

@@ -74,7 +74,7 @@ test_that("a census and a rough income are used", {
 })
 
 test_that("the posterior is near the ceiling and its intervals cover", {
-  skip_on_cran()
+  skip_unless_long()
   traces <- simulate(labm_model(), 60, seed = 11)
   fits <- quick_fit(traces, control = quick(draws = 250, paths = 500))
   covered <- mapply(function(fit, trace) {

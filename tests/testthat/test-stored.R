@@ -100,7 +100,7 @@ test_that("an object of every other class that a release made has all its method
 })
 
 test_that("programs written against each release still run", {
-  skip_on_cran()
+  skip_unless_long()
   for (program in list.files(test_path("fixtures", "released"), full.names = TRUE)) {
     withr::local_pdf(NULL)
     expect_output(suppressMessages(suppressWarnings(source(program, new.env(parent = globalenv())))), "program ran")

@@ -75,6 +75,7 @@ test_that("forecasts beat no change in Dallas-Fort Worth", {
 })
 
 test_that("forecasts beat no change in London", {
+  skip_unless_long()
   file <- shared_file("london", "housing_in_london_monthly_variables.csv")
   boroughs <- with(utils::read.csv(file), unique(area[borough_flag == 1]))
   expect_beats_no_change(quietly(read_labm_trace(file, period = "year", locations = boroughs)))

@@ -18,7 +18,7 @@ test_that("one trace that fails does not lose the others", {
 })
 
 test_that("the learnt state beats every heuristic", {
-  skip_on_cran()
+  skip_unless_long()
   result <- forecast_experiment(seed = 1)
   errors <- with(summary(result), stats::setNames(authors, approach))
   expect_equal(errors[["truth"]], 0)
