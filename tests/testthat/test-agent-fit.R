@@ -1,3 +1,5 @@
+skip_on_cran()
+
 flu <- example_model("epidemic")
 school <- agent_trace(in_bed = boarding_school)
 

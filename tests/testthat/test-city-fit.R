@@ -1,3 +1,5 @@
+skip_on_cran()
+
 sales <- example_sales()
 city_fit <- quick_fit(sales)
 

@@ -1,3 +1,5 @@
+skip_on_cran()
+
 fast <- quick(algorithm = "laplace")
 
 test_that("nothing after the origin is used", {
