@@ -135,8 +135,8 @@ static void draw_queue(queue *q, const frame *f, count_law law) {
   q->size = 0;
 }
 
-_Static_assert((int)MAX_LANES <= (int)BATCH_SIZE,
-               "An element must fit a queue");
+/* C99's static assertion: a negative size does not compile. */
+typedef char element_fits_queue[(int)MAX_LANES <= (int)BATCH_SIZE ? 1 : -1];
 
 static inline uint64_t first_bits(uint64_t seed, size_t detail) {
   rng r = stream_from(seed, detail);
