@@ -6,7 +6,7 @@ knitr::opts_chunk$set(collapse = TRUE, comment = "#>", fig.width = 7, fig.height
 benchmark <- function(name) {
   table <- utils::read.csv(system.file("bench", "results", paste0(name, ".csv"), package = "labm"))
   table[] <- lapply(table, function(column) {
-    if (is.numeric(column)) ifelse(is.na(column), "", prettyNum(column, big.mark = ",", scientific = FALSE)) else column
+    if (is.numeric(column)) ifelse(is.na(column), "", prettyNum(column, big.mark = ",", scientific = 5L)) else column
   })
   knitr::kable(table, col.names = gsub("_", " ", names(table)))
 }
