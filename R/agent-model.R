@@ -135,24 +135,6 @@ function_model <- function(simulator, start, observed, env) {
   new_agent_model(code, list(.simulator = simulator), env)
 }
 
-is_translated <- function(model) is.null(model[["plain"]])
-
-# The size of each numeric variable of a block.
-variable_sizes <- function(model, block) {
-  if (!is_translated(model)) {
-    return(model$sizes[[block]])
-  }
-  stats::setNames(model$program$size[variable_ids(model, block)], names(model$program[[block]]))
-}
-
-state_names <- function(model) {
-  if (is_translated(model)) {
-    names(model$program$states)
-  } else {
-    intersect(names(model$sizes$start), names(model$sizes$steps))
-  }
-}
-
 # `matched` are the observed variables that have no density of their own, but are whole numbers,
 # which the hidden draws must give exactly. If even that fails, `unobservable` says why.
 ways_of_observing <- function(model) {
@@ -181,9 +163,6 @@ observing_problem <- function(model) {
     labm_cycle = function(e) list(message = "what is observed has a shift or a scale that depends on its own draw")
   )
 }
-
-# A table of data in which nothing is missing.
-complete_data <- function(model, steps = 1) matrix(1, sum(observed_table(model)$size), steps + 1)
 
 is_agent_model <- function(model) inherits(model, "labm_agent_model")
 
@@ -250,12 +229,6 @@ fix_variable <- function(block, name, value) {
   }
   lines[[setting[1]]] <- call("<-", as.name(name), value)
   as.call(c(as.name("{"), lines[!seq_along(lines) %in% setting[-1]]))
-}
-
-# All that update() can change by name, but for the variables of the start.
-named_values <- function(model) {
-  values <- c(model$constants, model$frames[[1]])
-  Filter(function(value) !inherits(value, "labm_reference"), values[!duplicated(names(values))])
 }
 
 #' @export

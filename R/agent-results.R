@@ -97,10 +97,6 @@ score_result.labm_agent_model <- function(x, truth) {
   stack_rows(c(lapply(shared("steps"), score, "steps"), lapply(drawn, score, "start")))
 }
 
-reason_text <- function(fit) {
-  if (!is.null(fit$reason)) sprintf("labm chose method = \"%s\", since %s.", fit$method, fit$reason)
-}
-
 # The variables of the start that are constants.
 fixed_names <- function(fit) {
   if (is_translated(fit$model)) {

@@ -1,10 +1,5 @@
 # What summary() says of a model: what is hidden, and how a fit will take it.
 
-site_names <- function(model, sites) {
-  names <- vapply(sites$line, function(line) if (line > 0) model$lines[[line]]$variable else "", "")
-  ifelse(nzchar(names), names, sprintf("draw %d", sites$number))
-}
-
 #' @rdname agent_model
 #' @export
 summary.labm_agent_model <- function(object, ...) {

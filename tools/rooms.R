@@ -1,8 +1,8 @@
 # Usage: Rscript tools/rooms.R [folder of R sources]
 # Fails if a definition uses one from a higher room. A file's prefix names its room.
 rooms <- list(
-  c("utils", "labm"), "trace", "inference", "agent", "housing", "city", c("read", "write"), c("fit", "forecast"),
-  c("plot", "study", "report")
+  c("utils", "labm"), "trace", "inference", "language", "program", "method", "agent", "housing", "city",
+  c("read", "write"), c("fit", "forecast"), c("plot", "study", "report")
 )
 files <- list.files(c(commandArgs(TRUE), "R")[1], "[.]R$", full.names = TRUE)
 floors <- rep(seq_along(rooms), lengths(rooms))[match(sub("[-.].*", "", basename(files)), unlist(rooms))]

@@ -165,9 +165,6 @@ variant_program <- function(variant, terms = list(), outputs = list(), checked =
   program
 }
 
-# The ids of a model's variables in one block.
-variable_ids <- function(model, block) model$program[[block]] + 1L
-
 # A variable is checked unless only other variables use it, which may mask it.
 checked_ids <- function(model) {
   program <- model$program
@@ -192,7 +189,14 @@ restart_states <- function(variant) {
   }
 }
 
-# The nodes that hold each state after a step, or before the first.
-state_ids <- function(model, first = FALSE) {
-  model$program$arguments[variable_ids(model, "states"), 2 - first] + 1L
+agent_variant <- function(fit, replicas = FALSE) {
+  roles <- site_roles(fit$model, fit$method, fit$control$counts, fit[["redrawn"]])
+  make_variant(fit$model, data_table(fit$trace, fit$model), roles, replicas)
 }
+
+variant_core <- function(variant, ..., steps = ncol(variant$data) - 1) {
+  core_program(variant_program(variant, ...), steps, variant$data)
+}
+
+# A table of data in which nothing is missing.
+complete_data <- function(model, steps = 1) matrix(1, sum(observed_table(model)$size), steps + 1)

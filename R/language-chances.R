@@ -106,3 +106,15 @@ narrowed_range <- function(under, limit, low, high, below) {
 }
 
 chance_under <- function(limit, low, high) pmin(pmax((limit - low) / pmax(high - low, 1e-300), 0), 1)
+
+# For each node that can be undone: its argument from the result and its other
+# argument, and the log of the factor that this puts on the density.
+inverses <- list(
+  add = function(y, other, first) list(y - other, 0),
+  subtract = function(y, other, first) list(if (first) y + other else other - y, 0),
+  multiply = function(y, other, first) list(y / other, -log(abs(other))),
+  divide = function(y, other, first) list(y * other, log(abs(other))),
+  exp = function(y, other, first) list(log(pmax(y, 0)), -log(pmax(y, 1e-300))),
+  plogis = function(y, other, first) list(stats::qlogis(y), -log(y * (1 - y))),
+  copy = function(y, other, first) list(y, 0)
+)

@@ -26,18 +26,6 @@ table_plan <- function(model, seen, steps, threads) {
   )
 }
 
-# For each block, each observed variable's data as step x element.
-observed_data <- function(trace, model, steps = step_count(trace)) {
-  data <- data_table(trace, model)
-  table <- observed_table(model)
-  values <- lapply(seq_len(nrow(table)), function(i) {
-    x <- t(data[table$before[i] + seq_len(table$size[i]), if (table$in_step[i]) -1 else 1, drop = FALSE])
-    if (table$in_step[i]) rbind(x, matrix(NA, steps - nrow(x), ncol(x))) else x
-  })
-  names(values) <- table$name
-  list(start = values[!table$in_step], steps = values[table$in_step])
-}
-
 either_seen <- function(a, b) Map(function(a, b) Map(`|`, a, b), a, b)
 
 seen_cells_of <- function(data) lapply(data, lapply, function(x) !is.na(x))

@@ -1,8 +1,5 @@
 # Which method a model gets, from its structure.
 
-# The length of run that summary() judges a model by.
-usual_steps <- 20
-
 # A particle filter can follow about this many hidden values at a step.
 few_values <- 8
 
@@ -107,23 +104,14 @@ has_few_hidden <- function(variant, sites) {
   !any(lasting) && all(tapply((sites$count / steps^sites$in_step)[drawn], sites$in_step[drawn], sum) <= few_values)
 }
 
-# Whether a step's discrete draws move a state that is no mere label, such as a total or a level.
-has_wandering_state <- function(variant) {
-  program <- variant$model$program
-  binary <- binary_nodes(program)
-  stepping <- seq_along(program$op) > program$first_step
-  drawn <- program$op %in% names(families)
-  from <- function(marked) spread_marks(program, marked, function(id, from) marked[id] || !drawn[id] && any(from))
-  moved <- from(stepping & is_discrete_op(program$op))
-  counted <- from(stepping & !binary & program$op %in% c("binomial", "poisson", "negative_binomial"))
-  live <- reachable(lapply(graph_nodes(variant$graph), `[[`, "arguments"), unlist(variant$terms))[seq_along(moved)]
-  any(live & program$op == "state" & moved & (counted | !whole_nodes(program)))
-}
-
 is_matched_jointly <- function(variant, redrawn) {
   model <- variant$model
   program <- sampled_program(make_variant(model, variant$data, site_roles(model, "bayes", "normal", redrawn)))
   alone <- find_groups(program, ncol(variant$data) - 1)$alone
   observed <- seq_along(variant$terms)
   !all(alone[observed][names(variant$terms) %in% model$matched])
+}
+
+reason_text <- function(fit) {
+  if (!is.null(fit$reason)) sprintf("labm chose method = \"%s\", since %s.", fit$method, fit$reason)
 }

@@ -2,18 +2,6 @@
 # way: its `id`, the value `given` for it, the data's `columns`, the log `factor` on a
 # density, and where it is `active`, which is where the data pass through it.
 
-# For each node that can be undone: its argument from the result and its other
-# argument, and the log of the factor that this puts on the density.
-inverses <- list(
-  add = function(y, other, first) list(y - other, 0),
-  subtract = function(y, other, first) list(if (first) y + other else other - y, 0),
-  multiply = function(y, other, first) list(y / other, -log(abs(other))),
-  divide = function(y, other, first) list(y * other, log(abs(other))),
-  exp = function(y, other, first) list(log(pmax(y, 0)), -log(pmax(y, 1e-300))),
-  plogis = function(y, other, first) list(stats::qlogis(y), -log(y * (1 - y))),
-  copy = function(y, other, first) list(y, 0)
-)
-
 is_dirichlet <- function(program, id) {
   from <- program$arguments[id, ] + 1
   program$op[id] == "divide" && program$op[from[1]] == "gamma" && program$op[from[2]] == "row_sums" &&

@@ -1,0 +1,59 @@
+# A run goes on by handing the values of its start's draws and of its states to a second program.
+
+# The start's draws, named so that they can be matched in a changed model.
+start_sites <- function(model) {
+  program <- model$program
+  ids <- which(program$op %in% names(families) & seq_along(program$op) <= program$first_step)
+  sites <- data.frame(line = program$line[ids], number = program$detail[ids])
+  stats::setNames(ids, make.unique(paste(site_names(model, sites), program$op[ids], program$size[ids])))
+}
+
+# What a member hands on: the ids in `model`, named by what they are. `anchors` are other
+# variables of the start that a changed model must not work out anew.
+handed_ids <- function(model, anchors = character()) {
+  states <- stats::setNames(state_ids(model), names(model$program$states))
+  c(start_sites(model), drawn_variables(model), states, variable_ids(model, "start")[anchors])
+}
+
+# The variables that the start draws. Their values are what a fit has learnt, whereas the noise
+# behind them would mean something else under a changed prior.
+drawn_variables <- function(model) {
+  program <- model$program
+  sites <- start_sites(model)
+  ids <- variable_ids(model, "start")
+  ids <- ids[names(ids) %in% site_names(model, list(line = program$line[sites], number = sites))]
+  ids <- ids[downstream(program, seq_along(program$op) %in% sites)[ids]]
+  stats::setNames(ids, sprintf("%s of %d", names(ids), program$size[ids]))
+}
+
+# The variant that goes on from what `fitted` hands over, in the order of handed_ids().
+future_variant <- function(model, fitted, anchors = character()) {
+  variant <- list2env(list(graph = read_program(model$program), model = model, inputs = 0))
+  handed <- handed_ids(fitted, anchors)
+  own <- c(
+    start_sites(model), drawn_variables(model), variable_ids(model, "states"), variable_ids(model, "start")[anchors]
+  )
+  variant$start <- variable_ids(model, "start")
+  for (name in names(handed)) {
+    size <- fitted$program$size[handed[[name]]]
+    value <- new_inputs(variant, size)
+    node <- if (name %in% names(own)) get_node(variant$graph, own[[name]])
+    if (!is.null(node) && node$size != size) {
+      stop_argument("A scenario's `model` must keep the length of the state `%s`, which is %d.", name, size)
+    }
+    if (identical(node$op, "state")) {
+      node$arguments[1] <- value$id
+      set_node(variant$graph, own[[name]], node)
+      variant$start[names(variant$start) == name] <- value$id
+    } else if (!is.null(node)) {
+      redirect(variant$graph, own[[name]], value)
+    }
+  }
+  variant
+}
+
+# The handed values of the chosen draws, as inputs for the future.
+hand_over <- function(variant, troupe, threads, anchors = character()) {
+  core <- variant_core(variant, outputs = handed_ids(variant$model, anchors))
+  run_troupe(troupe(core), variant$model, threads, only_last = TRUE)
+}

@@ -1,0 +1,89 @@
+# A fit's paths, made again from its draws.
+
+# Members' streams follow from the key, so every call gives the same paths.
+fit_troupe <- function(fit, core, chosen) {
+  draws <- fit$draws
+  if (!is.null(draws$seeds)) {
+    draws$seeds <- draws$seeds[seq_len(core$steps + 1), , drop = FALSE]
+  }
+  core_troupe(core, chosen, draws, fit$key)
+}
+
+element_names <- function(name, shape, size) {
+  if (size == 1) {
+    return(name)
+  }
+  index <- if (length(shape$dim) > 1) {
+    apply(arrayInd(seq_len(size), shape$dim), 1, paste, collapse = ",")
+  } else {
+    seq_len(size)
+  }
+  sprintf("%s[%s]", name, index)
+}
+
+# The variables of the start that depend on its draws, the smallest first.
+coefficient_ids <- function(model) {
+  program <- model$program
+  random <- program$op %in% names(families)
+  ids <- variable_ids(model, "start")
+  ids <- ids[downstream(program, random)[ids]]
+  ids <- ids[!names(ids) %in% setdiff(model$observed, names(program$steps))]
+  ids <- ids[order(program$size[ids])]
+  ids[cumsum(program$size[ids]) <= 5000]
+}
+
+name_draws <- function(values, model, count) {
+  names <- Map(element_names, names(values), model$shapes$start[names(values)], vapply(values, nrow, 0))
+  structure(t(do.call(rbind, c(list(matrix(0, 0, count)), values))), dimnames = list(NULL, unname(unlist(names))))
+}
+
+start_draws <- function(fit, variant, threads) {
+  count <- ncol(fit$draws$points)
+  core <- variant_core(variant, outputs = coefficient_ids(fit$model), steps = 0)
+  name_draws(run_troupe(fit_troupe(fit, core, seq_len(count)), fit$model, threads), fit$model, count)
+}
+
+#' @export
+follow_fit.labm_agent_model <- function(fit, level, threads) {
+  model <- fit$model
+  variant <- agent_variant(fit, replicas = TRUE)
+  count <- if (fit$method == "em") 100 else ncol(fit$draws$points)
+  chosen <- spread_draws(fit, min(fit$control$paths, count))
+  stepping <- observed_table(model)$in_step
+  replicas <- unlist(variant$replicas[stepping])
+  outputs <- list(
+    start = variable_ids(model, "start"),
+    steps = c(variable_ids(model, "steps"), stats::setNames(replicas, sprintf(".%s", names(replicas))))
+  )
+  steps <- ncol(variant$data) - 1
+  summaries <- summarise_blocks(model, outputs, level, threads, function(outputs, stepping) {
+    fit_troupe(
+      fit, variant_core(variant, outputs = outputs, checked = checked_ids(model), steps = steps * stepping), chosen
+    )
+  })
+  predicted <- stats::setNames(summaries$steps$mean[sprintf(".%s", names(replicas))], names(replicas))
+  c(shape_summaries(summaries, model, steps, level), list(predicted = shape_block(predicted, model, "steps", steps)))
+}
+
+# `troupe(outputs, stepping)` runs one block. Constants need no ensemble.
+summarise_blocks <- function(model, outputs, level, threads, troupe) {
+  fixed <- fixed_variables(model)
+  fixed <- fixed[variable_ids(model, "start")[names(fixed)] == outputs$start[names(fixed)]]
+  start <- summarise_troupe(
+    troupe(outputs$start[!names(outputs$start) %in% names(fixed)], FALSE), model, level, threads
+  )
+  list(
+    start = lapply(start[c("mean", "lower", "upper")], c, fixed),
+    steps = summarise_troupe(troupe(outputs$steps, TRUE), model, level, threads)
+  )
+}
+
+shape_summaries <- function(summaries, model, steps, level) {
+  parts <- lapply(c(mean = "mean", lower = "lower", upper = "upper"), function(part) {
+    list(
+      start = shape_block(summaries$start[[part]][names(model$program$start)], model, "start"),
+      steps = shape_block(summaries$steps[[part]][names(model$program$steps)], model, "steps", steps)
+    )
+  })
+  list(mean = parts$mean, intervals = c(list(level = level), parts[c("lower", "upper")]))
+}

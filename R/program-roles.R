@@ -1,0 +1,60 @@
+# The part that each hidden draw plays in a fit.
+
+# What each method does with each hidden draw. `redrawn` has the ids of those that "bayes" takes exactly, or
+# of the start's that the EM samples. Its stored fits may have none of those.
+site_roles <- function(model, method, counts, redrawn = NULL) {
+  function(sites) {
+    role <- switch(method,
+      particle = ifelse(particle_parameters(model, sites), "point", "draw"),
+      em = ifelse(
+        sites$in_step | sites$id %in% redrawn, "held",
+        ifelse(sites$kind != "choice" | sites$id %in% lasting_nodes(model), "point", "draw")
+      ),
+      bayes = ifelse(
+        sites$id %in% redrawn, "redrawn", ifelse(sites$kind == "count" & counts == "mean", "mean", "point")
+      )
+    )
+    unplaced <- which(role == "point" & sites$kind == "choice")[1]
+    if (!is.na(unplaced)) {
+      stop_labm(
+        "model", "The hidden choice `%s` has no gradient, so method = \"%s\" cannot fit it.",
+        site_names(model, sites[unplaced, ]), method,
+        remedy = "Leave `method` out."
+      )
+    }
+    replace(role, sites$certain & method != "particle", "mean")
+  }
+}
+
+# Particles cannot learn what no step redraws, so up to 20 such numbers are sampled
+# by Metropolis-Hastings. Draws that only start a state stay with the particles.
+particle_parameters <- function(model, sites) {
+  wanted <- !sites$in_step & sites$kind == "continuous" & !sites$observed & sites$id %in% lasting_nodes(model)
+  by_size <- order(sites$count)
+  wanted & (cumsum((sites$count * wanted)[by_size]) <= 20)[order(by_size)]
+}
+
+# The nodes of the start that the step reads for ever: directly, or through a state
+# that no hidden or observed draw of the step moves.
+lasting_nodes <- function(model) {
+  program <- model$program
+  stepping <- seq_along(program$op) > program$first_step
+  random <- stepping & program$op %in% names(families)
+  moved <- downstream(program, random)
+  arguments <- program_arguments(program)
+  read <- unlist(arguments[stepping & !(program$op == "state" & moved)])
+  which(reachable(arguments, read[!stepping[read]]))
+}
+
+# Whether a step's discrete draws move a state that is no mere label, such as a total or a level.
+has_wandering_state <- function(variant) {
+  program <- variant$model$program
+  binary <- binary_nodes(program)
+  stepping <- seq_along(program$op) > program$first_step
+  drawn <- program$op %in% names(families)
+  from <- function(marked) spread_marks(program, marked, function(id, from) marked[id] || !drawn[id] && any(from))
+  moved <- from(stepping & is_discrete_op(program$op))
+  counted <- from(stepping & !binary & program$op %in% c("binomial", "poisson", "negative_binomial"))
+  live <- reachable(lapply(graph_nodes(variant$graph), `[[`, "arguments"), unlist(variant$terms))[seq_along(moved)]
+  any(live & program$op == "state" & moved & (counted | !whole_nodes(program)))
+}
