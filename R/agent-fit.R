@@ -1,4 +1,4 @@
-# Fits of a user's model. Each estimator gives `points` for a variant's inputs, and
+# Fits of a user's model. Each estimator gives `points` for a conditioned model's inputs, and
 # perhaps `seeds` for its draws. Every path is made again from those.
 
 #' @export
@@ -20,31 +20,31 @@ settle_fit.labm_agent_model <- function(settings, trace) {
 #' @export
 run_fit.labm_agent_model <- function(model, trace, settings, start) {
   fit <- c(list(model = model, trace = trace, control = settings$control), settings$plan)
-  variant <- agent_variant(fit)
-  check_support(variant)
-  sample <- sample_agents(fit, variant, settings$threads, start)
+  conditioned <- conditioned_fit(fit)
+  check_support(conditioned)
+  sample <- sample_agents(fit, conditioned, settings$threads, start)
   fit$draws <- sample[intersect(c("points", "seeds", "held", "chains"), names(sample))]
   fit$key <- draw_key()
-  small <- small_counts(fit, variant, settings$threads)
+  small <- small_counts(fit, conditioned, settings$threads)
   if (length(small) > 0 && refits_exactly(small, settings$control)) {
     settings$control$counts <- "exact"
     return(run_fit(model, trace, choose_method(settings), NULL))
   }
-  sites <- variant$sites[!variant$sites$certain, ]
+  sites <- conditioned$sites[!conditioned$sites$certain, ]
   fit$hidden <- data.frame(variable = site_names(model, sites), sites[c("kind", "count", "role")], row.names = NULL)
-  fit$draws$parameters <- start_draws(fit, variant, settings$threads)
+  fit$draws$parameters <- start_draws(fit, conditioned, settings$threads)
   paths <- follow_fit(fit, 0.9, settings$threads)
-  paths$mean$steps <- lapply(paths$mean$steps, name_agents, variant$agents)
+  paths$mean$steps <- lapply(paths$mean$steps, name_agents, conditioned$agents)
   c(
     paths$mean, paths["predicted"], if (fit$method != "em") paths["intervals"],
     fit[c("model", "draws", "key", "hidden", "method", "reason", "redrawn")],
     sample[intersect(c("algorithm", "restarts"), names(sample))],
     list(
-      chances = state_chances(fit, variant, paths$mean$steps, settings$threads),
+      chances = state_chances(fit, conditioned, paths$mean$steps, settings$threads),
       diagnostics = if (fit$method != "em") diagnose(fit$draws$parameters, sample),
       centre = rowMeans(sample$points), best = sample$best %||% which.max(sample$density)
     )
   )
 }
 
-sample_agents <- function(fit, variant, threads, start) UseMethod("sample_agents", kind_of(fit))
+sample_agents <- function(fit, conditioned, threads, start) UseMethod("sample_agents", kind_of(fit))

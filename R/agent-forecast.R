@@ -5,19 +5,19 @@
 run_forecast.labm_agent_model <- function(recipe, level, threads) {
   fit <- recipe$origin
   model <- recipe$scenario$model %||% fit$model
-  variant <- agent_variant(fit)
+  conditioned <- conditioned_fit(fit)
   distinct <- min(recipe$nsim, if (fit$method == "em") Inf else nrow(fit$draws$parameters))
-  draws <- whole_draws(fit, variant, spread_draws(fit, distinct), threads)
-  handed <- hand_over(variant, function(core) core_troupe(core, seq_len(distinct), draws, fit$key), threads)
+  draws <- whole_draws(fit, conditioned, spread_draws(fit, distinct), threads)
+  handed <- hand_over(conditioned, function(core) new_batch(core, seq_len(distinct), draws, fit$key), threads)
   points <- do.call(rbind, c(list(matrix(0, 0, distinct)), handed))
-  future <- future_variant(model, fit$model)
-  origin <- ncol(variant$data) - 1
+  future <- future_model(model, fit$model)
+  origin <- ncol(conditioned$data) - 1
   key <- with_seed(recipe$seed, draw_key())
   outputs <- list(start = future$start, steps = variable_ids(model, "steps"))
   summaries <- summarise_blocks(model, outputs, level, threads, function(outputs, stepping) {
-    program <- variant_program(future, outputs = outputs, checked = checked_ids(model))
+    program <- as_program(future, outputs = outputs, checked = checked_ids(model))
     core <- core_program(program, recipe$horizon * stepping, origin = origin)
-    core_troupe(core, rep_len(seq_len(distinct), recipe$nsim), list(points = points), key)
+    new_batch(core, rep_len(seq_len(distinct), recipe$nsim), list(points = points), key)
   })
   result <- shape_summaries(summaries, model, recipe$horizon, level)
   result$mean$origin <- origin

@@ -155,8 +155,8 @@ ways_of_observing <- function(model) {
 observing_problem <- function(model) {
   tryCatch(
     {
-      variant <- make_variant(model, complete_data(model), all_drawn)
-      variant_program(variant, variant$terms)
+      conditioned <- condition_model(model, complete_data(model), all_drawn)
+      as_program(conditioned, conditioned$terms)
       NULL
     },
     labm_unobservable = identity,

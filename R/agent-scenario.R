@@ -40,8 +40,8 @@ fit_scenario.labm_agent_model <- function(fit, model, horizon) {
 
 idle_changes <- function(model, fitted, changed, fixed) {
   future <- function(model) {
-    variant <- future_variant(model, fitted)
-    variant_program(variant, outputs = variable_ids(model, "steps"))[c("op", "size", "arguments", "numbers")]
+    conditioned <- future_model(model, fitted)
+    as_program(conditioned, outputs = variable_ids(model, "steps"))[c("op", "size", "arguments", "numbers")]
   }
   scenario <- future(model)
   if (identical(scenario, future(fitted))) {

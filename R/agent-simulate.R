@@ -62,7 +62,7 @@ simulate_program <- function(model, nsim, steps, threads) {
     shape_block(stats::setNames(zeros("steps", steps), names(program$steps)), model, "steps", steps), model
   )
   arguments <- c(
-    core_troupe(core, rep(1, nsim)),
+    new_batch(core, rep(1, nsim)),
     list(blank = blank, slot = c(drawn, seq_along(program$steps)) - 1L)
   )
   run_result(.Call(c_program_traces, with_runner(arguments, threads, "Simulating")), arguments, model)

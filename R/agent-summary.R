@@ -9,15 +9,16 @@ summary.labm_agent_model <- function(object, ...) {
   table <- observed_table(model)
   structure(list(
     observed = data.frame(variable = table$name, block = c("start", "step")[table$in_step + 1], count = table$size),
-    hidden = if (!is.null(plan$variant)) hidden_table(model, plan), blocks = plan$blocks, states = state_names(model),
+    hidden = if (!is.null(plan$conditioned)) hidden_table(model, plan), blocks = plan$blocks,
+    states = state_names(model),
     operations = length(model$program$op), method = plan$method, reason = plan$reason
   ), class = "summary.labm_agent_model")
 }
 
 hidden_table <- function(model, plan) {
-  sites <- plan$variant$sites[!plan$variant$sites$certain, ]
+  sites <- plan$conditioned$sites[!plan$conditioned$sites$certain, ]
   treatments <- ifelse(sites$kind == "continuous", "learnt as it is", "a normal draw, if it is large")
-  treatments[sites$id %in% plan$redrawn] <- if (is.null(plan$tangle)) "redrawn exactly" else "cannot be fitted"
+  treatments[sites$id %in% plan$redrawn] <- if (is.null(plan$reducible)) "redrawn exactly" else "cannot be fitted"
   hidden <- data.frame(
     variable = site_names(model, sites), block = c("start", "step")[sites$in_step + 1], draw = sites$op,
     under_bayes = as.character(treatments)

@@ -3,18 +3,18 @@
 
 city_roles <- function(sites) ifelse(sites$in_step | sites$observed, "mean", "point")
 
-city_variant <- function(code, data, replicas = FALSE) {
-  make_variant(code, data_table(data, code), city_roles, exact = FALSE, replicas = replicas)
+conditioned_city <- function(code, data, replicas = FALSE) {
+  condition_model(code, data_table(data, code), city_roles, exact = FALSE, replicas = replicas)
 }
 
-city_posterior <- function(variant, locations, threads) {
-  posterior <- variant_posterior(variant, threads)
-  sites <- variant$sites[variant$sites$role == "point", ]
-  local <- sites[site_names(variant$model, sites) %in% c("tastes", "residents", "attractiveness"), ]
+city_posterior <- function(conditioned, locations, threads) {
+  posterior <- as_posterior(conditioned, threads)
+  sites <- conditioned$sites[conditioned$sites$role == "point", ]
+  local <- sites[site_names(conditioned$model, sites) %in% c("tastes", "residents", "attractiveness"), ]
   own <- unlist(Map(function(before, count) before + seq_len(count), local$before, local$count))
   posterior$own <- matrix(c(own, integer()), locations)
   posterior$probes <- 3
-  posterior$nuisance <- sites$before[site_names(variant$model, sites) %in% rownames(city_priors)] + 1
+  posterior$nuisance <- sites$before[site_names(conditioned$model, sites) %in% rownames(city_priors)] + 1
   posterior
 }
 
@@ -27,8 +27,8 @@ fit_bayes.labm_city_model <- function(model, trace, settings, start) {
   check_bayes_memory(trace, model, count, min(count, control$paths), threads)
   setting <- city_setting(trace, model, settings$estimate, settings$prior)
   code <- city_code(in_first_unit(market_of(model)), c(setting, list(fixed = model["sorting"])))
-  variant <- city_variant(code, setting$trace)
-  posterior <- with_workspace(city_posterior(variant, ncol(trace$price), threads), threads)
+  conditioned <- conditioned_city(code, setting$trace)
+  posterior <- with_workspace(city_posterior(conditioned, ncol(trace$price), threads), threads)
   modes <- find_modes(posterior, list(if (length(start) == posterior$size) start else numeric(posterior$size)), threads)
   check_likelihood(modes)
   sample <- draw_posterior(posterior, modes, algorithm, control, threads)
@@ -36,7 +36,7 @@ fit_bayes.labm_city_model <- function(model, trace, settings, start) {
     algorithm = algorithm, code = code, data = setting$trace, centre = rowMeans(sample$points),
     best = best_draw(posterior, sample, threads), key = draw_key(), draws = sample[c("points", "chains")]
   )
-  fit$draws <- c(label_city_draws(fit, variant, model, threads), fit$draws)
+  fit$draws <- c(label_city_draws(fit, conditioned, model, threads), fit$draws)
   whole <- c(fit, list(
     trace = trace, control = control, format = format_version, prior = settings$prior, given_model = model,
     model = fitted_city(model, fit$draws$parameters, nrow(trace$price))
@@ -54,14 +54,14 @@ fit_bayes.labm_city_model <- function(model, trace, settings, start) {
 # In a fit, the places' own gaps take the place of their tastes.
 market_of <- function(model) replace(model, "taste", 0)
 
-label_city_draws <- function(fit, variant, model, threads) {
+label_city_draws <- function(fit, conditioned, model, threads) {
   ids <- variable_ids(fit$code, "start")
   names <- intersect(c("bid_exponent", "alpha", "beta", "delta", "nu", "sorting", rownames(city_priors)), names(ids))
   several <- intersect(c("arrivals_factor", "shares", "attractiveness"), names(ids))
-  core <- variant_core(variant, outputs = ids[c(names, several, "residents")], steps = 0)
-  values <- run_troupe(fit_troupe(fit, core, seq_len(ncol(fit$draws$points))), fit$code, threads)
+  core <- as_core(conditioned, outputs = ids[c(names, several, "residents")], steps = 0)
+  values <- run_batch(fit_batch(fit, core, seq_len(ncol(fit$draws$points))), fit$code, threads)
   if (!is.null(values$arrivals_factor)) {
-    values$arrivals_factor <- values$arrivals_factor * mean(schedule_rows(model, "arrivals", 2:ncol(variant$data)))
+    values$arrivals_factor <- values$arrivals_factor * mean(schedule_rows(model, "arrivals", 2:ncol(conditioned$data)))
   }
   labels <- list(
     arrivals_factor = "arrivals", shares = sprintf("shares[%s]", class_names(model)),
@@ -110,26 +110,26 @@ city_paths <- function(fit, market, level) {
 # What the incomes follow, where the code has it.
 income_sources <- c("implied", "arriving", "level")
 
-# The means of those, and the deviation of the first as `doubt`.
+# The means of those, and the deviation of the first as `sd`.
 income_market <- function(parts, level) {
   c(
     parts$mean[income_sources],
-    list(doubt = (parts$upper$implied - parts$lower$implied) / 2 / stats::qnorm((1 + level) / 2))
+    list(sd = (parts$upper$implied - parts$lower$implied) / 2 / stats::qnorm((1 + level) / 2))
   )
 }
 
 follow_market <- function(fit, level, threads) {
   code <- fit$code
-  variant <- city_variant(code, fit$data, replicas = TRUE)
+  conditioned <- conditioned_city(code, fit$data, replicas = TRUE)
   paths <- plan_paths(fit, level)
   run <- function(...) {
-    summarise_troupe(fit_troupe(fit, variant_core(variant, ...), paths$chosen), code, paths$level, threads)
+    summarise_batch(fit_batch(fit, as_core(conditioned, ...), paths$chosen), code, paths$level, threads)
   }
   ids <- function(block, names) variable_ids(code, block)[intersect(names, names(code$program[[block]]))]
   start <- run(outputs = ids("start", c("residents", "income", income_sources)), steps = 0)
   steps <- run(
-    terms = variant$terms[c("price", "deals")],
-    outputs = c(ids("steps", c(city_outputs, income_sources)), unlist(variant$replicas[c("price", "deals")]))
+    terms = conditioned$terms[c("price", "deals")],
+    outputs = c(ids("steps", c(city_outputs, income_sources)), unlist(conditioned$replicas[c("price", "deals")]))
   )
   unit <- model_unit(fit$model, 1)
   given <- list(price = code$constants$first_price * unit, inventory = code$constants$first_inventory)
@@ -173,7 +173,7 @@ simulate_runs.labm_city_model <- function(model, runs, steps, residents, price, 
   program <- code$program
   program$outputs <- c(first = program$start[["residents"]], program$steps[field_names])
   program$checked <- program$outputs
-  values <- run_troupe(core_troupe(core_program(program, steps), rep(1, runs)), code, threads)
+  values <- run_batch(new_batch(core_program(program, steps), rep(1, runs)), code, threads)
   lapply(seq_len(runs), function(run) {
     first <- list(
       price = code$constants$first_price, inventory = code$constants$first_inventory, residents = values$first[, run]

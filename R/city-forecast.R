@@ -5,22 +5,22 @@ run_forecast.labm_city_model <- function(recipe, level, threads) {
   model <- recipe$scenario$model %||% fit$model
   last <- nrow(fit$trace$price)
   distinct <- min(recipe$nsim, nrow(fit$draws$parameters))
-  variant <- city_variant(fit$code, fit$data)
+  conditioned <- conditioned_city(fit$code, fit$data)
   anchors <- c("first_income", "first_reach")
-  handed <- hand_over(variant, function(core) fit_troupe(fit, core, spread_draws(fit, distinct)), threads, anchors)
+  handed <- hand_over(conditioned, function(core) fit_batch(fit, core, spread_draws(fit, distinct)), threads, anchors)
   if ("inventory" %in% changed) {
     handed$inventory[] <- by_location(model$inventory, "inventory", location_names(model))
   }
   code <- future_city(fit, model, changed, recipe$horizon)
   outputs <- variable_ids(code, "steps")[c("price", "deals", city_outputs, income_sources)]
   core <- core_program(
-    variant_program(future_variant(code, fit$code, anchors), outputs = outputs), recipe$horizon, origin = last - 1
+    as_program(future_model(code, fit$code, anchors), outputs = outputs), recipe$horizon, origin = last - 1
   )
-  troupe <- core_troupe(
+  batch <- new_batch(
     core, rep_len(seq_len(distinct), recipe$nsim), list(points = do.call(rbind, handed)),
     with_seed(recipe$seed, draw_key())
   )
-  summary <- summarise_troupe(troupe, code, level, threads, "Forecasting")
+  summary <- summarise_batch(batch, code, level, threads, "Forecasting")
   times <- future_labels(rownames(fit$trace$price), fit$trace$period, recipe$horizon)
   shaped <- lapply(city_fields(summary, model_unit(fit$model, 1)), function(part) {
     blank_unseen(shape_fields(part, times, fit$model), fit$trace)
@@ -45,7 +45,7 @@ future_incomes <- function(fit, market, model) {
   stretch <- if (fit$model$taste > 0) (model$taste / fit$model$taste - 1) * replaced else 0
   list(
     mean = mean + stretch * (mean - found$slope[1] * market$implied), slope = found$slope,
-    sd = sqrt(((1 + stretch) * found$sd[nrow(past$mean) + ahead, , drop = FALSE])^2 + (found$slope[1] * market$doubt)^2)
+    sd = sqrt(((1 + stretch) * found$sd[nrow(past$mean) + ahead, , drop = FALSE])^2 + (found$slope[1] * market$sd)^2)
   )
 }
 

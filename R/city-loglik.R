@@ -11,8 +11,8 @@ likelihood_core.labm_city_model <- function(setting, fit, best, control) {
   if (!is.null(fit$code) && is_city_model(fit$model)) {
     setting$knots <- city_setting(fit$trace, fit$model, character(), labm_prior())$knots
     ids <- variable_ids(fit$code, "start")
-    core <- variant_core(city_variant(fit$code, fit$data), outputs = ids[intersect(names(held), names(ids))], steps = 0)
-    best <- run_troupe(fit_troupe(fit, core, fit$best), fit$code, 1)
+    core <- as_core(conditioned_city(fit$code, fit$data), outputs = ids[intersect(names(held), names(ids))], steps = 0)
+    best <- run_batch(fit_batch(fit, core, fit$best), fit$code, 1)
     held[names(best)] <- lapply(best, c)
   }
   # Each of these is an input: a standard normal draw is its own coordinate.
@@ -31,12 +31,12 @@ likelihood_core.labm_city_model <- function(setting, fit, best, control) {
   setting$fixed <- c(held[names(held) != "tastes"], arrivals_factor = 1)
   setting$held <- list(tastes = matrix(held$tastes, ncol(trace$price), length(setting$knots)))
   code <- city_code(in_first_unit(model), setting)
-  variant <- city_variant(code, setting$trace)
+  conditioned <- conditioned_city(code, setting$trace)
   outputs <- c(
     variable_ids(code, "steps")[c("expected_price", "expected_deals", "price_spread", "deals_spread", "income")],
-    first_income = variable_ids(code, "start")[["income"]], unlist(variant$terms[c("price", "deals")])
+    first_income = variable_ids(code, "start")[["income"]], unlist(conditioned$terms[c("price", "deals")])
   )
-  list(core = variant_core(variant, outputs = outputs), code = code, parameters = parameter_vector(model))
+  list(core = as_core(conditioned, outputs = outputs), code = code, parameters = parameter_vector(model))
 }
 
 #' @export
@@ -46,9 +46,9 @@ evaluate_likelihood.labm_city_model <- function(setting, residents = setting$res
   order <- order(match(parameter_fields(model), c(
     "alpha", "beta", "delta", "nu", "bid_exponent", "arrivals", "shares", "attractiveness"
   )), na.last = NA)
-  troupe <- core_troupe(setting$core$core, 1, list(points = cbind(c(parameters[order], residents))), c(1L, 1L))
+  batch <- new_batch(setting$core$core, 1, list(points = cbind(c(parameters[order], residents))), c(1L, 1L))
   steps <- nrow(setting$trace$price) - 1
-  values <- lapply(run_troupe(troupe, setting$core$code, 1), matrix, ncol = nrow(residents))
+  values <- lapply(run_batch(batch, setting$core$code, 1), matrix, ncol = nrow(residents))
   both <- function(price, deals) c(t(cbind(price, deals)))
   seen <- lapply(setting$trace[c("price", "deals")], function(x) 0 * unname(take_rows(x, -1)))
   found <- list(

@@ -1,13 +1,13 @@
 # A city's results: the market's paths, with the incomes that prices and surveys give together.
 
 # What a fit keeps of its incomes: see estimate_incomes(). `market` has the mean `implied` log income with
-# its `doubt`, and the filtered log price `level`, each time x location.
+# its `sd`, and the filtered log price `level`, each time x location.
 fit_incomes <- function(fit, market, budget) {
   unseen <- colSums(!is.na(fit$trace$price)) == 0
   implied <- colMeans(market$implied)
   # A place with no price could have any of the others'. A usual city's spread counts as three more of them.
   squares <- c((implied - mean(implied))[!unseen]^2, rep(city_values$usual_spread^2, 3))
-  unknown <- signif(colMeans(market$doubt^2) + unseen * mean(squares) * (1 + income_slopes$sd[1]^2), 1)
+  unknown <- signif(colMeans(market$sd^2) + unseen * mean(squares) * (1 + income_slopes$sd[1]^2), 1)
   kept <- c(market[c("implied", "level")], list(
     figures = survey_figures(fit$trace, prior_figures(fit$prior, fit$given_model, budget)),
     unknown = unname(unknown * (unknown > 1e-4))

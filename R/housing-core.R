@@ -29,11 +29,11 @@ core_problem <- function(trace, model, neutral = FALSE) {
   price <- t(trace$price / unit)
   city <- core_city(model, rows, unit)
   first <- first_prices(price, city$incomes[, 1], model$shares)
-  doubt <- ifelse(is.na(price[, 1]), (0.1 * first)^2, 0)
+  variance <- ifelse(is.na(price[, 1]), (0.1 * first)^2, 0)
   price[, 1] <- first
   list(
     city = lapply(city, tidy_up), parameters = tidy_up(parameter_vector(model)),
-    price = tidy_up(price), deals = t(trace$deals) + 0, price_doubt = tidy_up(doubt),
+    price = tidy_up(price), deals = t(trace$deals) + 0, unseen_variance = tidy_up(variance),
     unit = unit
   )
 }

@@ -76,7 +76,7 @@ core_point_ensemble <- function(origin, count, level, key) {
   city$inventory <- origin$state$inventory
   none <- numeric(city$locations)
   list(
-    city = city, price = origin$state$price / unit, deals = none, price_doubt = none, unit = unit,
+    city = city, price = origin$state$price / unit, deals = none, unseen_variance = none, unit = unit,
     residents = rep(origin$state$residents, count), tail = (1 - level) / 2, key = key,
     parameters = member_parameters(origin, origin$model, seq_len(count))
   )

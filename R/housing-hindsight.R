@@ -4,7 +4,7 @@
 
 # For prices and for deals, and each step: the log `gap` from the projection to what the
 # model was told, and the projection's `sd`. Nothing for a series that the user gave.
-city_surprises <- function(model, rows) {
+city_innovations <- function(model, rows) {
   fields <- c(price = "price_index", deals = "arrivals")
   fields <- fields[is_suggested(model) & !fields %in% names(model$suggestion$overrides)]
   lapply(fields, function(field) {
@@ -15,14 +15,14 @@ city_surprises <- function(model, rows) {
   })
 }
 
-# Step x location: each value's part of the log density of the surprise, integrated over
+# Step x location: each value's part of the log density of the innovation, integrated over
 # the city's level by Laplace's method. `errors` are the log errors given that level.
-surprise_terms <- function(surprise, errors) {
+innovation_terms <- function(innovation, errors) {
   count <- rowSums(!is.na(errors))
   scale <- max(1.48 * stats::median(abs(errors), na.rm = TRUE), 1e-4, na.rm = TRUE)
   known <- scale / sqrt(pmax(count - 1, 1))
-  spread <- sqrt(surprise$sd^2 + known^2)
-  terms <- stats::dt(surprise$gap / spread, 5, log = TRUE) + log(sqrt(2 * pi) * known / spread)
+  spread <- sqrt(innovation$sd^2 + known^2)
+  terms <- stats::dt(innovation$gap / spread, 5, log = TRUE) + log(sqrt(2 * pi) * known / spread)
   unname(terms / pmax(count, 1) * !is.na(errors))
 }
 
@@ -33,17 +33,17 @@ log_errors <- function(data, predicted, field) {
 
 # Fits stored by 0.1.0 keep their own predictions, and so their own intervals.
 without_hindsight <- function(paths, fit) {
-  surprises <- if (!isTRUE(fit$format < 2)) city_surprises(fit$model, nrow(fit$trace$price))
-  for (field in names(surprises)) {
-    surprise <- surprises[[field]]
+  innovations <- if (!isTRUE(fit$format < 2)) city_innovations(fit$model, nrow(fit$trace$price))
+  for (field in names(innovations)) {
+    innovation <- innovations[[field]]
     mean <- paths$mean[[field]]
     if (!is.null(paths$elpd)) {
-      paths$elpd <- paths$elpd + surprise_terms(surprise, log_errors(fit$trace[[field]], mean, field))
+      paths$elpd <- paths$elpd + innovation_terms(innovation, log_errors(fit$trace[[field]], mean, field))
     }
-    paths$mean[[field]] <- mean * exp(-c(0, surprise$gap))
+    paths$mean[[field]] <- mean * exp(-c(0, innovation$gap))
     for (side in intersect(c("lower", "upper"), names(paths$intervals))) {
       own <- log(pmax(paths$intervals[[side]][[field]], 1e-300) / pmax(mean, 1e-300))
-      reach <- sqrt(own^2 + (stats::qnorm((1 + paths$intervals$level) / 2) * c(0, surprise$sd))^2)
+      reach <- sqrt(own^2 + (stats::qnorm((1 + paths$intervals$level) / 2) * c(0, innovation$sd))^2)
       paths$intervals[[side]][[field]] <- paths$mean[[field]] * exp(if (side == "lower") -reach else reach)
     }
   }
@@ -54,10 +54,10 @@ without_hindsight <- function(paths, fit) {
 hindsight_terms <- function(fit, model, rows) {
   terms <- list(price = matrix(0, rows - 1, ncol(fit$price)))
   terms$deals <- terms$price
-  surprises <- if (!isTRUE(fit$format < 2)) city_surprises(model, nrow(fit$price))
-  for (field in names(surprises)) {
-    errors <- log_errors(fit$trace[[field]], fit[[field]], field) - surprises[[field]]$gap
-    terms[[field]] <- surprise_terms(surprises[[field]], errors)[seq_len(rows - 1), , drop = FALSE]
+  innovations <- if (!isTRUE(fit$format < 2)) city_innovations(model, nrow(fit$price))
+  for (field in names(innovations)) {
+    errors <- log_errors(fit$trace[[field]], fit[[field]], field) - innovations[[field]]$gap
+    terms[[field]] <- innovation_terms(innovations[[field]], errors)[seq_len(rows - 1), , drop = FALSE]
   }
   c(t(cbind(terms$price, terms$deals)))
 }

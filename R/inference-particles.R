@@ -50,25 +50,25 @@ filter_report <- function(found, particles) {
   )
 }
 
-# The cross-entropy method: a normal cloud moves to its best points and shrinks.
+# The cross-entropy method: a normal proposal moves to its best points and shrinks.
 search_particles <- function(process, particles, threads) {
-  cloud <- list(centre = numeric(process$size), root = diag(1.3, process$size))
+  proposal <- list(centre = numeric(process$size), root = diag(1.3, process$size))
   count <- 80 + 20 * process$size
   for (round in 1:6) {
-    points <- cloud$centre + cloud$root %*% standard_normals(process$size, count)
+    points <- proposal$centre + proposal$root %*% standard_normals(process$size, count)
     found <- run_filters(process, points, particles, threads)
     best <- utils::head(order(-found$total), min(count / 5, sum(is.finite(found$total))))
     if (length(best) > 0) {
-      cloud <- c(update_cloud(cloud, points[, best, drop = FALSE]), list(best = points[, best, drop = FALSE]))
+      proposal <- c(update_proposal(proposal, points[, best, drop = FALSE]), list(best = points[, best, drop = FALSE]))
     }
   }
-  if (is.null(cloud$best)) list(failed = found) else cloud
+  if (is.null(proposal$best)) list(failed = found) else proposal
 }
 
-update_cloud <- function(cloud, points) {
+update_proposal <- function(proposal, points) {
   centre <- rowMeans(points)
   weight <- nrow(points) + 2
-  covariance <- (tcrossprod(points - centre) + weight * tcrossprod(cloud$root)) / (ncol(points) + weight)
+  covariance <- (tcrossprod(points - centre) + weight * tcrossprod(proposal$root)) / (ncol(points) + weight)
   list(centre = centre, root = t(chol(covariance)))
 }
 
@@ -90,14 +90,14 @@ choose_particles <- function(process, point, most, threads) {
 sample_particles <- function(process, control, threads) {
   rounds <- 4
   most <- affordable_particles(process, rounds * control$chains * (control$warmup + control$draws), 100, 20000)
-  cloud <- search_particles(process, control$particles %||% min(most, 400), threads)
-  if (!is.null(cloud$failed)) {
-    return(cloud)
+  proposal <- search_particles(process, control$particles %||% min(most, 400), threads)
+  if (!is.null(proposal$failed)) {
+    return(proposal)
   }
-  particles <- control$particles %||% choose_particles(process, cloud$best[, 1], most, threads)
+  particles <- control$particles %||% choose_particles(process, proposal$best[, 1], most, threads)
   filters <- rounds * control$chains * (control$warmup + control$draws)
   announce_time(filters * particles * process$cost, min(threads, control$chains))
-  points <- cloud$best[, rep_len(seq_len(ncol(cloud$best)), control$chains), drop = FALSE]
+  points <- proposal$best[, rep_len(seq_len(ncol(proposal$best)), control$chains), drop = FALSE]
   process$workspace <- raw(run_filters(process, points, particles, threads, paths = 1)$bytes)
   now <- list(
     points = points, density = rep(-Inf, control$chains), seeds = matrix(0, process$steps + 1, control$chains)
@@ -106,15 +106,15 @@ sample_particles <- function(process, control, threads) {
   report <- progress_reporter("Sampling")
   for (i in seq_along(kept)) {
     for (round in seq_len(rounds)) {
-      now <- particle_move(process, now, cloud, round %% 2 == 0, particles, threads)
+      now <- particle_move(process, now, proposal, round %% 2 == 0, particles, threads)
     }
     kept[[i]] <- now
     if (any(i == (control$warmup * c(1, 2, 4)) %/% 4)) {
-      cloud <- update_cloud(cloud, do.call(cbind, lapply(kept[(i %/% 2):i], `[[`, "points")))
+      proposal <- update_proposal(proposal, do.call(cbind, lapply(kept[(i %/% 2):i], `[[`, "points")))
     }
     report(i / length(kept))
   }
-  last <- run_filters(process, matrix(cloud$centre, process$size, 24), particles, threads)
+  last <- run_filters(process, matrix(proposal$centre, process$size, 24), particles, threads)
   sample <- by_chain(kept[-seq_len(control$warmup)], control$chains)
   if (!all(is.finite(sample$density))) {
     return(list(failed = last))
@@ -123,15 +123,15 @@ sample_particles <- function(process, control, threads) {
 }
 
 # Random-walk proposals alternate with independent ones from a t distribution.
-particle_move <- function(process, now, cloud, independent, particles, threads) {
+particle_move <- function(process, now, proposal, independent, particles, threads) {
   size <- process$size
   chains <- ncol(now$points)
-  noise <- cloud$root %*% standard_normals(size, chains)
+  noise <- proposal$root %*% standard_normals(size, chains)
   rarity <- function(points) {
-    if (independent) (5 + size) / 2 * log1p(colSums(forwardsolve(cloud$root, points - cloud$centre)^2) / 6) else 0
+    if (independent) (5 + size) / 2 * log1p(colSums(forwardsolve(proposal$root, points - proposal$centre)^2) / 6) else 0
   }
   points <- if (independent) {
-    cloud$centre + noise * rep(sqrt(6 / stats::rchisq(chains, 5)), each = size)
+    proposal$centre + noise * rep(sqrt(6 / stats::rchisq(chains, 5)), each = size)
   } else {
     now$points + noise * 2 / sqrt(size)
   }

@@ -87,13 +87,13 @@ learn_summaries <- function(summaries, targets) {
     own <- blurred(stages[[length(stages)]]$own, targets)
   }
   bends <- random_bends(cbind(own, view$few), 60)
-  widen <- function(view, learnt) {
-    list(learnt = learnt, design = cbind(view$all, 5 * learnt, bends(cbind(learnt, view$few))))
+  widen <- function(view, statistics) {
+    list(statistics = statistics, design = cbind(view$all, 5 * statistics, bends(cbind(statistics, view$few))))
   }
   c(widen(view, own), list(apply = function(summaries) {
     plain <- encode(summaries)
     view <- views(plain)
-    widen(view, Reduce(function(learnt, stage) stage$predict(view, learnt), stages, first$predict(plain)))
+    widen(view, Reduce(function(statistics, stage) stage$predict(view, statistics), stages, first$predict(plain)))
   }))
 }
 
@@ -111,38 +111,38 @@ random_bends <- function(x, count) {
 }
 
 # Bends the predictions, and lets them depend on the summaries' main directions.
-bend_stage <- function(view, learnt, targets) {
-  bends <- random_bends(cbind(learnt, view$few), 120)
-  design <- function(view, learnt) cbind(10 * learnt, bends(cbind(learnt, view$few)))
-  fit <- ridge(design(view, learnt), targets)
-  list(own = fit$own, predict = function(view, learnt) fit$predict(design(view, learnt)))
+bend_stage <- function(view, statistics, targets) {
+  bends <- random_bends(cbind(statistics, view$few), 120)
+  design <- function(view, statistics) cbind(10 * statistics, bends(cbind(statistics, view$few)))
+  fit <- ridge(design(view, statistics), targets)
+  list(own = fit$own, predict = function(view, statistics) fit$predict(design(view, statistics)))
 }
 
 # What tells most of a parameter differs from place to place. So the errors are regressed afresh
 # around each of some centres among the predictions, and the regressions are blended.
-local_stage <- function(view, learnt, targets) {
-  sample <- unique(learnt[sample.int(nrow(learnt), min(nrow(learnt), 2000)), , drop = FALSE])
-  first <- sample[seq_len(min(16, nrow(sample), nrow(learnt) %/% 100)), , drop = FALSE]
+local_stage <- function(view, statistics, targets) {
+  sample <- unique(statistics[sample.int(nrow(statistics), min(nrow(statistics), 2000)), , drop = FALSE])
+  first <- sample[seq_len(min(16, nrow(sample), nrow(statistics) %/% 100)), , drop = FALSE]
   centres <- if (nrow(first) > 1) {
     suppressWarnings(stats::kmeans(sample, first, 20, algorithm = "Lloyd"))$centers
   } else {
     first
   }
   centres <- stats::na.omit(centres)
-  distance <- function(learnt, k) colSums((t(learnt) - centres[k, ])^2)
+  distance <- function(statistics, k) colSums((t(statistics) - centres[k, ])^2)
   parts <- lapply(seq_len(nrow(centres)), function(k) {
-    near <- nearest_runs(learnt, centres[k, ], max(250, nrow(learnt) %/% 7))
+    near <- nearest_runs(statistics, centres[k, ], max(250, nrow(statistics) %/% 7))
     scale <- sqrt(row_sd(t(view$all[near, , drop = FALSE]))) + 0.05
-    fit <- ridge(t(t(view$all[near, , drop = FALSE]) / scale), (targets - learnt)[near, , drop = FALSE])
-    own <- 0 * learnt
+    fit <- ridge(t(t(view$all[near, , drop = FALSE]) / scale), (targets - statistics)[near, , drop = FALSE])
+    own <- 0 * statistics
     own[near, ] <- fit$own
-    list(own = own, predict = fit$predict, scale = scale, reach = max(distance(learnt, k)[near], 1e-12))
+    list(own = own, predict = fit$predict, scale = scale, reach = max(distance(statistics, k)[near], 1e-12))
   })
-  blend <- function(learnt, changes) {
-    weights <- lapply(seq_along(parts), function(k) pmax(1 - distance(learnt, k) / parts[[k]]$reach, 0)^2)
-    learnt + Reduce(`+`, Map(`*`, weights, changes)) / (Reduce(`+`, weights) + 0.02)
+  blend <- function(statistics, changes) {
+    weights <- lapply(seq_along(parts), function(k) pmax(1 - distance(statistics, k) / parts[[k]]$reach, 0)^2)
+    statistics + Reduce(`+`, Map(`*`, weights, changes)) / (Reduce(`+`, weights) + 0.02)
   }
-  list(own = blend(learnt, lapply(parts, `[[`, "own")), predict = function(view, learnt) {
-    blend(learnt, lapply(parts, function(part) part$predict(t(t(view$all) / part$scale))))
+  list(own = blend(statistics, lapply(parts, `[[`, "own")), predict = function(view, statistics) {
+    blend(statistics, lapply(parts, function(part) part$predict(t(t(view$all) / part$scale))))
   })
 }

@@ -1,4 +1,4 @@
-# Inference from a table of runs alone: approximate Bayesian computation with learnt summaries and a
+# Inference from a table of runs alone: approximate Bayesian computation with summary statistics and a
 # regression adjustment (Beaumont, Zhang and Balding 2002). Tables have a row for each run.
 
 # The scale on which parameters are learnt: standardised, and in logs for one that is positive and
@@ -41,8 +41,8 @@ learn_runs <- function(summaries, parameters) {
 # How many runs stand for a posterior.
 neighbour_count <- function(runs) min(runs, max(60, round(4 * sqrt(runs))))
 
-nearest_runs <- function(learnt, own, count = neighbour_count(nrow(learnt))) {
-  utils::head(order(colSums((t(learnt) - c(own))^2)), count)
+nearest_runs <- function(statistics, own, count = neighbour_count(nrow(statistics))) {
+  utils::head(order(colSums((t(statistics) - c(own))^2)), count)
 }
 
 # The values that the runs would have had, had their `gaps` from the data been 0. A regression
@@ -54,12 +54,12 @@ adjust_runs <- function(values, gaps) {
   rep(slopes[1, ], each = nrow(values)) + (values - design %*% slopes) / (1 - pmin(rowSums(design * t(solver)), 0.5))
 }
 
-gaps_from <- function(learnt, own) learnt - rep(c(own), each = nrow(learnt))
+gaps_from <- function(statistics, own) statistics - rep(c(own), each = nrow(statistics))
 
-# Draw x parameter, on the learner's scale, for data whose `own` learnt summaries these are.
+# Draw x parameter, on the learner's scale, for data whose `own` summary statistics these are.
 posterior_scores <- function(learner, own) {
-  near <- nearest_runs(learner$learnt, own)
-  gaps <- gaps_from(learner$learnt[near, , drop = FALSE], own)
+  near <- nearest_runs(learner$statistics, own)
+  gaps <- gaps_from(learner$statistics[near, , drop = FALSE], own)
   # The whole table's slope is 1, and the neighbours only correct it.
   adjust_runs(learner$scores[near, , drop = FALSE] - gaps, gaps)
 }
@@ -68,9 +68,9 @@ posterior_scores <- function(learner, own) {
 held_back_coverage <- function(summaries, parameters) {
   held <- unique(round(seq(1, nrow(summaries), length.out = min(200, nrow(summaries) %/% 6))))
   learner <- learn_runs(summaries[-held, , drop = FALSE], parameters[-held, , drop = FALSE])
-  learnt <- learner$apply(summaries[held, , drop = FALSE])$learnt
+  statistics <- learner$apply(summaries[held, , drop = FALSE])$statistics
   inside <- vapply(seq_along(held), function(i) {
-    draws <- learner$scale$from(posterior_scores(learner, learnt[i, ]))
+    draws <- learner$scale$from(posterior_scores(learner, statistics[i, ]))
     bounds <- apply(draws, 2, stats::quantile, c(0.05, 0.95), names = FALSE)
     parameters[held[i], ] >= bounds[1, ] & parameters[held[i], ] <= bounds[2, ]
   }, logical(ncol(parameters)))

@@ -7,10 +7,10 @@
 em_paths <- 32
 
 #' @export
-sample_agents.labm_by_em <- function(fit, variant, threads, start) {
+sample_agents.labm_by_em <- function(fit, conditioned, threads, start) {
   control <- agent_em_control(fit$control)
-  em <- em_programs(fit, variant, control, threads)
-  points <- matrix(0, variant$inputs, control$restarts)
+  em <- em_programs(fit, conditioned, control, threads)
+  points <- matrix(0, conditioned$inputs, control$restarts)
   points[em$free, ] <- control$initial_sd * draw_starts(length(em$free), control$restarts)
   unconverged <- numeric(control$restarts)
   spans <- ceiling(em$objective$steps / 2^(control$epochs - seq_len(control$epochs)))
@@ -38,15 +38,18 @@ agent_em_control <- function(control) {
   replace(control, unset, own[unset])
 }
 
-em_programs <- function(fit, variant, control, threads) {
-  held <- variant$sites[variant$sites$role == "held", ]
+em_programs <- function(fit, conditioned, control, threads) {
+  held <- conditioned$sites[conditioned$sites$role == "held", ]
   em <- list(
-    first = candidate_stage(fit, variant, held, TRUE), later = candidate_stage(fit, variant, held[held$in_step, ]),
-    objective = variant_core(variant, c(variant$terms, variant$priors)), control = control, threads = threads
+    first = candidate_stage(fit, conditioned, held, TRUE),
+    later = candidate_stage(fit, conditioned, held[held$in_step, ]),
+    objective = as_core(conditioned, c(conditioned$terms, conditioned$priors)), control = control, threads = threads
   )
-  em$free <- setdiff(seq_len(variant$inputs), em$first$places)
+  em$free <- setdiff(seq_len(conditioned$inputs), em$first$places)
   check_memory(
-    max(em_paths, control$restarts) * (6 * em$first$cells * control$candidates * (nrow(held) > 0) + 4 * variant$inputs),
+    max(
+      em_paths, control$restarts
+    ) * (6 * em$first$cells * control$candidates * (nrow(held) > 0) + 4 * conditioned$inputs),
     "This fit", "Use fewer `restarts` or `candidates` in labm_control()."
   )
   em

@@ -16,9 +16,9 @@ run_forecast.labm_by_simulation <- function(recipe, level, threads) {
   origin <- step_count(fit)
   # A function cannot go on twice from one past.
   count <- if (is_function_model(model)) length(fit$near$seeds) else max(recipe$nsim, length(fit$near$seeds))
-  member <- sort(rep_len(seq_along(fit$near$seeds), count))
+  replicate <- sort(rep_len(seq_along(fit$near$seeds), count))
   ahead <- list(
-    fitted = fit$model, model = model, origin = origin, horizon = recipe$horizon, past = fit$near$seeds[member],
+    fitted = fit$model, model = model, origin = origin, horizon = recipe$horizon, past = fit$near$seeds[replicate],
     seeds = with_seed(recipe$seed, draw_seeds(count))
   )
   runs <- if (is_translated(model) && is_translated(fit$model)) {
@@ -40,7 +40,7 @@ run_forecast.labm_by_simulation <- function(recipe, level, threads) {
   }
   kept <- intersect(names(runs$steps), c(names(fit$steps), setdiff(names(runs$steps), names(fit$model$shapes$steps))))
   tables <- lapply(
-    pick_runs(runs$steps[kept], good), adjusted_cells, fit$near$gaps[member[good], , drop = FALSE], level
+    pick_runs(runs$steps[kept], good), adjusted_cells, fit$near$gaps[replicate[good], , drop = FALSE], level
   )
   parts <- lapply(c(mean = 1, lower = 2, upper = 3), function(k) {
     list(
@@ -68,15 +68,15 @@ adjusted_cells <- function(values, gaps, level) {
 
 continue_translated <- function(ahead, threads) {
   past <- list(graph = read_program(ahead$fitted$program), model = ahead$fitted, inputs = 0)
-  core <- core_program(variant_program(past, outputs = handed_ids(ahead$fitted)), ahead$origin)
+  core <- core_program(as_program(past, outputs = handed_ids(ahead$fitted)), ahead$origin)
   seeds <- unique(ahead$past)
   draws <- list(points = matrix(0, 0, length(seeds)), seeds = step_seeds(seeds, ahead$origin))
-  handed <- run_troupe(core_troupe(core, seq_along(seeds), draws, c(1L, 1L)), NULL, threads, only_last = TRUE)
-  future <- future_variant(ahead$model, ahead$fitted)
-  program <- variant_program(future, outputs = variable_ids(ahead$model, "steps"), checked = checked_ids(ahead$model))
-  troupe <- core_troupe(
+  handed <- run_batch(new_batch(core, seq_along(seeds), draws, c(1L, 1L)), NULL, threads, only_last = TRUE)
+  future <- future_model(ahead$model, ahead$fitted)
+  program <- as_program(future, outputs = variable_ids(ahead$model, "steps"), checked = checked_ids(ahead$model))
+  batch <- new_batch(
     core_program(program, ahead$horizon, origin = ahead$origin), match(ahead$past, seeds),
     list(points = do.call(rbind, c(list(draws$points), handed))), ahead$seeds[1:2]
   )
-  troupe_runs(troupe, ahead$model, 0, threads)
+  batch_runs(batch, ahead$model, 0, threads)
 }

@@ -2,22 +2,22 @@
 # get the errors of the runs that are most like the data. A large one is taken from those runs,
 # and moved to the mean that the regression predicts at each step.
 
-simulated_paths <- function(lesson, given, runs, plan, data, parameters, steps) {
-  predicted <- lesson$hidden$predict(given$design)
+simulated_paths <- function(regression, given, runs, plan, data, parameters, steps) {
+  predicted <- regression$hidden$predict(given$design)
   place <- function(cells, count) {
-    turn <- main_directions(lesson$hidden$own[, cells, drop = FALSE], count)
+    turn <- main_directions(regression$hidden$own[, cells, drop = FALSE], count)
     gaps_from(
-      cbind(lesson$learner$learnt, turn(lesson$hidden$own[, cells, drop = FALSE])),
-      cbind(given$learnt, turn(predicted[, cells, drop = FALSE]))
+      cbind(regression$learner$statistics, turn(regression$hidden$own[, cells, drop = FALSE])),
+      cbind(given$statistics, turn(predicted[, cells, drop = FALSE]))
     )
   }
-  stepping <- startsWith(lesson$variable, "steps")
-  time <- (seq_along(stepping) - match(lesson$variable, lesson$variable)) %% plan$steps + 1
+  stepping <- startsWith(regression$variable, "steps")
+  time <- (seq_along(stepping) - match(regression$variable, regression$variable)) %% plan$steps + 1
   gaps <- place(stepping & time <= steps, 3)
   near <- nearest_runs(gaps, 0)
-  draws <- t(lesson$cells[near, , drop = FALSE] - lesson$hidden$own[near, , drop = FALSE]) + c(predicted)
-  draws <- lapply(split(seq_along(stepping), factor(lesson$variable, unique(lesson$variable))), function(at) {
-    pmin(pmax(draws[at, , drop = FALSE], lesson$ends[at, 1]), lesson$ends[at, 2])
+  draws <- t(regression$cells[near, , drop = FALSE] - regression$hidden$own[near, , drop = FALSE]) + c(predicted)
+  draws <- lapply(split(seq_along(stepping), factor(regression$variable, unique(regression$variable))), function(at) {
+    pmin(pmax(draws[at, , drop = FALSE], regression$ends[at, 1]), regression$ends[at, 2])
   })
   whole <- nearest_runs(
     gaps[runs$is_whole, , drop = FALSE], 0, max(min(60, sum(runs$is_whole)), min(100, sum(runs$is_whole) %/% 5))
@@ -34,7 +34,7 @@ simulated_paths <- function(lesson, given, runs, plan, data, parameters, steps) 
   c(
     summarised_paths(draws, data, plan, steps),
     list(
-      predicted = replicated_data(runs, plan, nearest_runs(lesson$learner$learnt, given$learnt), steps),
+      predicted = replicated_data(runs, plan, nearest_runs(regression$learner$statistics, given$statistics), steps),
       near = list(seeds = runs$seed[ahead], gaps = last[ahead, , drop = FALSE])
     )
   )

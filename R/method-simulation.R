@@ -22,9 +22,9 @@ fit_by_simulation <- function(traces, settings) {
   results <- vector("list", length(traces))
   report <- progress_reporter("Learning from the runs")
   for (alike in split(seq_along(seen), match(seen, seen))) {
-    lesson <- learn_table(made$runs, plan, data[alike])
+    regression <- learn_table(made$runs, plan, data[alike])
     for (i in seq_along(alike)) {
-      results[[alike[i]]] <- simulation_result(lesson, i, made, plan, traces[[alike[i]]], settings$plan$reason)
+      results[[alike[i]]] <- simulation_result(regression, i, made, plan, traces[[alike[i]]], settings$plan$reason)
       report(mean(lengths(results) > 0))
     }
   }
@@ -92,7 +92,7 @@ narrowed_region <- function(inside, made, plan, data) {
   learner <- learn_runs(summaries$runs, run_parameters(made$runs$targets, plan, length(made$runs$seed)))
   # A start in plain R costs a hundred times what one in C does.
   least <- if (is_translated(plan$model)) 0.01 else 0.05
-  region <- posterior_region(learner, learner$apply(summaries$data)$learnt, made$prior, least)
+  region <- posterior_region(learner, learner$apply(summaries$data)$statistics, made$prior, least)
   if (is.null(region)) inside else function(parameters) inside(parameters) & region(parameters)
 }
 
@@ -116,18 +116,18 @@ learn_table <- function(runs, plan, data) {
   )
 }
 
-simulation_result <- function(lesson, i, made, plan, trace, reason) {
-  given <- lapply(lesson$given, function(x) x[i, , drop = FALSE])
-  parameters <- lesson$learner$scale$from(posterior_scores(lesson$learner, given$learnt))
-  paths <- simulated_paths(lesson, given, made$runs, plan, lesson$data[[i]], parameters, step_count(trace))
+simulation_result <- function(regression, i, made, plan, trace, reason) {
+  given <- lapply(regression$given, function(x) x[i, , drop = FALSE])
+  parameters <- regression$learner$scale$from(posterior_scores(regression$learner, given$statistics))
+  paths <- simulated_paths(regression, given, made$runs, plan, regression$data[[i]], parameters, step_count(trace))
   remaining <- (row_sd(t(parameters)) / row_sd(t(made$prior)))[is_varying(made$prior)]
   fit <- c(paths[c("start", "steps", "predicted", "quantiles", "near")], list(
     model = plan$model, method = "simulation", algorithm = "simulation", reason = reason,
     draws = list(parameters = parameters, chains = 1), key = draw_key(),
-    diagnostics = c(lesson$check, list(
+    diagnostics = c(regression$check, list(
       simulations = made$count, used = length(made$runs$seed), failed = sum(!is.na(made$failed)),
       failures = failure_text(made$failed, made$tried), remaining = remaining,
-      outside = lesson$outlying(lesson$summaries$data[i, ])
+      outside = regression$outlying(regression$summaries$data[i, ])
     ))
   ))
   c(fit, follow_fit(fit, 0.9, 1)["intervals"])

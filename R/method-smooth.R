@@ -1,32 +1,32 @@
 # A user's model under "bayes".
 
-variant_posterior <- function(variant, threads) {
-  core <- variant_core(variant, c(variant$terms, variant$priors))
+as_posterior <- function(conditioned, threads) {
+  core <- as_core(conditioned, c(conditioned$terms, conditioned$priors))
   size <- program_size(core$program, "reversing")
   check_memory(
-    threads * (2 * size$workspace + size$tape * core$steps) + 600 * variant$inputs, "This fit",
+    threads * (2 * size$workspace + size$tape * core$steps) + 600 * conditioned$inputs, "This fit",
     "Use fewer steps, agents or threads."
   )
-  c(core, coordinate_layout(variant), cost = 2 * program_cost(core))
+  c(core, coordinate_layout(conditioned), cost = 2 * program_cost(core))
 }
 
 # A posterior's `size` and `own`. The start's smallest draws are the shared coordinates.
-coordinate_layout <- function(variant) {
-  sites <- variant$sites[variant$sites$role == "point" & !variant$sites$in_step, ]
+coordinate_layout <- function(conditioned) {
+  sites <- conditioned$sites[conditioned$sites$role == "point" & !conditioned$sites$in_step, ]
   sites <- sites[order(sites$count), ]
   few <- sites[cumsum(sites$count) <= 24, ]
   shared <- unlist(Map(function(before, count) before + seq_len(count), few$before, few$count))
-  list(size = variant$inputs, own = matrix(setdiff(seq_len(variant$inputs), shared)))
+  list(size = conditioned$inputs, own = matrix(setdiff(seq_len(conditioned$inputs), shared)))
 }
 
 #' @export
-sample_agents.labm_by_bayes <- function(fit, variant, threads, start) {
+sample_agents.labm_by_bayes <- function(fit, conditioned, threads, start) {
   control <- fit$control
-  if (variant$inputs == 0) {
+  if (conditioned$inputs == 0) {
     return(list(points = matrix(0, 0, control$laplace_draws), chains = 1, best = 1, algorithm = "exact"))
   }
   warn_if_blocked(fit$blocks)
-  posterior <- with_workspace(variant_posterior(variant, threads), threads)
+  posterior <- with_workspace(as_posterior(conditioned, threads), threads)
   iterations <- control$chains * (control$warmup + control$draws)
   algorithm <- control$algorithm
   if (algorithm == "auto") {
@@ -42,7 +42,7 @@ sample_agents.labm_by_bayes <- function(fit, variant, threads, start) {
   }
   modes <- search_modes(posterior, if (length(start) == posterior$size) start, threads)
   if (!is.finite(modes[[1]]$density)) {
-    stop_unexplained(variant, standard_normals(posterior$size, 20), threads)
+    stop_unexplained(conditioned, standard_normals(posterior$size, 20), threads)
   }
   sample <- draw_posterior(posterior, modes, algorithm, control, threads)
   c(sample, algorithm = algorithm, best = best_draw(posterior, sample, threads))

@@ -4,28 +4,28 @@
 # The programs for the `first` step, which includes the start's draws, or for any later one. Their inputs are the
 # start's coordinates and then the states. `sample` gives the `held` draws and the terms, and `advance` takes draws
 # as further inputs, and gives the next states.
-candidate_stage <- function(fit, variant, held, first = FALSE) {
-  model <- variant$model
+candidate_stage <- function(fit, conditioned, held, first = FALSE) {
+  model <- conditioned$model
   roles <- site_roles(model, "em", "normal", fit[["redrawn"]])
-  data <- variant$data[seq_len(sum(observed_table(model)$size)), , drop = FALSE]
-  sampler <- make_variant(model, data, function(sites) sub("held", "draw", roles(sites)))
+  data <- conditioned$data[seq_len(sum(observed_table(model)$size)), , drop = FALSE]
+  sampler <- condition_model(model, data, function(sites) sub("held", "draw", roles(sites)))
   if (!first) restart_states(sampler)
   terms <- Filter(function(id) first || get_node(sampler$graph, id)$in_step, unlist(sampler$terms))
-  sample <- variant_core(sampler, outputs = c(held$id, terms), steps = 1)
+  sample <- as_core(sampler, outputs = c(held$id, terms), steps = 1)
   for (i in seq_len(nrow(held))) {
     redirect(sampler$graph, held$id[i], new_inputs(sampler, held$size[i]))
   }
-  places <- lapply(seq_len(nrow(held)), function(i) input_places(variant, held[i, ]))
+  places <- lapply(seq_len(nrow(held)), function(i) input_places(conditioned, held[i, ]))
   c(linked_draws(sample$program, nrow(held)), list(
-    sample = sample, advance = variant_core(sampler, outputs = state_ids(model), steps = 1),
+    sample = sample, advance = as_core(sampler, outputs = state_ids(model), steps = 1),
     places = do.call(rbind, c(list(matrix(0, 0, ncol(data) - 1)), places)), cells = output_cells(sample)
   ))
 }
 
 # Element x step: where each value of a held draw is among the inputs, or NA.
-input_places <- function(variant, site) {
-  unseen <- matrix(FALSE, site$size, ncol(variant$data) - 1)
-  unseen[, if (site$in_step) TRUE else 1] <- unseen_cells(variant, site)
+input_places <- function(conditioned, site) {
+  unseen <- matrix(FALSE, site$size, ncol(conditioned$data) - 1)
+  unseen[, if (site$in_step) TRUE else 1] <- unseen_cells(conditioned, site)
   replace(array(NA_real_, dim(unseen)), unseen, site$before + seq_len(site$count))
 }
 
@@ -82,8 +82,8 @@ pick_candidates <- function(stage, inputs, time, control, threads) {
   # A fault only rules a candidate out.
   run <- function(core, inputs, count) {
     core[c("origin", "data")] <- list(time - 1, core$data[, c(1, time + 1), drop = FALSE])
-    troupe <- core_troupe(core, rep(seq_len(paths), count), list(points = inputs))
-    do.call(rbind, c(list(matrix(0, 0, paths * count)), unname(run_troupe(troupe, NULL, threads))))
+    batch <- new_batch(core, rep(seq_len(paths), count), list(points = inputs))
+    do.call(rbind, c(list(matrix(0, 0, paths * count)), unname(run_batch(batch, NULL, threads))))
   }
   values <- run(stage$sample, inputs, control$candidates)
   items <- seq_along(stage$draws)

@@ -1,53 +1,53 @@
-# Each estimator runs its own variant of a model's program: the data take the place
+# Each estimator runs its own conditioned model of a model's program: the data take the place
 # of observed draws, and each hidden draw that bears on them is given a role.
 #
 # * "draw": it stays random.
 # * "point": it is placed by coordinates, which are inputs of the program.
 # * "mean": it is replaced by its mean.
 # * "held": its value is an input.
-# * "redrawn": it is a whole number that the member holds, and that a Gibbs sampler moves.
+# * "redrawn": it is a whole number that the replicate holds, and that a Gibbs sampler moves.
 
 # `data` is column x time, from the start. `role` takes a table of the hidden draws.
 # With `replicas`, observed draws are drawn afresh too, for predictions. Without `exact`,
 # counts may have fractions whatever the roles.
-make_variant <- function(model, data, role, replicas = FALSE, exact = TRUE) {
+condition_model <- function(model, data, role, replicas = FALSE, exact = TRUE) {
   graph <- read_program(model$program)
-  variant <- list2env(c(
+  conditioned <- list2env(c(
     list(
       graph = graph, model = model, data = data, agents = attr(data, "agents"), inputs = 0, held = 0, priors = list(),
       afresh = replicas
     ),
     observe(graph, model, !is.na(data))
   ))
-  variant$sites <- hidden_sites(variant)
-  variant$sites$role <- as.character(role(variant$sites))
-  variant$sites$before <- numeric(nrow(variant$sites))
-  variant$drawn <- lapply(variant$sites$id, get_node, graph = graph)
-  needed <- needed_where(variant, variant$sites$id[variant$sites$role == "redrawn"])
-  for (i in order(variant$sites$in_step)) {
-    variant$sites$before[i] <- variant$inputs
-    cast_site(variant, variant$sites[i, ], needed[[as.character(variant$sites$id[i])]])
+  conditioned$sites <- hidden_sites(conditioned)
+  conditioned$sites$role <- as.character(role(conditioned$sites))
+  conditioned$sites$before <- numeric(nrow(conditioned$sites))
+  conditioned$drawn <- lapply(conditioned$sites$id, get_node, graph = graph)
+  needed <- needed_where(conditioned, conditioned$sites$id[conditioned$sites$role == "redrawn"])
+  for (i in order(conditioned$sites$in_step)) {
+    conditioned$sites$before[i] <- conditioned$inputs
+    cast_site(conditioned, conditioned$sites[i, ], needed[[as.character(conditioned$sites$id[i])]])
   }
-  if (!exact || any(is_loose(variant$sites))) {
-    loosen_counts(variant)
+  if (!exact || any(is_loose(conditioned$sites))) {
+    loosen_counts(conditioned)
   }
-  variant
+  conditioned
 }
 
 all_drawn <- function(sites) rep("draw", nrow(sites))
 
-# The counts that a variant takes as continuous.
+# The counts that a conditioned model takes as continuous.
 is_loose <- function(sites) sites$kind == "count" & !sites$certain & sites$role %in% c("point", "mean", "held")
 
-unseen_cells <- function(variant, site) {
-  columns <- variant$columns[[as.character(site$id)]] %||% numeric(site$size)
-  !seen_cells(!is.na(variant$data), columns, site$in_step)
+unseen_cells <- function(conditioned, site) {
+  columns <- conditioned$columns[[as.character(site$id)]] %||% numeric(site$size)
+  !seen_cells(!is.na(conditioned$data), columns, site$in_step)
 }
 
 # A row for each draw that the likelihood depends on, with its `count` of unknowns.
-hidden_sites <- function(variant) {
-  nodes <- graph_nodes(variant$graph)
-  live <- reachable(lapply(nodes, `[[`, "arguments"), unlist(variant$terms))
+hidden_sites <- function(conditioned) {
+  nodes <- graph_nodes(conditioned$graph)
+  live <- reachable(lapply(nodes, `[[`, "arguments"), unlist(conditioned$terms))
   ids <- which(live & vapply(nodes, `[[`, "", "op") %in% names(families))
   field <- function(name, type) vapply(nodes[ids], `[[`, type, name)
   sites <- data.frame(
@@ -55,41 +55,41 @@ hidden_sites <- function(variant) {
     line = field("line", 0L), number = field("detail", 0L)
   )
   sites$kind <- vapply(sites$op, family_kind, "", USE.NAMES = FALSE)
-  sites$observed <- as.character(ids) %in% names(variant$columns)
+  sites$observed <- as.character(ids) %in% names(conditioned$columns)
   sites$count <- vapply(seq_along(ids), function(i) {
-    all <- sites$size[i] * (ncol(variant$data) - 1)^sites$in_step[i]
-    if (sites$observed[i]) sum(unseen_cells(variant, sites[i, ])) else all
+    all <- sites$size[i] * (ncol(conditioned$data) - 1)^sites$in_step[i]
+    if (sites$observed[i]) sum(unseen_cells(conditioned, sites[i, ])) else all
   }, 0)
   # The last class of a multinomial draw takes what is left.
   sites$certain <- vapply(nodes[ids], function(node) {
     node$op == "binomial" && identical(nodes[[node$arguments[2]]]$numbers, 1)
   }, NA)
   sites$binary <- sites$op == "bernoulli" | vapply(nodes[ids], function(node) {
-    node$op == "binomial" && isTRUE(variant$binary[node$arguments[1]])
+    node$op == "binomial" && isTRUE(conditioned$binary[node$arguments[1]])
   }, NA)
   sites[sites$count > 0, ]
 }
 
 # The next `size` inputs.
-new_inputs <- function(variant, size) {
-  variant$inputs <- variant$inputs + size
-  apply_op(variant$graph, "input", list(variant$inputs - size + seq_len(size)))
+new_inputs <- function(conditioned, size) {
+  conditioned$inputs <- conditioned$inputs + size
+  apply_op(conditioned$graph, "input", list(conditioned$inputs - size + seq_len(size)))
 }
 
 # An input for each of a draw's unknowns, and a `mask` that is missing elsewhere.
-site_inputs <- function(variant, site) {
-  graph <- variant$graph
-  before <- variant$inputs
-  variant$inputs <- before + site$count
+site_inputs <- function(conditioned, site) {
+  graph <- conditioned$graph
+  before <- conditioned$inputs
+  conditioned$inputs <- before + site$count
   at <- before + seq_len(site$size)
   mask <- NULL
   if (site$observed) {
-    unseen <- unseen_cells(variant, site)
-    table <- matrix(NA_real_, site$size, ncol(variant$data))
+    unseen <- unseen_cells(conditioned, site)
+    table <- matrix(NA_real_, site$size, ncol(conditioned$data))
     table[, if (site$in_step) -1 else 1][unseen] <- before + seq_len(site$count)
-    at <- data_value(graph, nrow(variant$data) + seq_len(site$size))
+    at <- data_value(graph, nrow(conditioned$data) + seq_len(site$size))
     mask <- at
-    variant$data <- rbind(variant$data, table)
+    conditioned$data <- rbind(conditioned$data, table)
   } else if (site$in_step) {
     time <- apply_op(graph, "time", list(), 1)
     at <- apply_formula(graph, function(at, time, size) at - size + time * size, at, time, site$size)
@@ -97,21 +97,21 @@ site_inputs <- function(variant, site) {
   list(value = apply_op(graph, "input", list(at)), mask = mask)
 }
 
-cast_site <- function(variant, site, needed) {
-  graph <- variant$graph
+cast_site <- function(conditioned, site, needed) {
+  graph <- conditioned$graph
   graph$in_step <- site$in_step
   graph$line <- site$line
   node <- get_node(graph, site$id)
   if (site$role == "redrawn") {
-    return(cast_redrawn(variant, site, node, needed))
+    return(cast_redrawn(conditioned, site, node, needed))
   }
   if (site$role == "mean") {
     redirect(graph, site$id, recycle_to(graph, apply_family(graph, node, "mean"), site$size))
   }
   if (site$role %in% c("draw", "mean")) {
-    return(keep_replica(variant, site, node))
+    return(keep_replica(conditioned, site, node))
   }
-  inputs <- site_inputs(variant, site)
+  inputs <- site_inputs(conditioned, site)
   placed <- if (site$role == "held") {
     list(inputs$value, apply_family(graph, node, "density", inputs$value))
   } else if (site$kind == "continuous") {
@@ -121,26 +121,26 @@ cast_site <- function(variant, site, needed) {
     call_helper(graph, place_count, c(list(inputs$value), moments), "")
   }
   prior <- if (site$observed) apply_op(graph, "known", list(inputs$mask, placed[[2]], 0)) else placed[[2]]
-  variant$priors <- c(variant$priors, block_node(graph, prior))
+  conditioned$priors <- c(conditioned$priors, block_node(graph, prior))
   redirect(graph, site$id, placed[[1]])
-  keep_replica(variant, site, node)
+  keep_replica(conditioned, site, node)
 }
 
 # Where the data have an observed draw, its replica is still drawn afresh.
-keep_replica <- function(variant, site, node) {
-  if (variant$afresh && site$observed && site$role != "draw") {
-    graph <- variant$graph
+keep_replica <- function(conditioned, site, node) {
+  if (conditioned$afresh && site$observed && site$role != "draw") {
+    graph <- conditioned$graph
     fresh <- changing(append_node(graph, node), site$size)
     cast <- changing(get_node(graph, site$id)$arguments, site$size)
-    seen <- data_value(graph, variant$columns[[as.character(site$id)]])
+    seen <- data_value(graph, conditioned$columns[[as.character(site$id)]])
     redirect(graph, site$id, apply_op(graph, "known", list(seen, fresh, cast)))
   }
 }
 
 # Once counts are continuous, so may be a number of trials, and what is left for an observed count.
-loosen_counts <- function(variant) {
-  graph <- variant$graph
-  for (ids in variant$wholes) {
+loosen_counts <- function(conditioned) {
+  graph <- conditioned$graph
+  for (ids in conditioned$wholes) {
     redirect(graph, ids[["whole"]], node_value(graph, ids[["given"]]))
   }
   for (id in which(vapply(graph_nodes(graph), `[[`, "", "op") == "binomial")) {
@@ -151,17 +151,17 @@ loosen_counts <- function(variant) {
   }
 }
 
-# The variant's program with these lists of nodes.
-variant_program <- function(variant, terms = list(), outputs = list(), checked = list()) {
-  graph <- variant$graph
+# The conditioned model's program with these lists of nodes.
+as_program <- function(conditioned, terms = list(), outputs = list(), checked = list()) {
+  graph <- conditioned$graph
   # A node that has been replaced by a constant must still be read at each step.
   outputs <- vapply(unlist(outputs), function(id) {
-    stepping <- id > variant$model$program$first_step && id <= length(variant$model$program$op)
-    if (stepping) in_step(graph, changing(id, variant$model$program$size[id])) else id
+    stepping <- id > conditioned$model$program$first_step && id <= length(conditioned$model$program$op)
+    if (stepping) in_step(graph, changing(id, conditioned$model$program$size[id])) else id
   }, 0L)
   lists <- list(terms = unlist(terms), outputs = outputs, checked = unlist(checked))
-  program <- write_program(graph, lists, variant$inputs, variant$model$program$allow_infinite)
-  program$held <- if ("held" %in% program$op) variant$held
+  program <- write_program(graph, lists, conditioned$inputs, conditioned$model$program$allow_infinite)
+  program$held <- if ("held" %in% program$op) conditioned$held
   program
 }
 
@@ -181,21 +181,21 @@ checked_ids <- function(model) {
 }
 
 # Lets each state start from inputs, in the order of the model's states.
-restart_states <- function(variant) {
-  for (id in variable_ids(variant$model, "states")) {
-    node <- get_node(variant$graph, id)
-    node$arguments[1] <- new_inputs(variant, node$size)$id
-    set_node(variant$graph, id, node)
+restart_states <- function(conditioned) {
+  for (id in variable_ids(conditioned$model, "states")) {
+    node <- get_node(conditioned$graph, id)
+    node$arguments[1] <- new_inputs(conditioned, node$size)$id
+    set_node(conditioned$graph, id, node)
   }
 }
 
-agent_variant <- function(fit, replicas = FALSE) {
+conditioned_fit <- function(fit, replicas = FALSE) {
   roles <- site_roles(fit$model, fit$method, fit$control$counts, fit[["redrawn"]])
-  make_variant(fit$model, data_table(fit$trace, fit$model), roles, replicas)
+  condition_model(fit$model, data_table(fit$trace, fit$model), roles, replicas)
 }
 
-variant_core <- function(variant, ..., steps = ncol(variant$data) - 1) {
-  core_program(variant_program(variant, ...), steps, variant$data)
+as_core <- function(conditioned, ..., steps = ncol(conditioned$data) - 1) {
+  core_program(as_program(conditioned, ...), steps, conditioned$data)
 }
 
 # A table of data in which nothing is missing.

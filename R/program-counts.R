@@ -3,7 +3,7 @@
 
 # A count is large if the variance of a typical draw is at least this. The errors of counts that
 # add up to a state partly cancel, and redrawing those exactly costs the most.
-large_variance <- function(variant) if (has_wandering_state(variant)) 5 else 30
+large_variance <- function(conditioned) if (has_accumulating_state(conditioned)) 5 else 30
 
 # A draw's variance, or for one with a long tail that of a Poisson draw that is as skewed.
 count_size <- function(graph, node) {
@@ -11,46 +11,46 @@ count_size <- function(graph, node) {
   call_helper(graph, function(mean, variance) pmin(variance, mean * mean / (variance + 1e-12)), moments, "")
 }
 
-# Line x member: the median variance of the draws that a line makes, but for those that are
-# all but certain. `nodes` are the draws of the `sites`, and `troupe(core)` says who is run.
-typical_variances <- function(variant, sites, nodes, steps, troupe, threads) {
+# Line x replicate: the median variance of the draws that a line makes, but for those that are
+# all but certain. `nodes` are the draws of the `sites`, and `batch(core)` says who is run.
+typical_variances <- function(conditioned, sites, nodes, steps, batch, threads) {
   outputs <- vapply(nodes, function(node) {
-    variant$graph$in_step <- node$in_step
-    block_node(variant$graph, recycle_to(variant$graph, count_size(variant$graph, node), node$size))
+    conditioned$graph$in_step <- node$in_step
+    block_node(conditioned$graph, recycle_to(conditioned$graph, count_size(conditioned$graph, node), node$size))
   }, 0L)
-  core <- core_program(variant_program(variant, outputs = outputs), steps, variant$data)
-  members <- max(4, min(40, 4e6 %/% output_cells(core)))
-  values <- run_troupe(troupe(core, members), NULL, threads)
-  do.call(rbind, lapply(split(values, paste(site_names(variant$model, sites), sites$op)), function(parts) {
+  core <- core_program(as_program(conditioned, outputs = outputs), steps, conditioned$data)
+  replicates <- max(4, min(40, 4e6 %/% output_cells(core)))
+  values <- run_batch(batch(core, replicates), NULL, threads)
+  do.call(rbind, lapply(split(values, paste(site_names(conditioned$model, sites), sites$op)), function(parts) {
     apply(do.call(rbind, parts), 2, function(x) stats::median(c(x[which(x > 0.01)], Inf[!any(x > 0.01, na.rm = TRUE)])))
   }))
 }
 
 # Whether the counts are large in a fair share of runs from the prior.
-may_be_large <- function(variant, sites, steps) {
-  large <- large_variance(variant)
-  model <- variant$model
-  variant <- list(graph = read_program(model$program), model = model, inputs = 0)
-  draws <- Filter(function(node) node$op %in% names(families), graph_nodes(variant$graph))
+may_be_large <- function(conditioned, sites, steps) {
+  large <- large_variance(conditioned)
+  model <- conditioned$model
+  conditioned <- list(graph = read_program(model$program), model = model, inputs = 0)
+  draws <- Filter(function(node) node$op %in% names(families), graph_nodes(conditioned$graph))
   own <- vapply(draws, function(node) paste(node$detail, node$in_step), "")
   found <- typical_variances(
-    variant, sites, draws[match(paste(sites$number, sites$in_step), own)], steps,
-    function(core, members) core_troupe(core, rep(1, members), key = c(1L, 1L)), 1
+    conditioned, sites, draws[match(paste(sites$number, sites$in_step), own)], steps,
+    function(core, replicates) new_batch(core, rep(1, replicates), key = c(1L, 1L)), 1
   )
   mean(colSums(found < large) == 0 & colSums(is.finite(found)) > 0) >= 0.1
 }
 
 # The variables whose counts a fit took as normal, though they came out small.
-small_counts <- function(fit, variant, threads) {
-  normal <- is_loose(variant$sites) & variant$sites$role == "point" & fit$method == "bayes"
+small_counts <- function(fit, conditioned, threads) {
+  normal <- is_loose(conditioned$sites) & conditioned$sites$role == "point" & fit$method == "bayes"
   if (!any(normal)) {
     return(character())
   }
   found <- typical_variances(
-    variant, variant$sites[normal, ], variant$drawn[normal], ncol(variant$data) - 1,
-    function(core, members) fit_troupe(fit, core, spread_draws(fit, members)), threads
+    conditioned, conditioned$sites[normal, ], conditioned$drawn[normal], ncol(conditioned$data) - 1,
+    function(core, replicates) fit_batch(fit, core, spread_draws(fit, replicates)), threads
   )
-  unique(sub(" [a-z_]+$", "", rownames(found)[apply(found, 1, stats::median) < large_variance(variant)]))
+  unique(sub(" [a-z_]+$", "", rownames(found)[apply(found, 1, stats::median) < large_variance(conditioned)]))
 }
 
 # Says what becomes of such a fit.
@@ -68,25 +68,25 @@ refits_exactly <- function(small, control) {
 
 # The chosen draws with every loose count made a whole number that its draw could give. The
 # model's own arithmetic then makes the states, so that what it conserves is conserved. Rounding
-# running totals keeps the errors from adding up. Changes the variant to read them.
-whole_draws <- function(fit, variant, chosen, threads) {
-  loose <- which(is_loose(variant$sites))
+# running totals keeps the errors from adding up. Changes the conditioned model to read them.
+whole_draws <- function(fit, conditioned, chosen, threads) {
+  loose <- which(is_loose(conditioned$sites))
   draws <- lapply(Filter(is.matrix, fit$draws[names(fit$draws) != "parameters"]), function(x) x[, chosen, drop = FALSE])
-  graph <- variant$graph
+  graph <- conditioned$graph
   ids <- vapply(loose, function(i) {
-    graph$in_step <- variant$sites$in_step[i]
-    block_node(graph, changing(variant$sites$id[i], variant$sites$size[i]))
+    graph$in_step <- conditioned$sites$in_step[i]
+    block_node(graph, changing(conditioned$sites$id[i], conditioned$sites$size[i]))
   }, 0L)
-  core <- variant_core(variant, outputs = ids)
-  values <- run_troupe(core_troupe(core, seq_along(chosen), draws, fit$key), fit$model, threads)
+  core <- as_core(conditioned, outputs = ids)
+  values <- run_batch(new_batch(core, seq_along(chosen), draws, fit$key), fit$model, threads)
   for (k in seq_along(loose)) {
-    site <- variant$sites[loose[k], ]
+    site <- conditioned$sites[loose[k], ]
     whole <- with_seed(fit$key[1], round_in_turn(matrix(pmax(values[[k]], 0), core$steps^site$in_step)))
     draws$held <- rbind(draws$held, matrix(aperm(array(whole, c(nrow(whole), site$size, length(chosen))), c(2, 1, 3)),
       ncol = length(chosen)
     ))
-    held <- held_values(variant, site)
-    most <- apply_family(graph, variant$drawn[[loose[k]]], "most")
+    held <- held_values(conditioned, site)
+    most <- apply_family(graph, conditioned$drawn[[loose[k]]], "most")
     redirect(graph, site$id, if (is.null(most)) held else apply_op(graph, "minimum", list(held, most), site$size))
   }
   draws

@@ -8,7 +8,7 @@ start_sites <- function(model) {
   stats::setNames(ids, make.unique(paste(site_names(model, sites), program$op[ids], program$size[ids])))
 }
 
-# What a member hands on: the ids in `model`, named by what they are. `anchors` are other
+# What a replicate hands on: the ids in `model`, named by what they are. `anchors` are other
 # variables of the start that a changed model must not work out anew.
 handed_ids <- function(model, anchors = character()) {
   states <- stats::setNames(state_ids(model), names(model$program$states))
@@ -26,34 +26,34 @@ drawn_variables <- function(model) {
   stats::setNames(ids, sprintf("%s of %d", names(ids), program$size[ids]))
 }
 
-# The variant that goes on from what `fitted` hands over, in the order of handed_ids().
-future_variant <- function(model, fitted, anchors = character()) {
-  variant <- list2env(list(graph = read_program(model$program), model = model, inputs = 0))
+# The conditioned model that goes on from what `fitted` hands over, in the order of handed_ids().
+future_model <- function(model, fitted, anchors = character()) {
+  conditioned <- list2env(list(graph = read_program(model$program), model = model, inputs = 0))
   handed <- handed_ids(fitted, anchors)
   own <- c(
     start_sites(model), drawn_variables(model), variable_ids(model, "states"), variable_ids(model, "start")[anchors]
   )
-  variant$start <- variable_ids(model, "start")
+  conditioned$start <- variable_ids(model, "start")
   for (name in names(handed)) {
     size <- fitted$program$size[handed[[name]]]
-    value <- new_inputs(variant, size)
-    node <- if (name %in% names(own)) get_node(variant$graph, own[[name]])
+    value <- new_inputs(conditioned, size)
+    node <- if (name %in% names(own)) get_node(conditioned$graph, own[[name]])
     if (!is.null(node) && node$size != size) {
       stop_argument("A scenario's `model` must keep the length of the state `%s`, which is %d.", name, size)
     }
     if (identical(node$op, "state")) {
       node$arguments[1] <- value$id
-      set_node(variant$graph, own[[name]], node)
-      variant$start[names(variant$start) == name] <- value$id
+      set_node(conditioned$graph, own[[name]], node)
+      conditioned$start[names(conditioned$start) == name] <- value$id
     } else if (!is.null(node)) {
-      redirect(variant$graph, own[[name]], value)
+      redirect(conditioned$graph, own[[name]], value)
     }
   }
-  variant
+  conditioned
 }
 
 # The handed values of the chosen draws, as inputs for the future.
-hand_over <- function(variant, troupe, threads, anchors = character()) {
-  core <- variant_core(variant, outputs = handed_ids(variant$model, anchors))
-  run_troupe(troupe(core), variant$model, threads, only_last = TRUE)
+hand_over <- function(conditioned, batch, threads, anchors = character()) {
+  core <- as_core(conditioned, outputs = handed_ids(conditioned$model, anchors))
+  run_batch(batch(core), conditioned$model, threads, only_last = TRUE)
 }

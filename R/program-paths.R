@@ -1,12 +1,12 @@
 # A fit's paths, made again from its draws.
 
 # Members' streams follow from the key, so every call gives the same paths.
-fit_troupe <- function(fit, core, chosen) {
+fit_batch <- function(fit, core, chosen) {
   draws <- fit$draws
   if (!is.null(draws$seeds)) {
     draws$seeds <- draws$seeds[seq_len(core$steps + 1), , drop = FALSE]
   }
-  core_troupe(core, chosen, draws, fit$key)
+  new_batch(core, chosen, draws, fit$key)
 }
 
 element_names <- function(name, shape, size) {
@@ -37,44 +37,44 @@ name_draws <- function(values, model, count) {
   structure(t(do.call(rbind, c(list(matrix(0, 0, count)), values))), dimnames = list(NULL, unname(unlist(names))))
 }
 
-start_draws <- function(fit, variant, threads) {
+start_draws <- function(fit, conditioned, threads) {
   count <- ncol(fit$draws$points)
-  core <- variant_core(variant, outputs = coefficient_ids(fit$model), steps = 0)
-  name_draws(run_troupe(fit_troupe(fit, core, seq_len(count)), fit$model, threads), fit$model, count)
+  core <- as_core(conditioned, outputs = coefficient_ids(fit$model), steps = 0)
+  name_draws(run_batch(fit_batch(fit, core, seq_len(count)), fit$model, threads), fit$model, count)
 }
 
 #' @export
 follow_fit.labm_agent_model <- function(fit, level, threads) {
   model <- fit$model
-  variant <- agent_variant(fit, replicas = TRUE)
+  conditioned <- conditioned_fit(fit, replicas = TRUE)
   count <- if (fit$method == "em") 100 else ncol(fit$draws$points)
   chosen <- spread_draws(fit, min(fit$control$paths, count))
   stepping <- observed_table(model)$in_step
-  replicas <- unlist(variant$replicas[stepping])
+  replicas <- unlist(conditioned$replicas[stepping])
   outputs <- list(
     start = variable_ids(model, "start"),
     steps = c(variable_ids(model, "steps"), stats::setNames(replicas, sprintf(".%s", names(replicas))))
   )
-  steps <- ncol(variant$data) - 1
+  steps <- ncol(conditioned$data) - 1
   summaries <- summarise_blocks(model, outputs, level, threads, function(outputs, stepping) {
-    fit_troupe(
-      fit, variant_core(variant, outputs = outputs, checked = checked_ids(model), steps = steps * stepping), chosen
+    fit_batch(
+      fit, as_core(conditioned, outputs = outputs, checked = checked_ids(model), steps = steps * stepping), chosen
     )
   })
   predicted <- stats::setNames(summaries$steps$mean[sprintf(".%s", names(replicas))], names(replicas))
   c(shape_summaries(summaries, model, steps, level), list(predicted = shape_block(predicted, model, "steps", steps)))
 }
 
-# `troupe(outputs, stepping)` runs one block. Constants need no ensemble.
-summarise_blocks <- function(model, outputs, level, threads, troupe) {
+# `batch(outputs, stepping)` runs one block. Constants need no ensemble.
+summarise_blocks <- function(model, outputs, level, threads, batch) {
   fixed <- fixed_variables(model)
   fixed <- fixed[variable_ids(model, "start")[names(fixed)] == outputs$start[names(fixed)]]
-  start <- summarise_troupe(
-    troupe(outputs$start[!names(outputs$start) %in% names(fixed)], FALSE), model, level, threads
+  start <- summarise_batch(
+    batch(outputs$start[!names(outputs$start) %in% names(fixed)], FALSE), model, level, threads
   )
   list(
     start = lapply(start[c("mean", "lower", "upper")], c, fixed),
-    steps = summarise_troupe(troupe(outputs$steps, TRUE), model, level, threads)
+    steps = summarise_batch(batch(outputs$steps, TRUE), model, level, threads)
   )
 }
 

@@ -55,10 +55,10 @@ continue_plainly <- function(ahead) {
   }
   ahead$model$sizes <- lapply(c(start = "start", steps = "steps"), variable_sizes, model = ahead$model)
   batches <- unname(split(seq_along(ahead$past), (match(ahead$past, unique(ahead$past)) - 1) %/% 10))
-  join_runs(with_seed(1, map_jobs(batches, continue_batch, ahead, label = "Forecasting")))
+  join_runs(with_seed(1, map_jobs(batches, continue_chunk, ahead, label = "Forecasting")))
 }
 
-continue_batch <- function(at, ahead) {
+continue_chunk <- function(at, ahead) {
   code <- lapply(ahead[c("fitted", "model")], compiled_blocks)
   times <- ahead$origin + seq_len(ahead$horizon)
   past <- NULL

@@ -1,16 +1,16 @@
-# Hidden discrete draws as values that a member holds.
+# Hidden discrete draws as values that a replicate holds.
 #
 # In `alive & runif(n) < p`, a dead agent's draw changes nothing. Were it held all the same,
 # it would tie `p` down and slow the sampler. So such a draw is held at its lowest value,
 # with no term, and whoever follows the fit's paths draws it afresh.
 
 # For each of these draws, named by its id: where the likelihood depends on it, or TRUE.
-needed_where <- function(variant, ids) {
+needed_where <- function(conditioned, ids) {
   if (length(ids) == 0) {
     return(list())
   }
-  nodes <- graph_nodes(variant$graph)
-  order <- order_nodes(nodes, unlist(variant$terms))
+  nodes <- graph_nodes(conditioned$graph)
+  order <- order_nodes(nodes, unlist(conditioned$terms))
   arguments <- lapply(nodes, `[[`, "arguments")
   # The last of the draws that each node waits for within its step.
   latest <- numeric(length(nodes))
@@ -20,11 +20,11 @@ needed_where <- function(variant, ids) {
   }
   users <- split(rep(order, lengths(arguments[order])), factor(unlist(arguments[order]), seq_along(nodes)))
   work <- list(
-    graph = variant$graph, nodes = nodes, latest = latest, users = lapply(users, unique),
-    terms = unlist(variant$terms), whole = whole_nodes(variant$model$program)
+    graph = conditioned$graph, nodes = nodes, latest = latest, users = lapply(users, unique),
+    terms = unlist(conditioned$terms), whole = whole_nodes(conditioned$model$program)
   )
   lapply(stats::setNames(nm = ids), function(id) {
-    variant$graph$in_step <- nodes[[id]]$in_step
+    conditioned$graph$in_step <- nodes[[id]]$in_step
     need_of(c(work, list(rank = latest[id], in_step = nodes[[id]]$in_step, found = new.env())), id, 0)
   })
 }
@@ -82,18 +82,18 @@ in_start <- function(nodes, ids) {
   !vapply(nodes[reachable(lapply(nodes, `[[`, "arguments"), ids)], function(node) isTRUE(node$in_step), NA)
 }
 
-# The next values that a member holds, for a draw.
-held_values <- function(variant, site) {
-  variant$graph$in_step <- site$in_step
-  first <- variant$held
-  variant$held <- first + site$size * as.double(ncol(variant$data) - 1)^site$in_step
-  check_limit(variant$held, "hidden discrete values", 2e9, "Use fewer agents or steps.")
-  apply_op(variant$graph, "held", list(), site$size, detail = first)
+# The next values that a replicate holds, for a draw.
+held_values <- function(conditioned, site) {
+  conditioned$graph$in_step <- site$in_step
+  first <- conditioned$held
+  conditioned$held <- first + site$size * as.double(ncol(conditioned$data) - 1)^site$in_step
+  check_limit(conditioned$held, "hidden discrete values", 2e9, "Use fewer agents or steps.")
+  apply_op(conditioned$graph, "held", list(), site$size, detail = first)
 }
 
-cast_redrawn <- function(variant, site, node, needed) {
-  graph <- variant$graph
-  held <- held_values(variant, site)
+cast_redrawn <- function(conditioned, site, node, needed) {
+  graph <- conditioned$graph
+  held <- held_values(conditioned, site)
   given <- draw_parameters(graph, node)
   off <- function(x) if (is_changing(needed)) apply_op(graph, "choose", list(needed, x, 0), site$size) else x
   mass <- switch(node$op,
@@ -105,8 +105,8 @@ cast_redrawn <- function(variant, site, node, needed) {
     category = list("choice_mass", given[[1]], needed)
   )
   term <- apply_op(graph, mass[[1]], c(list(held), mass[-1]), site$size)$id
-  variant$masses <- c(variant$masses, stats::setNames(term, site_names(variant$model, site)))
-  variant$bare <- c(variant$bare, list(list(id = site$id, held = held)))
+  conditioned$masses <- c(conditioned$masses, stats::setNames(term, site_names(conditioned$model, site)))
+  conditioned$bare <- c(conditioned$bare, list(list(id = site$id, held = held)))
   fresh <- if (is_changing(needed)) changing(append_node(graph, node), site$size)
   redirect(
     graph, site$id, if (is.null(fresh)) held else apply_op(graph, "choose", list(needed, held, fresh), site$size)
@@ -114,25 +114,25 @@ cast_redrawn <- function(variant, site, node, needed) {
 }
 
 # The program that the sampler runs: nothing is drawn, and its outputs are the held draws' log masses.
-sampled_program <- function(variant) {
-  shown <- lapply(variant$bare, function(site) get_node(variant$graph, site$id))
-  for (site in variant$bare) {
-    redirect(variant$graph, site$id, site$held)
+sampled_program <- function(conditioned) {
+  shown <- lapply(conditioned$bare, function(site) get_node(conditioned$graph, site$id))
+  for (site in conditioned$bare) {
+    redirect(conditioned$graph, site$id, site$held)
   }
-  drop_comparisons(variant)
-  program <- variant_program(variant, c(variant$terms, variant$priors, variant$masses), variant$masses)
-  Map(function(site, node) set_node(variant$graph, site$id, node), variant$bare, shown)
-  c(carry_traits(program), held = variant$held)
+  drop_comparisons(conditioned)
+  program <- as_program(conditioned, c(conditioned$terms, conditioned$priors, conditioned$masses), conditioned$masses)
+  Map(function(site, node) set_node(conditioned$graph, site$id, node), conditioned$bare, shown)
+  c(carry_traits(program), held = conditioned$held)
 }
 
 # Of what is 0 or 1, `x == 1` is x, and the sampler has one node less to visit.
-drop_comparisons <- function(variant) {
-  program <- variant$model$program
+drop_comparisons <- function(conditioned) {
+  program <- conditioned$model$program
   from <- program$arguments + 1L
   ones <- constants_that(program, function(x) identical(x, 1))
-  for (id in which(program$op == "equal" & variant$binary[from[, 1]] & ones[from[, 2]])) {
-    if (get_node(variant$graph, id)$op == "equal") {
-      redirect(variant$graph, id, changing(from[id, 1], program$size[id]))
+  for (id in which(program$op == "equal" & conditioned$binary[from[, 1]] & ones[from[, 2]])) {
+    if (get_node(conditioned$graph, id)$op == "equal") {
+      redirect(conditioned$graph, id, changing(from[id, 1], program$size[id]))
     }
   }
 }

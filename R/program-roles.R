@@ -8,7 +8,7 @@ site_roles <- function(model, method, counts, redrawn = NULL) {
       particle = ifelse(particle_parameters(model, sites), "point", "draw"),
       em = ifelse(
         sites$in_step | sites$id %in% redrawn, "held",
-        ifelse(sites$kind != "choice" | sites$id %in% lasting_nodes(model), "point", "draw")
+        ifelse(sites$kind != "choice" | sites$id %in% static_nodes(model), "point", "draw")
       ),
       bayes = ifelse(
         sites$id %in% redrawn, "redrawn", ifelse(sites$kind == "count" & counts == "mean", "mean", "point")
@@ -29,14 +29,14 @@ site_roles <- function(model, method, counts, redrawn = NULL) {
 # Particles cannot learn what no step redraws, so up to 20 such numbers are sampled
 # by Metropolis-Hastings. Draws that only start a state stay with the particles.
 particle_parameters <- function(model, sites) {
-  wanted <- !sites$in_step & sites$kind == "continuous" & !sites$observed & sites$id %in% lasting_nodes(model)
+  wanted <- !sites$in_step & sites$kind == "continuous" & !sites$observed & sites$id %in% static_nodes(model)
   by_size <- order(sites$count)
   wanted & (cumsum((sites$count * wanted)[by_size]) <= 20)[order(by_size)]
 }
 
 # The nodes of the start that the step reads for ever: directly, or through a state
 # that no hidden or observed draw of the step moves.
-lasting_nodes <- function(model) {
+static_nodes <- function(model) {
   program <- model$program
   stepping <- seq_along(program$op) > program$first_step
   random <- stepping & program$op %in% names(families)
@@ -47,14 +47,16 @@ lasting_nodes <- function(model) {
 }
 
 # Whether a step's discrete draws move a state that is no mere label, such as a total or a level.
-has_wandering_state <- function(variant) {
-  program <- variant$model$program
+has_accumulating_state <- function(conditioned) {
+  program <- conditioned$model$program
   binary <- binary_nodes(program)
   stepping <- seq_along(program$op) > program$first_step
   drawn <- program$op %in% names(families)
   from <- function(marked) spread_marks(program, marked, function(id, from) marked[id] || !drawn[id] && any(from))
   moved <- from(stepping & is_discrete_op(program$op))
   counted <- from(stepping & !binary & program$op %in% c("binomial", "poisson", "negative_binomial"))
-  live <- reachable(lapply(graph_nodes(variant$graph), `[[`, "arguments"), unlist(variant$terms))[seq_along(moved)]
+  live <- reachable(
+    lapply(graph_nodes(conditioned$graph), `[[`, "arguments"), unlist(conditioned$terms)
+  )[seq_along(moved)]
   any(live & program$op == "state" & moved & (counted | !whole_nodes(program)))
 }

@@ -22,8 +22,8 @@ program_cost <- function(core) {
   sum((work * ifelse(seq_along(work) > program$first_step, core$steps, 1))[!program$op %in% c("constant", "state")])
 }
 
-# `draws` has the inputs as `points`, and perhaps `seeds` or `held` values. `chosen` has each member's column.
-core_troupe <- function(core, chosen, draws = NULL, key = draw_key()) {
+# `draws` has the inputs as `points`, and perhaps `seeds` or `held` values. `chosen` has each replicate's column.
+new_batch <- function(core, chosen, draws = NULL, key = draw_key()) {
   points <- draws$points %||% matrix(0, 0, 1)
   c(core, list(
     inputs = points, seeds = draws$seeds, held = draws$held, draws = ncol(points), draw = as.integer(chosen - 1),
@@ -47,32 +47,32 @@ output_cells <- function(core, only_last = FALSE) {
   sum(program$size[program$outputs + 1] * ifelse(program$outputs >= program$first_step & !only_last, core$steps, 1))
 }
 
-# A matrix for each output, with a column for each member. With no `model` to blame, a fault only leaves NaN.
-run_troupe <- function(troupe, model, threads, only_last = FALSE) {
+# A matrix for each output, with a column for each replicate. With no `model` to blame, a fault only leaves NaN.
+run_batch <- function(batch, model, threads, only_last = FALSE) {
   check_memory(
-    2 * output_cells(troupe, only_last) * length(troupe$draw) +
-      run_workspace(troupe$program, length(troupe$draw), threads),
+    2 * output_cells(batch, only_last) * length(batch$draw) +
+      run_workspace(batch$program, length(batch$draw), threads),
     "This run", "Use fewer draws, runs or agents."
   )
-  result <- .Call(c_program_run, with_runner(c(troupe, only_last = only_last), threads, "Running the model"))
-  values <- if (is.null(model)) result$values else run_result(result, troupe, model)
-  stats::setNames(values, names(troupe$program$outputs))
+  result <- .Call(c_program_run, with_runner(c(batch, only_last = only_last), threads, "Running the model"))
+  values <- if (is.null(model)) result$values else run_result(result, batch, model)
+  stats::setNames(values, names(batch$program$outputs))
 }
 
 # The `mean`, `lower` and `upper` of each output, as step x element matrices.
 # Without steps, they are the start's.
-summarise_troupe <- function(troupe, model, level, threads, label = "Following the draws") {
-  program <- troupe$program
-  wanted <- (program$outputs >= program$first_step) == (troupe$steps > 0)
+summarise_batch <- function(batch, model, level, threads, label = "Following the draws") {
+  program <- batch$program
+  wanted <- (program$outputs >= program$first_step) == (batch$steps > 0)
   sizes <- program$size[program$outputs[wanted] + 1]
   size <- program_size(program)
   check_memory(
-    length(troupe$draw) * (size$carried + sum(sizes) + 12) + 9 * sum(sizes) * troupe$steps +
+    length(batch$draw) * (size$carried + sum(sizes) + 12) + 9 * sum(sizes) * batch$steps +
       threads * size$workspace * size$lanes,
     "This ensemble", "Lower `nsim`, or `paths` in labm_control()."
   )
-  result <- .Call(c_program_ensemble, with_runner(c(troupe, tail = (1 - level) / 2), threads, label))
-  summary <- run_result(result, troupe, model)
+  result <- .Call(c_program_ensemble, with_runner(c(batch, tail = (1 - level) / 2), threads, label))
+  summary <- run_result(result, batch, model)
   columns <- stats::setNames(
     Map(function(end, size) end - size + seq_len(size), cumsum(sizes), sizes), names(which(wanted))
   )
@@ -126,7 +126,7 @@ fixed_variables <- function(model) {
 }
 
 # The doubles that the threads work in, whatever they keep.
-run_workspace <- function(program, members, threads) {
+run_workspace <- function(program, replicates, threads) {
   size <- program_size(program)
-  min(threads, ceiling(members / size$lanes)) * size$workspace * size$lanes
+  min(threads, ceiling(replicates / size$lanes)) * size$workspace * size$lanes
 }

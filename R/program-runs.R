@@ -13,13 +13,13 @@ run_model <- function(model, seeds, steps, fixed = list(), shrink = NULL, thread
   batches <- unname(split(seq_along(seeds), (seq_along(seeds) - 1) %/% each))
   job <- list(model = model, seeds = seeds, steps = steps, fixed = fixed, shrink = shrink, more = list(...))
   join_runs(if (is_translated(model)) {
-    lapply(batches, run_batch, c(job, threads = threads))
+    lapply(batches, run_chunk, c(job, threads = threads))
   } else {
-    with_seed(1, map_jobs(batches, run_batch, job, label = "Running the model"))
+    with_seed(1, map_jobs(batches, run_chunk, job, label = "Running the model"))
   })
 }
 
-run_batch <- function(at, job) {
+run_chunk <- function(at, job) {
   fixed <- lapply(job$fixed, function(x) x[, at, drop = FALSE])
   runs <- if (is_translated(job$model)) {
     run_translated(job$model, job$seeds[at], job$steps, fixed, job$threads)
@@ -45,24 +45,24 @@ pick_runs <- function(values, at) lapply(values, function(x) x[, at, drop = FALS
 step_seeds <- function(seeds, steps) outer(0:steps, seeds * 2^20, "+")
 
 run_translated <- function(model, seeds, steps, fixed, threads) {
-  variant <- list2env(list(graph = read_program(model$program), model = model, inputs = 0))
+  conditioned <- list2env(list(graph = read_program(model$program), model = model, inputs = 0))
   ids <- variable_ids(model, "start")
   for (name in names(fixed)) {
-    redirect(variant$graph, ids[[name]], new_inputs(variant, nrow(fixed[[name]])))
+    redirect(conditioned$graph, ids[[name]], new_inputs(conditioned, nrow(fixed[[name]])))
   }
   outputs <- c(ids, if (steps > 0) variable_ids(model, "steps"))
-  core <- core_program(variant_program(variant, outputs = outputs, checked = checked_ids(model)), steps)
+  core <- core_program(as_program(conditioned, outputs = outputs, checked = checked_ids(model)), steps)
   draws <- list(points = do.call(rbind, c(list(matrix(0, 0, length(seeds))), fixed)), seeds = step_seeds(seeds, steps))
-  troupe_runs(core_troupe(core, seq_along(seeds), draws, c(1L, 1L)), model, length(ids), threads)
+  batch_runs(new_batch(core, seq_along(seeds), draws, c(1L, 1L)), model, length(ids), threads)
 }
 
 # The first `starting` outputs are the start's.
-troupe_runs <- function(troupe, model, starting, threads) {
-  found <- .Call(c_program_run, with_runner(c(troupe, only_last = FALSE), threads, "Running the model"))
-  values <- stats::setNames(found$values, names(troupe$program$outputs))
-  failed <- rep(NA_character_, length(troupe$draw))
+batch_runs <- function(batch, model, starting, threads) {
+  found <- .Call(c_program_run, with_runner(c(batch, only_last = FALSE), threads, "Running the model"))
+  values <- stats::setNames(found$values, names(batch$program$outputs))
+  failed <- rep(NA_character_, length(batch$draw))
   for (i in which(found$failed[1, ] > 0)) {
-    failed[i] <- fault_text(model, troupe, found$failed[, i])
+    failed[i] <- fault_text(model, batch, found$failed[, i])
   }
   first <- seq_along(values) <= starting
   list(start = values[first], steps = values[!first], failed = failed, odd = character())

@@ -5,15 +5,15 @@ most_states <- 12
 
 # For each variable of the step that has a few whole values, an array of step x element x value.
 # `means` are the fit's own, which are all that a variable of 0 or 1 needs.
-state_chances <- function(fit, variant, means, threads) {
+state_chances <- function(fit, conditioned, means, threads) {
   program <- fit$model$program
-  if (fit$method == "em" || any(is_loose(variant$sites))) {
+  if (fit$method == "em" || any(is_loose(conditioned$sites))) {
     return(list())
   }
   ids <- variable_ids(fit$model, "steps")
   ids <- ids[(whole_nodes(program) & downstream(program, is_discrete_op(program$op)))[ids]]
   binary <- binary_nodes(program)[ids]
-  counted <- count_values(fit, variant, ids[!binary], threads)
+  counted <- count_values(fit, conditioned, ids[!binary], threads)
   chances <- c(lapply(means[names(ids)[binary]], function(x) cbind(`0` = 1 - c(x), `1` = c(x))), counted)
   Map(shape_chances, chances, means[names(chances)])
 }
@@ -24,20 +24,20 @@ shape_chances <- function(table, like) {
 }
 
 # Cell x value for each variable, from a few draws at a time.
-count_values <- function(fit, variant, ids, threads) {
+count_values <- function(fit, conditioned, ids, threads) {
   chosen <- spread_draws(fit, min(fit$control$paths, ncol(fit$draws$points)))
   tables <- list()
   first <- 0
   while (first < length(chosen) && length(ids) > 0) {
-    core <- variant_core(variant, outputs = ids)
+    core <- as_core(conditioned, outputs = ids)
     # The first few draws rule out most quantities.
-    batch <- seq(first + 1, min(length(chosen), first + max(1, min(5e6 %/% output_cells(core), 10 + 100 * first))))
-    troupe <- fit_troupe(fit, core, chosen[batch])
-    troupe$key[2] <- as.integer(first)
-    values <- run_troupe(troupe, NULL, threads)
+    at <- seq(first + 1, min(length(chosen), first + max(1, min(5e6 %/% output_cells(core), 10 + 100 * first))))
+    batch <- fit_batch(fit, core, chosen[at])
+    batch$key[2] <- as.integer(first)
+    values <- run_batch(batch, NULL, threads)
     tables[names(ids)] <- Map(add_values, tables[names(ids)], values)
     ids <- ids[lengths(tables[names(ids)]) > 0]
-    first <- max(batch)
+    first <- max(at)
   }
   lapply(tables[names(ids)], function(table) table[, order(as.numeric(colnames(table))), drop = FALSE] / length(chosen))
 }

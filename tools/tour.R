@@ -61,10 +61,10 @@ visit("c_sample", passed$Sampling)
 visit("c_system_memory")
 program <- model$program
 program$outputs <- program$checked <- program$steps["infected"]
-troupe <- core$core_troupe(core$core_program(program, 3), rep(1, 20))
-visit("c_program_size", troupe, list(purpose = 2))
-visit("c_program_run", troupe, list(only_last = FALSE))
-visit("c_program_ensemble", troupe, list(tail = 0.05))
+batch <- core$new_batch(core$core_program(program, 3), rep(1, 20))
+visit("c_program_size", batch, list(purpose = 2))
+visit("c_program_run", batch, list(only_last = FALSE))
+visit("c_program_ensemble", batch, list(tail = 0.05))
 invisible(predict(fit_labm(labm_trace(trace$price, trace$deals), control = labm_control(laplace_draws = 10)), 1, 4))
 
 endless <- list(epochs = 1e4, tolerance = 0, progress = function(fraction) stop("Left."))

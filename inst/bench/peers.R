@@ -3,7 +3,7 @@ source(system.file("bench", "common.R", package = "labm"))
 
 posterior_of <- function(model, trace) {
   fit <- list(model = model, trace = trace, method = "bayes", control = labm_control())
-  labm:::variant_posterior(labm:::agent_variant(fit), 1)
+  labm:::as_posterior(labm:::conditioned_fit(fit), 1)
 }
 gradients <- function(posterior, points) labm:::posterior_density(posterior, points, 1, TRUE)$gradient
 
@@ -35,8 +35,8 @@ school <- pomp::pomp(
 )
 fit <- list(model = flu, trace = agent_trace(in_bed = pomp::bsflu$B), method = "particle", control = labm_control())
 filter <- function() {
-  variant <- labm:::agent_variant(fit)
-  labm:::run_filters(labm:::variant_process(variant, variant$terms), matrix(0, 0, 1), 5e4, 1)$total
+  conditioned <- labm:::conditioned_fit(fit)
+  labm:::run_filters(labm:::as_process(conditioned, conditioned$terms), matrix(0, 0, 1), 5e4, 1)$total
 }
 stopifnot(abs(filter() - pomp::logLik(pomp::pfilter(school, Np = 5e4))) < 1)
 epidemic <- race(

@@ -52,7 +52,8 @@ static inline size_t city_parameters(const city *c) {
 typedef struct {
   const double *price;
   const double *deals;
-  const double *price_doubt; /* variance of a first price that was filled in */
+  const double
+      *unseen_variance; /* variance of a first price that was filled in */
 } observations;
 
 /* Results in R's layout: time runs fastest, then location, then class. */

@@ -51,7 +51,7 @@ void filter_start(const city *c, const observations *data,
   market_start(c, residents, data->price, &state->market);
   vector_zero(state->price_error, c->locations);
   vector_zero(state->deals_error, c->locations);
-  vector_copy(state->price_doubt, data->price_doubt, c->locations);
+  vector_copy(state->unseen_variance, data->unseen_variance, c->locations);
 }
 
 WIDENED static void observe_deals(const market *m, const double *parameters,
@@ -125,7 +125,7 @@ WIDENED static void predict_prices(const market *m, const double *parameters,
     p.price[x] = trades * p.market_price[x] * (1 + was.price_error[x]) +
                  (1 - trades) * last;
     p.price_variance[x] = nu * nu * p.bid_variance[x] * p.per_deal[x] +
-                          noise * last * noise * last + was.price_doubt[x];
+                          noise * last * noise * last + was.unseen_variance[x];
   }
 }
 
@@ -150,8 +150,9 @@ WIDENED static void observe_prices(const market *m, const double *parameters,
     p.price_counts[x] = known * trades;
     p.price_miss[x] = miss;
     p.tilt[x] = nu * miss * p.per_deal[x] / (p.price_variance[x] + TINY);
-    next.price_doubt[x] = (1 - known) * (trades * p.price_variance[x] +
-                                         (1 - trades) * was.price_doubt[x]);
+    next.unseen_variance[x] =
+        (1 - known) *
+        (trades * p.price_variance[x] + (1 - trades) * was.unseen_variance[x]);
     next.market.price[x] = price + (1 - known) * p.price[x];
     next.price_error[x] =
         carry_error(persistence, transience, was.price_error[x],

@@ -13,7 +13,7 @@ typedef struct {
   market_state market;
   double *price_error; /* persistent relative errors */
   double *deals_error;
-  double *price_doubt; /* variance of a price that was not seen */
+  double *unseen_variance; /* variance of a price that was not seen */
 } filter_state;
 
 typedef struct {
@@ -83,8 +83,9 @@ static inline double ask_misfit(double level, double slope, double slack) {
 /* The next relative error of an ARMA(1, 1) process. With the persistence and
  * the transience both under 1 in size, the recursion is stable. */
 static inline double carry_error(double persistence, double transience,
-                                 double error, double surprise) {
-  const double next = persistence * (error + surprise) - transience * surprise;
+                                 double error, double innovation) {
+  const double next =
+      persistence * (error + innovation) - transience * innovation;
   return larger(LEAST_ERROR, smaller(GREATEST_ERROR, next));
 }
 

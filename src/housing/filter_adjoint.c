@@ -84,21 +84,21 @@ WIDENED static void seen_prices_adjoint(const pass *s) {
     const double variance = p.price_variance[x] + TINY;
     const double per_variance = counts / variance;
     const double per_price = counts / (p.market_price[x] + TINY);
-    const double surprise = miss * per_price;
+    const double innovation = miss * per_price;
     const double d_next = is_free(next_error[x]) * d.price_error[x];
-    const double d_surprise = d_next * (persistence - transience);
-    const double d_doubt = (1 - p.price_seen[x]) * d.price_doubt[x];
+    const double d_innovation = d_next * (persistence - transience);
+    const double d_unseen = (1 - p.price_seen[x]) * d.unseen_variance[x];
     const double d_ratio = g.tilt[x] * p.per_deal[x] * per_variance;
     const double pull = 5 * miss / (4 * variance + miss * miss);
-    d_persistence[x] += d_next * (error[x] + surprise);
-    d_transience[x] -= d_next * surprise;
+    d_persistence[x] += d_next * (error[x] + innovation);
+    d_transience[x] -= d_next * innovation;
     d.price_error[x] = d_next * persistence;
-    d.price_doubt[x] = (1 - p.trades[x]) * d_doubt;
+    d.unseen_variance[x] = (1 - p.trades[x]) * d_unseen;
     g.price[x] = (1 - p.price_seen[x]) * d.market.price[x] + pull -
-                 d_surprise * per_price - d_ratio * nu;
-    g.market_price[x] = -d_surprise * surprise * per_price;
+                 d_innovation * per_price - d_ratio * nu;
+    g.market_price[x] = -d_innovation * innovation * per_price;
     g.price_variance[x] =
-        p.trades[x] * d_doubt +
+        p.trades[x] * d_unseen +
         ((pull * miss - 1) / 2 - g.tilt[x] * p.tilt[x]) * per_variance;
     d_nu[x] += d_ratio * miss;
     d_deals[x] -=
@@ -131,7 +131,7 @@ WIDENED static void predicted_prices_adjoint(const pass *s) {
     const double d_market =
         g.market_price[x] + d_traded * (1 + was.price_error[x]);
     g.bid_variance[x] = d_variance * nu * nu * p.per_deal[x];
-    d.price_doubt[x] += d_variance;
+    d.unseen_variance[x] += d_variance;
     d.price_error[x] += d_traded * p.market_price[x];
     d.market.price[x] = 2 * d_variance * noise * noise * last +
                         (g.price[x] - d_traded) +
@@ -181,7 +181,7 @@ WIDENED static void deals_adjoint(const pass *s) {
     const double seen = p.deals_seen[x];
     const double expected = p.deals[x];
     const double per_deal = 1 / (cleared[x] + 1);
-    const double surprise = p.deals_miss[x] * per_deal;
+    const double innovation = p.deals_miss[x] * per_deal;
     const double d_next = is_free(next_error[x]) * d_error[x];
     const double d_miss = d_next * (persistence - transience) * per_deal;
     const double d_variance = seen * p.deals_by_variance[x];
@@ -189,11 +189,11 @@ WIDENED static void deals_adjoint(const pass *s) {
         seen * (p.deals_by_mean[x] - d_miss) +
         d_variance * (noise * noise + 2 * spread * spread * expected) +
         (1 - seen) * indicator(expected < homes[x]) * d_deals[x];
-    d_persistence[x] += d_next * (error[x] + surprise);
-    d_transience[x] -= d_next * surprise;
+    d_persistence[x] += d_next * (error[x] + innovation);
+    d_transience[x] -= d_next * innovation;
     d_noise[x] += 2 * d_variance * noise * expected;
     d_spread[x] += 2 * d_variance * spread * expected * expected;
-    d_cleared[x] = d_expected * (1 + error[x]) - d_miss * surprise;
+    d_cleared[x] = d_expected * (1 + error[x]) - d_miss * innovation;
     d_error[x] = d_next * persistence + d_expected * cleared[x];
   }
 }

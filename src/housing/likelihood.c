@@ -59,7 +59,7 @@ void likelihood_gradient(likelihood *f, const double *parameters) {
   filter_adjoint *const d = &f->adjoint;
   double *const by_location[] = {
       d->state.market.price, d->state.market.inventory, d->state.price_error,
-      d->state.deals_error, d->state.price_doubt};
+      d->state.deals_error, d->state.unseen_variance};
   for (size_t i = 0; i < sizeof by_location / sizeof *by_location; i++) {
     vector_zero(by_location[i], c->locations);
   }

@@ -169,8 +169,9 @@ void member_leave_data(const city *c, member *path) {
   const market_state *const state = &path->state.market;
   vector_copy(state->residents, path->field[FIELD_RESIDENTS], city_cells(c));
   for (size_t x = 0; x < c->locations; x++) {
-    state->price[x] = shift_price(
-        state->price[x], draw_error(&path->rng, path->state.price_doubt[x]));
+    state->price[x] =
+        shift_price(state->price[x],
+                    draw_error(&path->rng, path->state.unseen_variance[x]));
   }
 }
 
@@ -197,7 +198,7 @@ static void perturb_prices(const market *m, const double *parameters,
     double *const error = path->state.price_error + x;
     const double noise = parameters[PAR_PRICE_NOISE] * last[x];
     const double shift = draw_error(&path->rng, noise * noise);
-    double surprise = 0;
+    double innovation = 0;
     if (w->deals[x] > 0) {
       const double misfit =
           last[x] * ask_misfit(parameters[PAR_ASK_LEVEL],
@@ -206,10 +207,10 @@ static void perturb_prices(const market *m, const double *parameters,
           misfit + market_price(m, market_total_bid(m, w->book.match, x),
                                 w->book.ask_price[x]);
       *price = shift_price(*price, misfit + expected * *error + shift);
-      surprise = *price / expected - 1 - *error;
+      innovation = *price / expected - 1 - *error;
     }
     *error = carry_error(parameters[PAR_PRICE_PERSISTENCE],
-                         parameters[PAR_PRICE_TRANSIENCE], *error, surprise);
+                         parameters[PAR_PRICE_TRANSIENCE], *error, innovation);
   }
 }
 

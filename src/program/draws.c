@@ -28,7 +28,7 @@ static inline void move_on(const frame *f, size_t *at) {
 static inline void draw_all(const frame *f,
                             double (*draw)(rng *r, const double *parameter)) {
   const size_t lanes = f->run->lanes;
-  for (size_t l = 0; l < f->run->members; l++) {
+  for (size_t l = 0; l < f->run->replicates; l++) {
     rng r = stream_of(f, l);
     size_t at[2] = {0, 0};
     for (size_t i = 0; i < f->shape.size; i++) {
@@ -100,16 +100,16 @@ typedef struct {
   double chance[BATCH_SIZE];
 } queue;
 
-/* Adds one element of every member. */
+/* Adds one element of every replicate. */
 static inline void enqueue(queue *restrict q, const frame *f, count_law law,
                            rng *restrict stream, size_t element,
                            const size_t *at) {
   const size_t lanes = f->run->lanes;
-  const size_t members = f->run->members;
+  const size_t replicates = f->run->replicates;
   const double *const first = f->in[0] + at[0] * lanes;
   const double *const second =
       law == POISSON ? first : f->in[1] + at[1] * lanes;
-  for (size_t l = 0, k = q->size; l < members; l++, k++) {
+  for (size_t l = 0, k = q->size; l < replicates; l++, k++) {
     q->place[k] = element * lanes + l;
     q->first[k] = first[l];
     q->chance[k] = second[l];
@@ -119,7 +119,7 @@ static inline void enqueue(queue *restrict q, const frame *f, count_law law,
     }
     q->bits[k] = rng_bits(stream + l);
   }
-  q->size += members;
+  q->size += replicates;
 }
 
 static void draw_queue(queue *q, const frame *f, count_law law) {
@@ -143,18 +143,19 @@ static inline uint64_t first_bits(uint64_t seed, size_t detail) {
   return rng_bits(&r);
 }
 
-/* With one count for each member, the parameters are a queue as they stand. */
+/* With one count for each replicate, the parameters are a queue as they stand.
+ */
 WIDENED static void draw_single(const frame *f, count_law law) {
   uint64_t bits[MAX_LANES];
-  const size_t members = f->run->members;
+  const size_t replicates = f->run->replicates;
   VECTORISED
-  for (size_t l = 0; l < members; l++) {
+  for (size_t l = 0; l < replicates; l++) {
     bits[l] = first_bits(f->run->seed[l], f->shape.detail);
   }
   if (law == BINOMIAL) {
-    rng_binomials(f->out, bits, f->in[0], f->in[1], members);
+    rng_binomials(f->out, bits, f->in[0], f->in[1], replicates);
   } else {
-    rng_poissons(f->out, bits, f->in[0], members);
+    rng_poissons(f->out, bits, f->in[0], replicates);
   }
 }
 
@@ -164,7 +165,7 @@ static void draw_counts(const frame *f, count_law law) {
     return;
   }
   rng stream[MAX_LANES];
-  for (size_t l = 0; l < f->run->members; l++) {
+  for (size_t l = 0; l < f->run->replicates; l++) {
     stream[l] = stream_of(f, l);
   }
   queue q;
@@ -173,7 +174,7 @@ static void draw_counts(const frame *f, count_law law) {
   for (size_t i = 0; i < f->shape.size; i++) {
     enqueue(&q, f, law, stream, i, at);
     move_on(f, at);
-    if (q.size + f->run->members > BATCH_SIZE || i + 1 == f->shape.size) {
+    if (q.size + f->run->replicates > BATCH_SIZE || i + 1 == f->shape.size) {
       draw_queue(&q, f, law);
     }
   }
@@ -205,7 +206,7 @@ DRAW(index, 1);
  * and Yates do, and a few are each drawn until they are new. */
 static void distinct_forward(const frame *f) {
   const size_t lanes = f->run->lanes;
-  for (size_t l = 0; l < f->run->members; l++) {
+  for (size_t l = 0; l < f->run->replicates; l++) {
     rng r = stream_of(f, l);
     const double n = f->in[0][l];
     double *const to = f->out + l;
@@ -236,7 +237,7 @@ static const operation distinct_op = {"distinct", 1, fits_any, distinct_forward,
 static void category_forward(const frame *f) {
   const size_t lanes = f->run->lanes;
   const size_t last = f->shape.of[0] - 1;
-  for (size_t l = 0; l < f->run->members; l++) {
+  for (size_t l = 0; l < f->run->replicates; l++) {
     rng r = stream_of(f, l);
     const double *const total = f->in[0] + l;
     for (size_t i = 0; i < f->shape.size; i++) {

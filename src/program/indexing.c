@@ -12,7 +12,7 @@ static void take_forward(const frame *f) {
   const size_t lanes = f->run->lanes;
   const size_t size = f->shape.of[0];
   const size_t n = f->shape.size * lanes;
-  for (size_t l = 0; l < f->run->members; l++) {
+  for (size_t l = 0; l < f->run->replicates; l++) {
     const double *const from = f->in[0] + l;
     for (size_t i = l; i < n; i += lanes) {
       const double at = f->in[1][i];
@@ -70,7 +70,7 @@ static const operation take_op = {"take",
 /* A itself, without its fraction, if it is a position among `detail` items. */
 static void position_forward(const frame *f) {
   const size_t lanes = f->run->lanes;
-  for (size_t l = 0; l < f->run->members; l++) {
+  for (size_t l = 0; l < f->run->replicates; l++) {
     for (size_t i = l; i < f->shape.size * lanes; i += lanes) {
       f->out[i] = floor(f->in[0][i]);
       if (!is_position(f->in[0][i], f->shape.detail)) {
@@ -94,7 +94,7 @@ static inline void write_values(const frame *f, bool adding) {
   if (f->out != f->in[0]) {
     vector_copy(f->out, f->in[0], size * lanes);
   }
-  for (size_t l = 0; l < f->run->members; l++) {
+  for (size_t l = 0; l < f->run->replicates; l++) {
     for (size_t i = l; i < n; i += lanes) {
       if (is_position(f->in[1][i], size)) {
         double *const to = f->out + offset_of(f->in[1][i]) * lanes + l;

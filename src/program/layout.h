@@ -9,7 +9,7 @@ typedef struct {
   bool active;  /* has a derivative with respect to the inputs */
   bool on_held; /* depends on held values */
   bool kept; /* is read again later, so each step's value has its own place */
-  bool carried; /* a member takes it from one step to the next */
+  bool carried; /* a replicate takes it from one step to the next */
   bool feeds_state;
   size_t last_use;
   size_t home; /* the node whose memory it uses: itself, unless it overwrites */

@@ -73,7 +73,7 @@ machine *machine_new(const layout *l) {
   *m = (machine){
       .layout = l,
       .run = {.lanes = l->lanes,
-              .members = 1,
+              .replicates = 1,
               .columns = p->columns,
               .inputs = p->inputs,
               .held_values = p->held},
@@ -146,7 +146,7 @@ void machine_save(const machine *m, size_t step, double *rows) {
     const size_t id = (size_t)m->carried.id[i];
     const size_t size = m->layout->program->nodes[id].size;
     const double *const from = next_value(m, id, step);
-    for (size_t l = 0; l < m->run.members; l++) {
+    for (size_t l = 0; l < m->run.replicates; l++) {
       gather(rows + l * m->layout->carried, from + l, m->run.lanes, size);
     }
     rows += size;
@@ -159,7 +159,7 @@ void machine_load(const machine *m, const double *const *row) {
     const size_t id = (size_t)m->carried.id[i];
     const size_t size = m->layout->program->nodes[id].size;
     double *const to = m->value[id].base;
-    for (size_t l = 0; l < m->run.members; l++) {
+    for (size_t l = 0; l < m->run.replicates; l++) {
       for (size_t j = 0; j < size; j++) {
         to[j * m->run.lanes + l] = row[l][at + j];
       }
@@ -183,14 +183,14 @@ void machine_read(const machine *m, node_list list, size_t step, size_t lane,
 
 void machine_sum_terms(const machine *m, size_t step, double *total) {
   const program *const p = m->layout->program;
-  vector_zero(total, m->run.members);
+  vector_zero(total, m->run.replicates);
   for (size_t i = 0; i < p->terms.count; i++) {
     const size_t id = (size_t)p->terms.id[i];
     const size_t size =
         program_in_step(p, id) == (step > 0) ? p->nodes[id].size : 0;
     for (size_t j = 0; j < size; j++) {
       vector_add(total, 1, machine_value(m, id, step) + j * m->run.lanes,
-                 m->run.members);
+                 m->run.replicates);
     }
   }
 }
@@ -232,7 +232,7 @@ void machine_check(machine *m, size_t step) {
                             p->nodes[id].size * m->run.lanes))) {
       continue;
     }
-    for (size_t l = 0; l < m->run.members; l++) {
+    for (size_t l = 0; l < m->run.replicates; l++) {
       if (m->run.fault[l] == 0 && is_impossible(m, id, step, l)) {
         m->run.fault[l] = origin_of(m, id, step, l) + 1;
       }

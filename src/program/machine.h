@@ -52,18 +52,18 @@ static inline const frame *instruction_at(instruction *i, size_t step) {
 /* Gives m->run the time and the data of a step. */
 void machine_move_to(machine *m, size_t step);
 
-/* The caller sets the members, and their inputs and seeds, in m->run. */
+/* The caller sets the replicates, and their inputs and seeds, in m->run. */
 void machine_run(machine *m, const routine *r, size_t step);
 
 /* Gives the states their values for the step after this one. */
 void machine_carry(const machine *m, size_t step, bool only_varying);
 
-/* The same by way of a row of layout.carried numbers for each member, so that
- * other members can use the machine in between. */
+/* The same by way of a row of layout.carried numbers for each replicate, so
+ * that other replicates can use the machine in between. */
 void machine_save(const machine *m, size_t step, double *rows);
 void machine_load(const machine *m, const double *const *row);
 
-/* Copies the listed nodes of this step's block, for one member. */
+/* Copies the listed nodes of this step's block, for one replicate. */
 void machine_read(const machine *m, node_list list, size_t step, size_t lane,
                   double *to);
 

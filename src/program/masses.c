@@ -189,7 +189,7 @@ static double total_weight(const frame *f, size_t lane) {
 }
 
 static void choice_forward(const frame *f) {
-  for (size_t l = 0; l < f->run->members; l++) {
+  for (size_t l = 0; l < f->run->replicates; l++) {
     const double total = total_weight(f, l);
     for (size_t i = 0; i < f->shape.size; i++) {
       f->out[i * f->run->lanes + l] = log(weight_of(f, i, l, total));

@@ -5,7 +5,7 @@
 
 #include "program/program.h"
 
-/* Several members run side by side, in lanes: element i of lane l is at
+/* Several replicates run side by side, in lanes: element i of lane l is at
  * i * lanes + l. The reverse pass has one lane. */
 enum { MAX_LANES = 64 };
 
@@ -15,7 +15,7 @@ enum { STRETCH = 256 };
 /* What all the operations of a run share. */
 typedef struct {
   size_t lanes;
-  size_t members; /* the first lanes, which are in use */
+  size_t replicates; /* the first lanes, which are in use */
   size_t step;
   double time;
   const double *data; /* this step's, or NULL */

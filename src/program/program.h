@@ -36,7 +36,7 @@ typedef struct {
   bool allow_infinite;
   size_t steps;
   size_t origin; /* the time at the start */
-  size_t inputs; /* how many numbers each member is given */
+  size_t inputs; /* how many numbers each replicate is given */
   size_t held;   /* and how many values of discrete draws */
   size_t columns;
   size_t data_rows;

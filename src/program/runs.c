@@ -16,18 +16,18 @@ static void run_checked(machine *m, size_t step) {
   machine_check(m, step);
 }
 
-/* Gives the machine the inputs of the members from `first` on. */
-static void seat_members(const troupe *t, machine *m, size_t first) {
+/* Gives the machine the inputs of the replicates from `first` on. */
+static void seat_replicates(const run_batch *t, machine *m, size_t first) {
   const program *const p = t->program;
-  for (size_t l = 0; l < m->run.members; l++) {
+  for (size_t l = 0; l < m->run.replicates; l++) {
     const size_t draw = (size_t)t->draw[first + l];
     m->run.input[l] = t->inputs + draw * p->inputs;
     m->run.held[l] = t->held != NULL ? t->held + draw * p->held : NULL;
   }
 }
 
-WIDENED static void seed_members(const troupe *t, uint64_t *restrict seed,
-                                 size_t first, size_t count, size_t step) {
+WIDENED static void seed_replicates(const run_batch *t, uint64_t *restrict seed,
+                                    size_t first, size_t count, size_t step) {
   const program *const p = t->program;
   if (t->seeds != NULL) {
     for (size_t l = 0; l < count; l++) {
@@ -43,11 +43,11 @@ WIDENED static void seed_members(const troupe *t, uint64_t *restrict seed,
   }
 }
 
-static void run_members(const troupe *t, machine *m, size_t first,
-                        size_t step) {
-  seed_members(t, m->run.seed, first, m->run.members, step);
+static void run_replicates(const run_batch *t, machine *m, size_t first,
+                           size_t step) {
+  seed_replicates(t, m->run.seed, first, m->run.replicates, step);
   run_checked(m, step);
-  for (size_t l = 0; l < m->run.members; l++) {
+  for (size_t l = 0; l < m->run.replicates; l++) {
     if (m->run.fault[l] != 0 && t->faults[first + l].node == 0) {
       t->faults[first + l] = (fault){m->run.fault[l], step};
     }
@@ -55,7 +55,7 @@ static void run_members(const troupe *t, machine *m, size_t first,
 }
 
 typedef struct {
-  const troupe *troupe;
+  const run_batch *batch;
   double *const *to;
   bool only_last;
   size_t stride; /* steps in one stretch of a task */
@@ -65,7 +65,7 @@ typedef struct {
 
 static void write_outputs(const recording *r, const machine *m, size_t first,
                           size_t step) {
-  const program *const p = r->troupe->program;
+  const program *const p = r->batch->program;
   const size_t rows = step == 0 || r->only_last ? 1 : p->steps;
   for (size_t i = 0; i < p->outputs.count; i++) {
     const size_t id = (size_t)p->outputs.id[i];
@@ -74,10 +74,10 @@ static void write_outputs(const recording *r, const machine *m, size_t first,
     const double *const from = machine_value(m, id, step);
     double *const *to = r->to + first * p->outputs.count + i;
     const size_t row = rows > 1 ? step - 1 : 0;
-    for (size_t l = 0; size == 1 && l < m->run.members; l++) {
+    for (size_t l = 0; size == 1 && l < m->run.replicates; l++) {
       to[l * p->outputs.count][row] = from[l];
     }
-    for (size_t l = 0; size > 1 && l < m->run.members; l++) {
+    for (size_t l = 0; size > 1 && l < m->run.replicates; l++) {
       for (size_t j = 0; j < size; j++) {
         to[l * p->outputs.count][row + j * rows] = from[j * m->run.lanes + l];
       }
@@ -88,14 +88,14 @@ static void write_outputs(const recording *r, const machine *m, size_t first,
 static bool record_group(void *data, size_t task, size_t worker, bool fresh) {
   recording *const r = data;
   machine *const m = r->machine[worker];
-  const size_t steps = r->troupe->program->steps;
+  const size_t steps = r->batch->program->steps;
   const size_t first = task * m->run.lanes;
   const size_t from = fresh ? 0 : r->step[worker];
   const size_t end = fewer(from + r->stride, steps + 1);
-  m->run.members = fewer(m->run.lanes, r->troupe->members - first);
-  seat_members(r->troupe, m, first);
+  m->run.replicates = fewer(m->run.lanes, r->batch->replicates - first);
+  seat_replicates(r->batch, m, first);
   for (size_t step = from; step < end; step++) {
-    run_members(r->troupe, m, first, step);
+    run_replicates(r->batch, m, first, step);
     if (!r->only_last || step == 0 || step == steps) {
       write_outputs(r, m, first, step);
     }
@@ -105,10 +105,10 @@ static bool record_group(void *data, size_t task, size_t worker, bool fresh) {
   return end > steps;
 }
 
-void troupe_record(const troupe *t, double *const *to, bool only_last,
-                   runner *run) {
+void batch_record(const run_batch *t, double *const *to, bool only_last,
+                  runner *run) {
   const layout *const l = layout_new(t->program, RUNNING);
-  const size_t groups = divide_up(t->members, l->lanes);
+  const size_t groups = divide_up(t->replicates, l->lanes);
   recording r = {t, to, only_last,
                  .stride =
                      divide_up(NUMBERS_PER_TASK, l->workspace * l->lanes)};
@@ -121,20 +121,20 @@ void troupe_record(const troupe *t, double *const *to, bool only_last,
 }
 
 typedef struct {
-  const troupe *troupe;
+  const run_batch *batch;
   ensemble tables;
-  double *carried; /* number, member */
+  double *carried; /* number, replicate */
   machine *machine[MAX_THREADS];
 } gathering;
 
-static void move_members(void *data, size_t first, size_t count, size_t step,
-                         size_t worker) {
+static void move_replicates(void *data, size_t first, size_t count, size_t step,
+                            size_t worker) {
   const gathering *const g = data;
   const ensemble *const e = &g->tables;
   machine *const m = g->machine[worker];
   const program *const p = m->layout->program;
   double *const rows = g->carried + first * m->layout->carried;
-  m->run.members = count;
+  m->run.replicates = count;
   if (step > 0) {
     const double *row[MAX_LANES];
     for (size_t l = 0; l < count; l++) {
@@ -142,8 +142,8 @@ static void move_members(void *data, size_t first, size_t count, size_t step,
     }
     machine_load(m, row);
   }
-  seat_members(g->troupe, m, first);
-  run_members(g->troupe, m, first, step);
+  seat_replicates(g->batch, m, first);
+  run_replicates(g->batch, m, first, step);
   machine_save(m, step, rows);
   for (size_t l = 0; step >= e->unseen && l < count; l++) {
     machine_read(m, p->outputs, step, l, e->value + (first + l) * e->cells);
@@ -152,11 +152,12 @@ static void move_members(void *data, size_t first, size_t count, size_t step,
 }
 
 /* A step also reads those values of the start that are the same for everyone,
- * so a machine that will take up other machines' members runs a start first. */
+ * so a machine that will take up other machines' replicates runs a start first.
+ */
 static machine *primed_machine(const layout *l) {
   machine *const m = machine_new(l);
   const double *const zeros = scratch_doubles(l->program->inputs, 1);
-  m->run.members = l->lanes;
+  m->run.replicates = l->lanes;
   for (size_t lane = 0; lane < l->lanes; lane++) {
     m->run.input[lane] = zeros;
   }
@@ -164,22 +165,23 @@ static machine *primed_machine(const layout *l) {
   return m;
 }
 
-ensemble troupe_ensemble(const troupe *t, size_t threads) {
+ensemble batch_ensemble(const run_batch *t, size_t threads) {
   const program *const p = t->program;
   const layout *const l = layout_new(p, RUNNING);
   gathering *const g = scratch(1, 1, sizeof(gathering));
-  g->troupe = t;
-  g->tables = (ensemble){.members = t->members,
+  g->batch = t;
+  g->tables = (ensemble){.members = t->replicates,
                          .group = l->lanes,
                          .steps = p->steps + 1,
                          .unseen = p->steps > 0 ? 1 : 0,
                          .cells = program_cells(p, p->outputs, p->steps > 0),
                          .terms = program_cells(p, p->terms, p->steps > 0),
                          .model = g,
-                         .move = move_members};
+                         .move = move_replicates};
   ensemble_allocate(&g->tables);
-  g->carried = scratch_doubles(l->carried, t->members);
-  for (size_t i = 0; i < fewer(threads, divide_up(t->members, l->lanes)); i++) {
+  g->carried = scratch_doubles(l->carried, t->replicates);
+  for (size_t i = 0; i < fewer(threads, divide_up(t->replicates, l->lanes));
+       i++) {
     g->machine[i] = primed_machine(l);
   }
   return g->tables;
@@ -189,7 +191,7 @@ static void *open_process(const void *model) { return primed_machine(model); }
 
 static void move_particles(void *memory, const cohort *c) {
   machine *const m = memory;
-  m->run.members = c->count;
+  m->run.replicates = c->count;
   for (size_t l = 0; l < c->count; l++) {
     m->run.input[l] = c->point;
     m->run.seed[l] = c->seed[l];

@@ -50,7 +50,7 @@ static const entry *sorted(const frame *f, size_t lane) {
 }
 
 static void order_forward(const frame *f) {
-  for (size_t l = 0; l < f->run->members; l++) {
+  for (size_t l = 0; l < f->run->replicates; l++) {
     const entry *const e = sorted(f, l);
     for (size_t i = 0; e != NULL && i < f->shape.size; i++) {
       f->out[i * f->run->lanes + l] = e[i].place;
@@ -60,7 +60,7 @@ static void order_forward(const frame *f) {
 
 /* Ties share their mean rank. */
 static void rank_forward(const frame *f) {
-  for (size_t l = 0; l < f->run->members; l++) {
+  for (size_t l = 0; l < f->run->replicates; l++) {
     const entry *const e = sorted(f, l);
     for (size_t first = 0, end = 0; e != NULL && first < f->shape.size;
          first = end) {

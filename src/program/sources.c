@@ -43,13 +43,13 @@ static const operation data_op = {.name = "data",
                                   .forward = data_forward,
                                   .may_be_missing = true};
 
-/* The member's inputs at these positions. Any other position gives 0. */
+/* The replicate's inputs at these positions. Any other position gives 0. */
 static void input_forward(const frame *f) {
   const context *const run = f->run;
   for (size_t i = 0; i < f->shape.size * run->lanes; i += run->lanes) {
     const double at = f->in[0][i];
     const bool given = at >= 1 && at <= (double)run->inputs;
-    for (size_t l = 0; l < run->members; l++) {
+    for (size_t l = 0; l < run->replicates; l++) {
       f->out[i + l] = given ? run->input[l][(size_t)at - 1] : 0;
     }
   }
@@ -71,12 +71,12 @@ static const operation input_op = {.name = "input",
                                    .reverse = input_reverse,
                                    .is_input = true};
 
-/* A discrete draw's values, which the member holds. They have no slope. */
+/* A discrete draw's values, which the replicate holds. They have no slope. */
 static void held_forward(const frame *f) {
   const context *const run = f->run;
   const size_t first = held_position(f, run->step);
   const bool given = first + f->shape.size <= run->held_values;
-  for (size_t l = 0; l < run->members; l++) {
+  for (size_t l = 0; l < run->replicates; l++) {
     const int *const from = given ? run->held[l] : NULL;
     for (size_t i = 0; i < f->shape.size; i++) {
       f->out[i * run->lanes + l] = from != NULL ? (double)from[first + i] : 0;

@@ -29,9 +29,9 @@ const double *arg_parameters(SEXP args, const city *c) {
 
 observations arg_observations(SEXP args, const city *c) {
   const size_t length = c->locations * c->times;
-  const observations data = {arg_doubles(args, "price", length),
-                             arg_doubles(args, "deals", length),
-                             arg_doubles(args, "price_doubt", c->locations)};
+  const observations data = {
+      arg_doubles(args, "price", length), arg_doubles(args, "deals", length),
+      arg_doubles(args, "unseen_variance", c->locations)};
   for (size_t i = 0; i < length; i++) {
     arg_require(!(data.deals[i] < 0 || data.deals[i] > 1e12), "deals");
   }

@@ -42,10 +42,10 @@ typedef struct {
   double *density;
   double *gradient;
   void *worker[MAX_THREADS];
-} batch;
+} point_job;
 
 static bool evaluate_point(void *data, size_t i, size_t worker, bool fresh) {
-  const batch *const b = data;
+  const point_job *const b = data;
   const size_t size = b->target->size;
   (void)fresh;
   b->density[i] =
@@ -57,7 +57,7 @@ static bool evaluate_point(void *data, size_t i, size_t worker, bool fresh) {
 static SEXP measure_points(SEXP args) {
   const target p = arg_target(args);
   runner run = arg_runner(args);
-  batch b = {.target = &p};
+  point_job b = {.target = &p};
   b.points = arg_columns(args, "points", p.size, &b.count);
   const char *names[] = {"density", "gradient", "bytes", ""};
   SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));

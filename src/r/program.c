@@ -131,16 +131,16 @@ process arg_program_process(SEXP args) {
   return program_process(arg_program(args));
 }
 
-static troupe arg_troupe(SEXP args) {
+static run_batch arg_batch(SEXP args) {
   const program *const p = arg_program(args);
   const size_t draws = arg_count(args, "draws", 1, INT_MAX);
-  troupe t = {.program = p,
-              .members = (size_t)Rf_xlength(arg_get(args, "draw")),
-              .inputs = arg_doubles(args, "inputs", p->inputs * draws),
-              .key = arg_key(args)};
-  arg_require(t.members > 0, "draw");
-  t.draw = arg_indices(args, "draw", t.members, draws);
-  t.faults = scratch(t.members, 1, sizeof(fault));
+  run_batch t = {.program = p,
+                 .replicates = (size_t)Rf_xlength(arg_get(args, "draw")),
+                 .inputs = arg_doubles(args, "inputs", p->inputs * draws),
+                 .key = arg_key(args)};
+  arg_require(t.replicates > 0, "draw");
+  t.draw = arg_indices(args, "draw", t.replicates, draws);
+  t.faults = scratch(t.replicates, 1, sizeof(fault));
   if (p->held > 0) {
     t.held = arg_indices(args, "held", p->held * draws, INT_MAX);
   }
@@ -150,11 +150,11 @@ static troupe arg_troupe(SEXP args) {
   return t;
 }
 
-/* The earliest fault's node and step, and how many members had one. */
-static void result_fault(SEXP list, R_xlen_t at, const troupe *t) {
+/* The earliest fault's node and step, and how many replicates had one. */
+static void result_fault(SEXP list, R_xlen_t at, const run_batch *t) {
   double *const found = result_matrix(list, at, 3, 1);
   found[0] = found[1] = found[2] = 0;
-  for (size_t i = 0; i < t->members; i++) {
+  for (size_t i = 0; i < t->replicates; i++) {
     const fault f = t->faults[i];
     if (f.node > 0 && (found[2]++ == 0 || (double)f.step < found[1])) {
       found[0] = (double)f.node;
@@ -165,8 +165,8 @@ static void result_fault(SEXP list, R_xlen_t at, const troupe *t) {
 
 SEXP r_program_ensemble(SEXP args) {
   runner run = arg_runner(args);
-  const troupe t = arg_troupe(args);
-  const ensemble e = troupe_ensemble(&t, run.threads);
+  const run_batch t = arg_batch(args);
+  const ensemble e = batch_ensemble(&t, run.threads);
   const char *names[] = {"summary", "fault", ""};
   SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
   SET_VECTOR_ELT(result, 0, result_ensemble(args, &e, &run));
@@ -181,32 +181,32 @@ static size_t output_length(const program *p, size_t i, bool only_last) {
          (program_in_step(p, id) && !only_last ? p->steps : 1);
 }
 
-/* A matrix for each output, with a column for each member. */
+/* A matrix for each output, with a column for each replicate. */
 SEXP r_program_run(SEXP args) {
   runner run = arg_runner(args);
-  const troupe t = arg_troupe(args);
+  const run_batch t = arg_batch(args);
   const bool only_last = arg_flag(args, "only_last");
   const size_t count = t.program->outputs.count;
   const char *names[] = {"values", "fault", "failed", ""};
   SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
   SET_VECTOR_ELT(result, 0, Rf_allocVector(VECSXP, (R_xlen_t)count));
-  double **const to = scratch(count, t.members, sizeof(double *));
+  double **const to = scratch(count, t.replicates, sizeof(double *));
   for (size_t i = 0; i < count; i++) {
     const size_t rows = output_length(t.program, i, only_last);
     double *const table =
-        result_matrix(VECTOR_ELT(result, 0), (R_xlen_t)i, rows, t.members);
-    for (size_t member = 0; member < t.members; member++) {
-      to[member * count + i] = table + member * rows;
+        result_matrix(VECTOR_ELT(result, 0), (R_xlen_t)i, rows, t.replicates);
+    for (size_t replicate = 0; replicate < t.replicates; replicate++) {
+      to[replicate * count + i] = table + replicate * rows;
     }
     if (t.program->steps == 0) {
-      memset(table, 0, rows * t.members * sizeof(double));
+      memset(table, 0, rows * t.replicates * sizeof(double));
     }
   }
-  troupe_record(&t, to, only_last, &run);
-  double *const failed = result_matrix(result, 2, 2, t.members);
-  for (size_t member = 0; member < t.members; member++) {
-    failed[2 * member] = (double)t.faults[member].node;
-    failed[2 * member + 1] = (double)t.faults[member].step;
+  batch_record(&t, to, only_last, &run);
+  double *const failed = result_matrix(result, 2, 2, t.replicates);
+  for (size_t replicate = 0; replicate < t.replicates; replicate++) {
+    failed[2 * replicate] = (double)t.faults[replicate].node;
+    failed[2 * replicate + 1] = (double)t.faults[replicate].step;
   }
   result_fault(result, 1, &t);
   UNPROTECT(1);
@@ -272,21 +272,21 @@ static void allocate_fields(SEXP trace, const field *fields, size_t count,
 
 SEXP r_program_traces(SEXP args) {
   runner run = arg_runner(args);
-  const troupe t = arg_troupe(args);
+  const run_batch t = arg_batch(args);
   const size_t count = t.program->outputs.count;
   SEXP blank = arg_get(args, "blank");
   const field *const fields = arg_fields(args, blank, t.program);
   const char *names[] = {"traces", "fault", ""};
   SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
   SEXP traces =
-      SET_VECTOR_ELT(result, 0, Rf_allocVector(VECSXP, (R_xlen_t)t.members));
-  double **const to = scratch(count, t.members, sizeof(double *));
-  for (size_t member = 0; member < t.members; member++) {
-    SEXP trace =
-        SET_VECTOR_ELT(traces, (R_xlen_t)member, Rf_shallow_duplicate(blank));
-    allocate_fields(trace, fields, count, to + member * count);
+      SET_VECTOR_ELT(result, 0, Rf_allocVector(VECSXP, (R_xlen_t)t.replicates));
+  double **const to = scratch(count, t.replicates, sizeof(double *));
+  for (size_t replicate = 0; replicate < t.replicates; replicate++) {
+    SEXP trace = SET_VECTOR_ELT(traces, (R_xlen_t)replicate,
+                                Rf_shallow_duplicate(blank));
+    allocate_fields(trace, fields, count, to + replicate * count);
   }
-  troupe_record(&t, to, false, &run);
+  batch_record(&t, to, false, &run);
   result_fault(result, 1, &t);
   UNPROTECT(1);
   return result;

@@ -75,8 +75,8 @@ random_model <- function(seed, lines = smooth_lines) {
 }
 
 bayes_posterior <- function(model, trace, counts = "normal") {
-  variant_posterior(
-    agent_variant(list(model = model, trace = trace, method = "bayes", control = list(counts = counts))), 1
+  as_posterior(
+    conditioned_fit(list(model = model, trace = trace, method = "bayes", control = list(counts = counts))), 1
   )
 }
 

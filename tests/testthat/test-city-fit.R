@@ -67,7 +67,7 @@ test_that("the city's code means the same in plain R, and has the right gradient
   }
   expect_equal(unname(scope$residents), unname(trace$steps$residents[4, , ]), tolerance = 1e-9)
   expect_equal(scope$expected_price, trace$steps$expected_price[4, ], tolerance = 1e-9)
-  expect_right_gradient(variant_posterior(city_variant(city_fit$code, city_fit$data), 1))
+  expect_right_gradient(as_posterior(conditioned_city(city_fit$code, city_fit$data), 1))
 })
 
 test_that("incomes follow prices, average to 1, and keep the homes full", {

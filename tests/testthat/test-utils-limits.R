@@ -71,7 +71,7 @@ test_that("a long matrix product gives way to an interrupt", {
     x <- matrix(rnorm(360000), 600)
     y <- sum(x %*% x)
   }, observed = "y")
-  core <- core_troupe(core_program(replace(model$program, "outputs", model$program$steps["y"]), 1), 1)
+  core <- new_batch(core_program(replace(model$program, "outputs", model$program$steps["y"]), 1), 1)
   polls <- 0
   count <- function(fraction) if ((polls <<- polls + 1) == 100) rlang::interrupt()
   arguments <- c(core, only_last = FALSE, threads = 1, progress = count)
