@@ -14,26 +14,21 @@ unlist_single <- function(variables) {
 #' @export
 is_sound.labm_agent_model <- function(fit) {
   draws <- fit$draws
-  is_agent_trace(fit$trace) && is.double(draws$points) && is.matrix(draws$parameters) &&
-    identical(ncol(draws$points), nrow(draws$parameters)) && step_count(fit) == step_count(fit$trace)
+  follows <- if (is.null(fit$quantiles)) {
+    is.double(draws$points) && identical(ncol(draws$points), nrow(draws$parameters))
+  } else {
+    identical(names(fit$steps), names(fit$quantiles$steps))
+  }
+  follows && is_agent_trace(fit$trace) && is.matrix(draws$parameters) && step_count(fit) == step_count(fit$trace)
 }
 
 #' @export
 fit_notes.labm_agent_model <- function(fit) {
-  counts <- fit$hidden[fit$hidden$kind == "count" & fit$hidden$role != "redrawn" & fit$method == "bayes", ]
   c(
-    reason_text(fit),
-    if (NROW(counts) > 0) {
-      sprintf(
-        "The hidden counts in %s were taken as %s.", list_text(unique(counts$variable), quote = FALSE),
-        if (counts$role[1] == "mean") "their means" else "normal draws with the same mean and variance"
-      )
-    }
+    if (!is.null(fit$reason)) sprintf("labm chose method = \"%s\", since %s.", fit$method, fit$reason),
+    method_of(fit)$notes(fit)
   )
 }
-
-#' @export
-result_class.labm_agent_model <- function(model, noun) paste0("labm_agent_", noun)
 
 #' @export
 refit_model.labm_agent_model <- function(fit, trace) fit$model

@@ -5,20 +5,21 @@
 summary.labm_agent_model <- function(object, ...) {
   check_no_dots(...)
   model <- current_model(check_agent_model(object, "object"))
-  plan <- plan_model(model, complete_data(model), labm_control(), usual_steps)
+  problem <- new_problem(model, complete_data(model), labm_control(), steps = usual_steps)
+  method <- choose_method(problem)
   table <- observed_table(model)
   structure(list(
     observed = data.frame(variable = table$name, block = c("start", "step")[table$in_step + 1], count = table$size),
-    hidden = if (!is.null(plan$conditioned)) hidden_table(model, plan), blocks = plan$blocks,
+    hidden = if (!is.null(problem$conditioned)) hidden_table(model, problem), blocks = problem$blocks,
     states = state_names(model),
-    operations = length(model$program$op), method = plan$method, reason = plan$reason
+    operations = length(model$program$op), method = method$name, reason = method$reason, obstacles = method$obstacles
   ), class = "summary.labm_agent_model")
 }
 
-hidden_table <- function(model, plan) {
-  sites <- plan$conditioned$sites[!plan$conditioned$sites$certain, ]
+hidden_table <- function(model, problem) {
+  sites <- problem$sites
   treatments <- ifelse(sites$kind == "continuous", "learnt as it is", "a normal draw, if it is large")
-  treatments[sites$id %in% plan$redrawn] <- if (is.null(plan$reducible)) "redrawn exactly" else "cannot be fitted"
+  treatments[sites$id %in% problem$redrawn] <- if (is.null(problem$reducible)) "redrawn exactly" else "cannot be fitted"
   hidden <- data.frame(
     variable = site_names(model, sites), block = c("start", "step")[sites$in_step + 1], draw = sites$op,
     under_bayes = as.character(treatments)
@@ -37,6 +38,7 @@ print.summary.labm_agent_model <- function(x, ...) {
   if (!is.null(x$hidden)) print_hidden(x)
   cat("\n")
   print_wrapped(sprintf("A fit takes method = \"%s\", since %s.", x$method, x$reason))
+  print_wrapped(sprintf("Not %s: %s.", names(x$obstacles), x$obstacles), indent = 2, exdent = 4)
   invisible(x)
 }
 

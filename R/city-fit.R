@@ -11,8 +11,7 @@ city_posterior <- function(conditioned, locations, threads) {
   posterior <- as_posterior(conditioned, threads)
   sites <- conditioned$sites[conditioned$sites$role == "point", ]
   local <- sites[site_names(conditioned$model, sites) %in% c("tastes", "residents", "attractiveness"), ]
-  own <- unlist(Map(function(before, count) before + seq_len(count), local$before, local$count))
-  posterior$own <- matrix(c(own, integer()), locations)
+  posterior$own <- matrix(site_inputs_at(local), locations)
   posterior$probes <- 3
   posterior$nuisance <- sites$before[site_names(conditioned$model, sites) %in% rownames(city_priors)] + 1
   posterior
@@ -20,22 +19,18 @@ city_posterior <- function(conditioned, locations, threads) {
 
 #' @export
 fit_bayes.labm_city_model <- function(model, trace, settings, start) {
-  control <- settings$control
   threads <- settings$threads
-  algorithm <- if (control$algorithm == "auto") "laplace" else control$algorithm
-  count <- if (algorithm == "nuts") control$chains * control$draws else control$laplace_draws
-  check_bayes_memory(trace, model, count, min(count, control$paths), threads)
+  control <- housing_control(trace, model, settings, FALSE)
   setting <- city_setting(trace, model, settings$estimate, settings$prior)
   code <- city_code(in_first_unit(market_of(model)), c(setting, list(fixed = model["sorting"])))
   conditioned <- conditioned_city(code, setting$trace)
   posterior <- with_workspace(city_posterior(conditioned, ncol(trace$price), threads), threads)
   modes <- find_modes(posterior, list(if (length(start) == posterior$size) start else numeric(posterior$size)), threads)
   check_likelihood(modes)
-  sample <- draw_posterior(posterior, modes, algorithm, control, threads)
-  fit <- list(
-    algorithm = algorithm, code = code, data = setting$trace, centre = rowMeans(sample$points),
-    best = best_draw(posterior, sample, threads), key = draw_key(), draws = sample[c("points", "chains")]
-  )
+  sample <- draw_posterior(posterior, modes, control, threads)
+  fit <- c(sample[c("algorithm", "centre", "best")], list(
+    code = code, data = setting$trace, key = draw_key(), draws = sample[c("points", "chains")]
+  ))
   fit$draws <- c(label_city_draws(fit, conditioned, model, threads), fit$draws)
   whole <- c(fit, list(
     trace = trace, control = control, format = format_version, prior = settings$prior, given_model = model,

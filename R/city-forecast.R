@@ -1,24 +1,19 @@
 #' @export
 run_forecast.labm_city_model <- function(recipe, level, threads) {
   fit <- recipe$origin
+  check_forecast_memory(fit, recipe)
   changed <- recipe$scenario$changed
   model <- recipe$scenario$model %||% fit$model
-  last <- nrow(fit$trace$price)
   distinct <- min(recipe$nsim, nrow(fit$draws$parameters))
-  conditioned <- conditioned_city(fit$code, fit$data)
-  anchors <- c("first_income", "first_reach")
-  handed <- hand_over(conditioned, function(core) fit_batch(fit, core, spread_draws(fit, distinct)), threads, anchors)
-  if ("inventory" %in% changed) {
-    handed$inventory[] <- by_location(model$inventory, "inventory", location_names(model))
-  }
   code <- future_city(fit, model, changed, recipe$horizon)
-  outputs <- variable_ids(code, "steps")[c("price", "deals", city_outputs, income_sources)]
-  core <- core_program(
-    as_program(future_model(code, fit$code, anchors), outputs = outputs), recipe$horizon, origin = last - 1
-  )
-  batch <- new_batch(
-    core, rep_len(seq_len(distinct), recipe$nsim), list(points = do.call(rbind, handed)),
-    with_seed(recipe$seed, draw_key())
+  past <- function(core) fit_batch(fit, core, spread_draws(fit, distinct))
+  future <- continue_runs(conditioned_city(fit$code, fit$data), past, code, threads, c("first_income", "first_reach"))
+  if ("inventory" %in% changed) {
+    future$handed$inventory[] <- by_location(model$inventory, "inventory", location_names(model))
+  }
+  batch <- future_batch(
+    future, variable_ids(code, "steps")[c("price", "deals", city_outputs, income_sources)], recipe$horizon,
+    rep_len(seq_len(distinct), recipe$nsim), with_seed(recipe$seed, draw_key()), list()
   )
   summary <- summarise_batch(batch, code, level, threads, "Forecasting")
   times <- future_labels(rownames(fit$trace$price), fit$trace$period, recipe$horizon)

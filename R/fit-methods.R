@@ -40,7 +40,7 @@
 NULL
 
 check_bayes <- function(fit, what) {
-  if (fit$method == "em") {
+  if (is_point_estimate(fit)) {
     stop_argument(
       "An EM fit is a single point, so it has no %s.", what,
       remedy = "Fit with method = \"bayes\"."
@@ -127,7 +127,7 @@ tidy.labm_fit <- function(x, level = conf.level, ..., conf.int = TRUE, conf.leve
   }
   draws <- coefficient_draws(x, "x")
   none <- rep(NA_real_, ncol(draws))
-  bounds <- if (x$method != "em") confint(x, level = level) else cbind(none, none)
+  bounds <- if (!is_point_estimate(x)) confint(x, level = level) else cbind(none, none)
   table <- data.frame(
     term = as.character(colnames(draws)), estimate = colMeans(draws),
     std.error = as.double(apply(draws, 2, stats::sd)), conf.low = bounds[, 1], conf.high = bounds[, 2],
@@ -145,7 +145,7 @@ glance.labm_fit <- function(x, ...) {
   extreme <- function(f, values) if (all(is.na(values))) NA_real_ else f(values, na.rm = TRUE)
   data.frame(
     method = x$method, algorithm = x$algorithm, fit_sizes(x), nobs = attr(loglik, "nobs"),
-    logLik = as.numeric(loglik), elpd = if (x$method != "em") sum(fit_elpd(x)) else NA_real_,
+    logLik = as.numeric(loglik), elpd = if (!is_point_estimate(x)) sum(fit_elpd(x)) else NA_real_,
     max_rhat = extreme(max, table$rhat), min_ess = extreme(min, table$ess_bulk)
   )
 }

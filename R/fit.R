@@ -87,22 +87,19 @@ fit_labm <- function(trace, model = NULL, method = c("bayes", "em", "particle", 
 # The fits of traces of one model whose method lets them share their work, or NULL.
 fit_together <- function(traces, settings) {
   models <- lapply(traces, function(trace) settings$model %||% trace$model)
-  if (length(traces) < 2 || !inherits(models[[1]], "labm_agent_model") ||
-    !all(vapply(models, identical, NA, models[[1]]))) {
+  if (length(traces) < 2 || !is_agent_model(models[[1]]) || !all(vapply(models, identical, NA, models[[1]]))) {
     return(NULL)
   }
   settings$model <- models[[1]]
-  first <- quietly(settle_fit(settings, traces[[1]]))
-  results <- shared_results(
-    first, lapply(traces, function(trace) in_model_order(for_agents(trace, first$model)$trace, first$model))
-  )
-  if (!is.null(results)) {
-    settings[c("method", "method_given")] <- list(first$method, TRUE)
-    Map(function(trace, result) quietly(fit_trace(trace, c(settings, list(result = result)))), traces, results)
+  first <- quietly(pose_problem(settle_fit(settings, traces[[1]])))
+  together <- method_of(first)$together
+  each <- if (!is.null(together)) lapply(traces, function(trace) quietly(settle_fit(settings, trace)))
+  if (!is.null(together) && all(vapply(each, function(own) identical(own$model, first$model), NA))) {
+    quietly(Map(function(own, result) new_fit(c(result, first["reason"]), own), each, together(each, settings$threads)))
   }
 }
 
-fit_methods <- c("bayes", "em", "particle", "simulation")
+fit_methods <- eval(formals(fit_labm)$method)
 
 # `estimate` is NULL where it is left to the model.
 fit_settings <- function(model = NULL, method = fit_methods, estimate, prior = labm_prior(),
@@ -119,7 +116,7 @@ fit_settings <- function(model = NULL, method = fit_methods, estimate, prior = l
     prior = check_prior(prior), has_prior = !is_default_prior(prior),
     control = check_control(control), threads = check_threads(threads)
   )
-  if (settings$method == "em" && (length(settings$estimate) > 0 || settings$has_prior)) {
+  if (is_point_estimate(settings) && (length(settings$estimate) > 0 || settings$has_prior)) {
     stop_argument(
       "The EM learns only the state, so it takes no `estimate` or `prior`.",
       remedy = "Use method = \"bayes\"."
@@ -131,15 +128,16 @@ fit_settings <- function(model = NULL, method = fit_methods, estimate, prior = l
 fit_trace <- function(trace, settings, start = NULL) {
   settings$model <- settings$model %||% trace$model
   settings <- settle_fit(settings, trace)
-  trace <- settings$trace
-  result <- run_fit(settings$model, trace, settings, start)
+  new_fit(run_fit(settings$model, settings$trace, settings, start), settings)
+}
+
+new_fit <- function(result, settings) {
   fit <- structure(c(
     result, settings[setdiff(c("method", "estimate", "prior", "control"), names(result))],
-    list(trace = trace, period = trace$period, format = format_version)
-  ), class = c(result_class(settings$model, "fit"), "labm_fit"))
+    list(trace = settings$trace, period = settings$trace$period, format = format_version)
+  ), class = c(if (is_agent_model(settings$model)) "labm_agent_fit", "labm_fit"))
   warn_if_unconverged(fit)
-  tell_findings(fit)
-  tell_unused(fit$control, fit$algorithm)
+  tell_unused(fit)
   fit
 }
 

@@ -49,7 +49,6 @@ predict.labm_fit <- function(object, horizon = 5, nsim = 1000, level = 0.9, mode
   check_count(nsim, "nsim", 1, 1e7)
   check_level(level)
   check_threads(threads)
-  check_memory(forecast_size(object, horizon, nsim), "This forecast", "Lower `nsim` or `horizon`.")
   scenario <- if (!is.null(model)) fit_scenario(object, model, horizon)
   recipe <- list(
     origin = forecast_origin(object), horizon = horizon, nsim = nsim,
@@ -72,7 +71,7 @@ new_forecast <- function(recipe, level, threads) {
   structure(c(result$mean, list(
     intervals = result$intervals, model = recipe$scenario$model %||% recipe$origin$model,
     period = recipe$origin$trace$period, recipe = recipe, format = format_version
-  )), class = c(result_class(recipe$origin$model, "forecast"), "labm_forecast"))
+  )), class = c(if (is_agent_model(recipe$origin$model)) "labm_agent_forecast", "labm_forecast"))
 }
 
 #' @export

@@ -20,14 +20,14 @@ settle_fit.default <- function(settings, trace) {
     )
   }
   usual <- usual_estimate(settings$model)
-  settings$estimate <- settings$estimate %||% if (settings$method == "em") character() else usual
+  settings$estimate <- settings$estimate %||% if (is_point_estimate(settings)) character() else usual
   c(settings, list(trace = trace))
 }
 
 #' @export
 run_fit.labm_model <- function(model, trace, settings, start) {
   seen <- hide_truth(trace)
-  if (settings$method == "em") {
+  if (is_point_estimate(settings)) {
     result <- fit_em(seen, model, settings$control, settings$threads)
     result[c("income", "buyer_income")] <- income_ratios(
       result, schedule_rows(model, "incomes", seq_len(nrow(seen$price)))
@@ -59,7 +59,7 @@ refit_model.labm_model <- function(fit, trace) {
 is_sound.labm_model <- function(fit) {
   size <- c(dim(fit$trace$price), length(fit$model$shares))
   identical(dim(fit$residents), size) && length(location_names(fit$model)) == size[2] &&
-    if (identical(fit$method, "em")) has_last_state(fit) else has_draws(fit, size[-1])
+    if (is_point_estimate(fit)) has_last_state(fit) else has_draws(fit, size[-1])
 }
 
 has_last_state <- function(fit) {

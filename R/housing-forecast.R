@@ -1,7 +1,7 @@
 #' @export
 forecast_origin.labm_model <- function(fit) {
   origin <- list(model = fit$model, trace = hide_truth(fit$trace), draws = fit$draws)
-  if (fit$method == "em") {
+  if (is_point_estimate(fit)) {
     last <- nrow(fit$price)
     origin$state <- list(
       price = fit$last_price, inventory = fit$inventory[last, ],
@@ -11,15 +11,19 @@ forecast_origin.labm_model <- function(fit) {
   origin
 }
 
-#' @export
-forecast_size.labm_model <- function(fit, horizon, nsim) {
+check_forecast_memory <- function(fit, recipe) {
   classes <- length(fit$model$shares)
-  ncol(fit$price) * (nsim * (7 * classes + 20) + horizon * 12 * (2 * classes + 5)) + nsim * (250 + 12 * horizon)
+  each <- recipe$nsim * (7 * classes + 20) + recipe$horizon * 12 * (2 * classes + 5)
+  check_memory(
+    ncol(fit$trace$price) * each + recipe$nsim * (250 + 12 * recipe$horizon), "This forecast",
+    "Lower `nsim` or `horizon`."
+  )
 }
 
 #' @export
 run_forecast.labm_model <- function(recipe, level, threads) {
   origin <- recipe$origin
+  check_forecast_memory(origin, recipe)
   model <- recipe$scenario$model %||% origin$model
   times <- rownames(origin$trace$price)
   random <- with_seed(recipe$seed, list(

@@ -26,7 +26,7 @@ made_whole.labm_model <- function(x) {
   if (!is.null(x$income)) {
     return(x)
   }
-  if (identical(x$method, "em")) {
+  if (is_point_estimate(x)) {
     x[c("income", "buyer_income")] <- income_ratios(x, schedule_rows(x$model, "incomes", seq_len(nrow(x$price))))
     return(x)
   }
@@ -62,7 +62,7 @@ income_money <- function(fit) {
 # width of the survey's own interval that has gone.
 survey_table <- function(fit, level) {
   money <- income_money(fit)
-  if (is.null(money) || fit$method == "em") {
+  if (is.null(money) || is_point_estimate(fit)) {
     return(NULL)
   }
   survey <- money$figures
@@ -126,7 +126,7 @@ income_basis <- function(fit) {
   if (!is_city_model(fit$model)) {
     return(paste(
       "They rest on the model's equations and class budgets. Prices and deals show only a location's mean,",
-      "so its split into classes comes from the", if (fit$method == "em") "starting point." else "prior."
+      "so its split into classes comes from the", if (is_point_estimate(fit)) "starting point." else "prior."
     ))
   }
   paste(

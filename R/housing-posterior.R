@@ -16,20 +16,16 @@ core_posterior <- function(trace, model, estimate, prior) {
 
 #' @export
 fit_bayes.labm_model <- function(model, trace, settings, start) {
-  control <- settings$control
   threads <- settings$threads
-  algorithm <- choose_algorithm(control$algorithm, dim(trace$price))
-  count <- if (algorithm == "nuts") control$chains * control$draws else control$laplace_draws
-  check_bayes_memory(trace, model, count, min(count, control$paths), threads)
+  size <- dim(trace$price)
+  control <- housing_control(trace, model, settings, (size[1] - 1) * size[2] <= 5000 && size[2] <= 150)
   found <- choose_start(trace, model, settings$estimate, settings$prior, start, threads)
-  posterior <- found$posterior
-  sample <- draw_posterior(posterior, found$modes[1], algorithm, control, threads)
-  draws <- label_draws(posterior, sample, model, threads)
-  fit <- list(
-    model = fitted_model(model, draws$parameters, nrow(trace$price)), trace = trace,
-    algorithm = algorithm, draws = draws, control = control,
-    centre = rowMeans(sample$points), best = best_draw(posterior, sample, threads), key = draw_key()
-  )
+  sample <- draw_posterior(found$posterior, found$modes[1], control, threads)
+  draws <- label_draws(found$posterior, sample, model, threads)
+  fit <- c(sample[c("algorithm", "centre", "best")], list(
+    model = fitted_model(model, draws$parameters, size[1]), trace = trace, draws = draws, control = control,
+    key = draw_key()
+  ))
   fit$diagnostics <- diagnose(fit_coefficients(fit), sample)
   paths <- follow_fit(fit, 0.9, threads)
   fit$trace <- fit$control <- NULL
@@ -90,21 +86,17 @@ check_likelihood <- function(modes) {
   }
 }
 
-choose_algorithm <- function(algorithm, size) {
-  if (algorithm != "auto") {
-    return(algorithm)
-  }
-  if ((size[1] - 1) * size[2] <= 5000 && size[2] <= 150) "nuts" else "laplace"
-}
-
-check_bayes_memory <- function(trace, model, draws, paths, threads) {
+# The settled control, if its draws fit in memory.
+housing_control <- function(trace, model, settings, small) {
+  control <- settle_algorithm(settings$control, small)
   classes <- length(model$shares)
-  per_location <- nrow(trace$price) * (threads * (6 * classes + 24) + 12 * classes + 20) +
-    draws * (3 * classes + 6) + paths * (4 * classes + 12)
+  per_location <- nrow(trace$price) * (settings$threads * (6 * classes + 24) + 12 * classes + 20) +
+    control$kept * (3 * classes + 6) + min(control$kept, control$paths) * (4 * classes + 12)
   check_memory(
     ncol(trace$price) * per_location, "This fit",
     "Use longer periods, or fewer locations, classes, draws or threads."
   )
+  control
 }
 
 # Draws of the initial residents and of the learnt parameters, in users' units.

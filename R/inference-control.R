@@ -112,28 +112,3 @@ print.labm_control <- function(x, ...) {
 }
 
 is_given <- function(control, name) name %in% attr(control, "given")
-
-# The settings that each algorithm reads.
-algorithm_controls <- local({
-  bayes <- c("algorithm", "paths", "counts")
-  chains <- c("chains", "warmup", "draws")
-  nuts <- c(bayes, chains, "acceptance", "max_depth")
-  list(
-    nuts = nuts, gibbs = setdiff(nuts, "algorithm"), laplace = c(bayes, "laplace_draws"),
-    exact = c(bayes, "laplace_draws"), particle = c(chains, "paths", "particles"), simulation = "simulations",
-    em = c(
-      "epochs", "restarts", "candidates", "sigma_price", "sigma_deals", "e_step", "learning_rate", "accumulator",
-      "updates", "max_iterations", "tolerance", "initial_sd"
-    )
-  )
-})
-
-tell_unused <- function(control, algorithm) {
-  unused <- setdiff(attr(control, "given"), algorithm_controls[[algorithm]])
-  if (length(unused) > 0) {
-    inform_labm(
-      "The fit's algorithm is \"%s\", which does not use %s from `control`.", algorithm,
-      list_text(sprintf("`%s`", unused), quote = FALSE)
-    )
-  }
-}

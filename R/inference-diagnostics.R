@@ -70,48 +70,6 @@ effective_size <- function(x) {
   length(x) / max(time, 1 / log10(length(x)))
 }
 
-state_problems <- function(found) {
-  c(
-    if (isTRUE(found$between > 0.05 || found$stuck > 0)) "the chains disagree about the discrete states",
-    if (isTRUE(found$skipped > 0)) "some discrete draws had too many values to be redrawn"
-  )
-}
-
-simulation_problems <- function(found) {
-  c(
-    if (length(found$outside) > 0) {
-      sprintf("the data lie outside all that the model produces, in %s", list_text(found$outside, 3, quote = FALSE))
-    },
-    if (isTRUE(found$held_back > 0) && min(found$coverage) < 0.85 - 3 * 0.3 / sqrt(found$held_back)) {
-      sprintf(
-        "on runs that were held back, only %.0f%% of the 90%% intervals of %s held the truth",
-        100 * min(found$coverage),
-        names(which.min(found$coverage))
-      )
-    }
-  )
-}
-
-# In plain words, what is wrong with a fit's convergence.
-convergence_problems <- function(fit) {
-  found <- fit$diagnostics
-  c(
-    if (!is.null(found$table)) chain_problems(found, nrow(fit$draws$parameters), isTRUE(found$refined)),
-    if (is.null(found$table) && isFALSE(found$converged)) "the search for the posterior mode had not settled",
-    if (isFALSE(found$trusted) && !found$refined) {
-      "the Laplace approximation fails its check, and the model is too large to refine it"
-    },
-    if (isTRUE(found$loglik_sd > 3) || isTRUE(found$distinct < 30)) {
-      sprintf("%s particles are too few to follow the data", number_text(found$particles))
-    },
-    simulation_problems(found),
-    state_problems(found),
-    if (isTRUE(found$lost > 0)) {
-      sprintf("some %s met impossible values, and were dropped", if (is.null(found$sweeps)) "particles" else "paths")
-    }
-  )
-}
-
 # The chains that refine an approximation are short, and are judged more loosely.
 chain_problems <- function(found, total, short) {
   table <- found$table
@@ -136,28 +94,3 @@ chain_problems <- function(found, total, short) {
 }
 
 divergence_text <- function(found, total) sprintf("%d of %d transitions diverged", found$divergent, total)
-
-warn_if_unconverged <- function(fit) {
-  problems <- convergence_problems(fit)
-  if (length(problems) > 0) {
-    warn_labm(
-      "convergence", "The estimates and intervals may be unreliable: %s.",
-      paste(problems, collapse = "; "),
-      remedy = switch(fit$algorithm,
-        nuts = paste(
-          if (any(fit$diagnostics$depth < 8)) "Try labm_control(max_depth = 8), and then raise" else "Raise",
-          "`warmup`, `draws` or `acceptance` in labm_control(), or estimate fewer parameters."
-        ),
-        simulation = "See plot(fit, type = \"check\"). Widen the priors, mend the model, or raise `simulations`.",
-        gibbs = "Raise `warmup` and `draws` in labm_control().",
-        particle = "Raise `particles` or `draws` in labm_control(), or try method = \"bayes\".",
-        "Use labm_control(algorithm = \"nuts\"), or estimate fewer parameters."
-      )
-    )
-  } else if (isTRUE(fit$diagnostics$divergent > 0)) {
-    inform_labm(
-      "%s. So few seldom matter; a higher `acceptance` in labm_control() removes them.",
-      divergence_text(fit$diagnostics, nrow(fit$draws$parameters))
-    )
-  }
-}

@@ -6,28 +6,32 @@
 # The nanoseconds that a fit plans for when it chooses the number of particles.
 particle_effort <- 6e10
 
-run_filters <- function(process, points, particles, threads, paths = 0) {
-  check_memory(
-    min(threads, ncol(points)) * particles * (2 * process$width + 2 + (process$steps + 1) / 2) +
-      2 * paths * ncol(points) * (process$steps + 1),
-    "This filter", "Use fewer `particles` in labm_control()."
-  )
-  settings <- list(points = points, filters = ncol(points), particles = particles, paths = paths, key = draw_key())
-  found <- .Call(c_particles, with_runner(c(process, settings), threads, "Filtering"))
-  c(found, list(total = colSums(found$loglik)))
+particle_likelihood <- function(process, threads) {
+  new_likelihood(process$size, process$cost, FALSE, function(points, particles, paths = 0) {
+    check_memory(
+      min(threads, ncol(points)) * particles * (2 * process$width + 2 + (process$steps + 1) / 2) +
+        2 * paths * ncol(points) * (process$steps + 1),
+      "This filter", "Use fewer `particles` in labm_control()."
+    )
+    settings <- list(points = points, filters = ncol(points), particles = particles, paths = paths, key = draw_key())
+    found <- .Call(c_particles, with_runner(c(process, settings), threads, "Filtering"))
+    # A chain asks for one path at a time, again and again, so it keeps its memory.
+    if (paths == 1 && found$bytes > length(process$workspace)) process$workspace <<- raw(found$bytes)
+    found
+  })
 }
 
-affordable_particles <- function(process, filters, least, most) {
-  max(least, min(most, floor(particle_effort / (filters * process$cost))))
+affordable_particles <- function(likelihood, filters, least, most) {
+  max(least, min(most, floor(particle_effort / (filters * likelihood$cost))))
 }
 
 # With nothing to learn but the state, independent filters each give paths, in
 # proportion to their estimates of the likelihood.
-smooth_particles <- function(process, control, threads) {
+smooth_particles <- function(likelihood, control) {
   filters <- 20
   count <- control$chains * control$draws
-  particles <- control$particles %||% affordable_particles(process, 4 * filters, 500, 20000)
-  found <- run_filters(process, matrix(0, 0, filters), particles, threads, count)
+  particles <- control$particles %||% affordable_particles(likelihood, 4 * filters, 500, 20000)
+  found <- likelihood$run(matrix(0, 0, filters), particles, count)
   if (!any(is.finite(found$total))) {
     return(list(failed = found))
   }
@@ -51,12 +55,12 @@ filter_report <- function(found, particles) {
 }
 
 # The cross-entropy method: a normal proposal moves to its best points and shrinks.
-search_particles <- function(process, particles, threads) {
-  proposal <- list(centre = numeric(process$size), root = diag(1.3, process$size))
-  count <- 80 + 20 * process$size
+search_particles <- function(likelihood, particles) {
+  proposal <- list(centre = numeric(likelihood$size), root = diag(1.3, likelihood$size))
+  count <- 80 + 20 * likelihood$size
   for (round in 1:6) {
-    points <- proposal$centre + proposal$root %*% standard_normals(process$size, count)
-    found <- run_filters(process, points, particles, threads)
+    points <- proposal$centre + proposal$root %*% standard_normals(likelihood$size, count)
+    found <- likelihood$run(points, particles)
     best <- utils::head(order(-found$total), min(count / 5, sum(is.finite(found$total))))
     if (length(best) > 0) {
       proposal <- c(update_proposal(proposal, points[, best, drop = FALSE]), list(best = points[, best, drop = FALSE]))
@@ -73,10 +77,10 @@ update_proposal <- function(proposal, points) {
 }
 
 # Enough particles for the log-likelihood's estimate to have a deviation of about 1.
-choose_particles <- function(process, point, most, threads) {
+choose_particles <- function(likelihood, point, most) {
   particles <- min(most, 100)
   for (round in 1:3) {
-    found <- run_filters(process, matrix(point, process$size, 24), particles, threads)
+    found <- likelihood$run(matrix(point, likelihood$size, 24), particles)
     variance <- if (all(is.finite(found$total))) stats::var(found$total) else 4
     if (variance < 1e-16) {
       return(1)
@@ -87,26 +91,24 @@ choose_particles <- function(process, point, most, threads) {
   particles
 }
 
-sample_particles <- function(process, control, threads) {
+sample_particles <- function(likelihood, control, threads) {
   rounds <- 4
-  most <- affordable_particles(process, rounds * control$chains * (control$warmup + control$draws), 100, 20000)
-  proposal <- search_particles(process, control$particles %||% min(most, 400), threads)
+  most <- affordable_particles(likelihood, rounds * control$chains * (control$warmup + control$draws), 100, 20000)
+  proposal <- search_particles(likelihood, control$particles %||% min(most, 400))
   if (!is.null(proposal$failed)) {
     return(proposal)
   }
-  particles <- control$particles %||% choose_particles(process, proposal$best[, 1], most, threads)
+  particles <- control$particles %||% choose_particles(likelihood, proposal$best[, 1], most)
   filters <- rounds * control$chains * (control$warmup + control$draws)
-  announce_time(filters * particles * process$cost, min(threads, control$chains))
+  announce_time(filters * particles * likelihood$cost, min(threads, control$chains))
   points <- proposal$best[, rep_len(seq_len(ncol(proposal$best)), control$chains), drop = FALSE]
-  process$workspace <- raw(run_filters(process, points, particles, threads, paths = 1)$bytes)
-  now <- list(
-    points = points, density = rep(-Inf, control$chains), seeds = matrix(0, process$steps + 1, control$chains)
-  )
+  seeds <- likelihood$run(points, particles, paths = 1)$seeds
+  now <- list(points = points, density = rep(-Inf, control$chains), seeds = seeds)
   kept <- vector("list", control$warmup + control$draws)
   report <- progress_reporter("Sampling")
   for (i in seq_along(kept)) {
     for (round in seq_len(rounds)) {
-      now <- particle_move(process, now, proposal, round %% 2 == 0, particles, threads)
+      now <- particle_move(likelihood, now, proposal, round %% 2 == 0, particles)
     }
     kept[[i]] <- now
     if (any(i == (control$warmup * c(1, 2, 4)) %/% 4)) {
@@ -114,7 +116,7 @@ sample_particles <- function(process, control, threads) {
     }
     report(i / length(kept))
   }
-  last <- run_filters(process, matrix(proposal$centre, process$size, 24), particles, threads)
+  last <- likelihood$run(matrix(proposal$centre, likelihood$size, 24), particles)
   sample <- by_chain(kept[-seq_len(control$warmup)], control$chains)
   if (!all(is.finite(sample$density))) {
     return(list(failed = last))
@@ -123,8 +125,8 @@ sample_particles <- function(process, control, threads) {
 }
 
 # Random-walk proposals alternate with independent ones from a t distribution.
-particle_move <- function(process, now, proposal, independent, particles, threads) {
-  size <- process$size
+particle_move <- function(likelihood, now, proposal, independent, particles) {
+  size <- likelihood$size
   chains <- ncol(now$points)
   noise <- proposal$root %*% standard_normals(size, chains)
   rarity <- function(points) {
@@ -135,7 +137,7 @@ particle_move <- function(process, now, proposal, independent, particles, thread
   } else {
     now$points + noise * 2 / sqrt(size)
   }
-  found <- run_filters(process, points, particles, threads, paths = 1)
+  found <- likelihood$run(points, particles, paths = 1)
   gain <- found$total + rarity(points) - now$density - rarity(now$points)
   moved <- which(log(stats::runif(chains)) < gain)
   now$points[, moved] <- points[, moved]

@@ -26,14 +26,26 @@ with_workspace <- function(posterior, threads) {
 
 shared_coordinates <- function(posterior) setdiff(seq_len(posterior$size), c(posterior$own))
 
+# The control with its `algorithm` chosen, and the number of draws that are `kept`.
+settle_algorithm <- function(control, small) {
+  sampled <- control$algorithm == "nuts" || control$algorithm == "auto" && small
+  control$algorithm <- if (sampled) "nuts" else "laplace"
+  control$kept <- if (sampled) control$chains * control$draws else control$laplace_draws
+  control
+}
+
 # Draws from a posterior, given the modes that a search found, the best first.
-draw_posterior <- function(posterior, modes, algorithm, control, threads) {
+draw_posterior <- function(posterior, modes, control, threads) {
   normal <- laplace(posterior, modes[[1]], threads)
-  if (algorithm == "laplace") {
-    return(approximate(posterior, normal, control, threads))
+  sample <- if (control$algorithm == "laplace") {
+    approximate(posterior, normal, control, threads)
+  } else {
+    noise <- standard_normals(posterior$size, control$chains)
+    run_sampler(posterior, normal, noise, control, threads, rivals = rival_modes(posterior, normal, modes, threads))
   }
-  noise <- standard_normals(posterior$size, control$chains)
-  run_sampler(posterior, normal, noise, control, threads, rivals = rival_modes(posterior, normal, modes, threads))
+  c(sample, list(
+    algorithm = control$algorithm, centre = rowMeans(sample$points), best = best_draw(posterior, sample, threads)
+  ))
 }
 
 # Other modes that are nearly as high as the best, with a valley in between.

@@ -6,8 +6,39 @@
 # How many paths the last M-steps, and the fit's means, rest on.
 em_paths <- 32
 
-#' @export
-sample_agents.labm_by_em <- function(fit, conditioned, threads, start) {
+em_method <- function() {
+  drawing_method(
+    "em", "Monte Carlo EM",
+    controls = list(em = c(
+      "epochs", "restarts", "candidates", "sigma_price", "sigma_deals", "e_step", "learning_rate", "accumulator",
+      "updates", "max_iterations", "tolerance", "initial_sd"
+    )),
+    obstacle = function(problem) cannot(problem$intractable) %||% unwise("it gives only one point"),
+    roles = em_roles, redrawn = first_states, sample = sample_em, describe = em_text, point_estimate = TRUE
+  )
+}
+
+# The start's discrete draws that only begin a state.
+first_states <- function(problem) {
+  sites <- problem$conditioned$sites
+  setdiff(sites$id[!sites$in_step & (sites$kind == "choice" | sites$binary)], static_nodes(problem$model))
+}
+
+em_roles <- function(sites, fit) {
+  placed <- sites$kind != "choice" | sites$id %in% static_nodes(fit$model)
+  role <- ifelse(sites$in_step | sites$id %in% fit[["redrawn"]], "held", ifelse(placed, "point", "draw"))
+  unplaced <- which(role == "point" & sites$kind == "choice")
+  if (length(unplaced) > 0) {
+    stop_labm(
+      "model", "The hidden choice `%s` has no gradient, so method = \"em\" cannot fit it.",
+      site_names(fit$model, sites[unplaced[1], ]),
+      remedy = "Leave `method` out."
+    )
+  }
+  replace(role, sites$certain, "mean")
+}
+
+sample_em <- function(fit, conditioned, threads, start) {
   control <- agent_em_control(fit$control)
   em <- em_programs(fit, conditioned, control, threads)
   points <- matrix(0, conditioned$inputs, control$restarts)
@@ -26,7 +57,7 @@ sample_agents.labm_by_em <- function(fit, conditioned, threads, start) {
     stop_labm("model", "No candidate can explain the data.", remedy = "Raise `candidates`, or use another `method`.")
   }
   list(
-    points = em_finish(em, points[, which.min(loss)]), chains = 1, best = 1, algorithm = "em",
+    points = em_finish(em, points[, which.min(loss)]), chains = 1, best = 1,
     restarts = data.frame(restart = seq_along(loss), loss, unconverged_steps = unconverged, steps = sum(spans))
   )
 }
@@ -40,9 +71,10 @@ agent_em_control <- function(control) {
 
 em_programs <- function(fit, conditioned, control, threads) {
   held <- conditioned$sites[conditioned$sites$role == "held", ]
+  roles <- function(sites) em_roles(sites, fit)
   em <- list(
-    first = candidate_stage(fit, conditioned, held, TRUE),
-    later = candidate_stage(fit, conditioned, held[held$in_step, ]),
+    first = candidate_stage(roles, conditioned, held, TRUE),
+    later = candidate_stage(roles, conditioned, held[held$in_step, ]),
     objective = as_core(conditioned, c(conditioned$terms, conditioned$priors)), control = control, threads = threads
   )
   em$free <- setdiff(seq_len(conditioned$inputs), em$first$places)
@@ -139,4 +171,13 @@ em_maximise <- function(em, paths) {
     function(free) -rowMeans(at(free, TRUE)$gradient)[em$free],
     method = "L-BFGS-B"
   )$par
+}
+
+em_text <- function(fit, draws) {
+  best <- fit$restarts[which.min(fit$restarts$loss), ]
+  steps <- best[["steps"]] %||% (fit_sizes(fit)$steps * fit$control$epochs)
+  sprintf(
+    "The EM: the best of %s has a loss of %s, and %d of its %d steps met the tolerance.",
+    count_text(nrow(fit$restarts), "restart"), number_text(best$loss), steps - best$unconverged_steps, steps
+  )
 }

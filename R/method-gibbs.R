@@ -1,29 +1,40 @@
-# A user's model with discrete hidden draws, under "bayes".
+# Gibbs sampling of each agent's path by forward filtering and backward sampling (Touloupou, Finkenstadt and Spencer
+# 2020), with NUTS for the continuous draws.
 
-discrete_posterior <- function(conditioned, threads) {
-  program <- sampled_program(conditioned)
-  core <- core_program(program, ncol(conditioned$data) - 1, conditioned$data)
-  groups <- find_groups(program, core$steps)
-  regroup <- function(budget) core_groups(program, groups, core$steps, budget)
-  first <- regroup(max(path_budget[1], min(path_budget[2], 5e5 %/% core$steps)))
-  size <- program_size(program, "revising")
-  check_memory(
-    threads * (
-      (2 * size$tape + (2 * first$budget + 32) * (4 + first$draws / 2)) * (core$steps + 2) + 3 * first$cells +
-        2 * size$workspace * (first$draws + 2)
-    ) + 600 * conditioned$inputs + 20 * program$held, "This fit", "Use fewer steps, agents or threads."
+gibbs_method <- function() {
+  drawing_method(
+    "bayes", "Gibbs sampling",
+    controls = list(gibbs = c("paths", "counts", "chains", "warmup", "draws", "acceptance", "max_depth")),
+    obstacle = function(problem) {
+      cannot(problem$intractable %||% problem$reducible) %||% unwise(blocked_text(problem)) %||%
+        unwise(if (problem$few && has_accumulating_state(problem$conditioned)) {
+          "a few hidden values at a time add up to a state with many values"
+        })
+    },
+    reason = function(problem) {
+      "the discrete hidden draws can be redrawn exactly, and nothing blocks the gradient for the rest"
+    },
+    roles = gradient_roles, sample = sample_discrete, revise = exact_count_control, likelihood = summed_likelihood,
+    describe = function(fit, draws) {
+      sprintf(
+        "Posterior by redrawing the discrete states exactly, in %s%s: %s", count_text(fit$diagnostics$groups, "group"),
+        if (nrow(fit$draws$points) > 0) ", and NUTS for the rest" else "", draws
+      )
+    },
+    notes = count_notes, problems = gibbs_problems,
+    remedy = function(fit) "Raise `warmup` and `draws` in labm_control()."
   )
-  held <- program$arguments[program$outputs + 1, 1] + 1
-  lowest <- as.integer(program$op[program$outputs + 1] == "choice_mass")
-  c(core, coordinate_layout(conditioned), list(
-    cost = 2 * program_cost(core), groups = first, regroup = regroup, group_count = max(groups$items$group),
-    independent = all(groups$alone),
-    first_held = rep(lowest, program$size[held] * core$steps^(held > program$first_step))
-  ))
 }
 
-#' @export
-sample_agents.labm_by_gibbs <- function(fit, conditioned, threads, start) {
+gibbs_problems <- function(found) {
+  c(
+    if (isTRUE(found$between > 0.05 || found$stuck > 0)) "the chains disagree about the discrete states",
+    if (isTRUE(found$skipped > 0)) "some discrete draws had too many values to be redrawn",
+    if (isTRUE(found$lost > 0)) "some paths met impossible values, and were dropped"
+  )
+}
+
+sample_discrete <- function(fit, conditioned, threads, start) {
   warn_if_blocked(fit$blocks)
   posterior <- discrete_posterior(conditioned, threads)
   judge <- function(sample) {
@@ -38,7 +49,7 @@ sample_agents.labm_by_gibbs <- function(fit, conditioned, threads, start) {
   if (!is.null(sample$failed)) {
     stop_impossible(conditioned, posterior, sample$failed)
   }
-  c(with_disagreement(sample), algorithm = "gibbs")
+  with_disagreement(sample)
 }
 
 with_disagreement <- function(sample) {
@@ -54,16 +65,17 @@ stop_impossible <- function(conditioned, posterior, miss) {
 }
 
 # Where no two agents share a term, their states are summed out exactly, or with little noise.
-#' @export
-step_logliks.labm_by_gibbs <- function(fit, chosen, particles) {
+summed_likelihood <- function(fit, chosen, threads) {
   conditioned <- conditioned_fit(fit)
-  placed <- conditioned$sites[conditioned$sites$role == "point", ]
   conditioned$priors <- list()
-  posterior <- discrete_posterior(conditioned, default_threads())
-  if (!posterior$independent || any(placed$in_step)) {
-    return(filtered_terms(fit, chosen, particles))
+  posterior <- discrete_posterior(conditioned, threads)
+  if (!posterior$independent || any(conditioned$sites$in_step[conditioned$sites$role == "point"])) {
+    return(filtered_likelihood(fit, chosen, threads))
   }
-  draws <- lapply(fit$draws[c("points", "held")], function(x) x[, chosen, drop = FALSE])
-  found <- with_seed(fit$key[1], run_sweeps(posterior, draws$points, draws$held, 0, default_threads()))
-  scored_steps(found$by_step, conditioned)
+  # The sums are measured from values that are possible at the same point.
+  run <- function(points, ...) {
+    list(loglik = run_sweeps(posterior, points, fit$draws$held[, chosen, drop = FALSE], 0, threads)$by_step)
+  }
+  likelihood <- new_likelihood(posterior$size, posterior$cost, TRUE, run)
+  c(likelihood, list(points = fit$draws$points[, chosen, drop = FALSE]))
 }

@@ -1,18 +1,47 @@
-# Particle marginal Metropolis-Hastings on a user's model.
+# Particle marginal Metropolis-Hastings (Andrieu, Doucet and Holenstein 2010).
 
-#' @export
-sample_agents.labm_by_particle <- function(fit, conditioned, threads, start) {
+particle_method <- function() {
+  drawing_method(
+    "particle", "particle MCMC",
+    controls = list(particle = c("chains", "warmup", "draws", "paths", "particles")),
+    obstacle = function(problem) {
+      cannot(problem$intractable) %||% unwise(if (!problem$few) "too much is hidden for particles")
+    },
+    roles = function(sites, fit) ifelse(particle_parameters(fit$model, sites), "point", "draw"),
+    redrawn = function(problem) integer(), sample = sample_filtered,
+    describe = function(fit, draws) {
+      sprintf("Posterior by %s particles: %s", number_text(fit$diagnostics$particles), draws)
+    },
+    problems = particle_problems,
+    remedy = function(fit) "Raise `particles` or `draws` in labm_control(), or try method = \"bayes\"."
+  )
+}
+
+sample_filtered <- function(fit, conditioned, threads, start) {
+  likelihood <- particle_likelihood(as_process(conditioned, c(conditioned$terms, conditioned$priors)), threads)
   control <- fit$control
-  process <- as_process(conditioned, c(conditioned$terms, conditioned$priors))
-  sample <- (if (process$size == 0) smooth_particles else sample_particles)(process, control, threads)
+  sample <- if (likelihood$size == 0) {
+    smooth_particles(likelihood, control)
+  } else {
+    sample_particles(likelihood, control, threads)
+  }
   if (!is.null(sample$failed)) {
     if (sum(sample$failed$lost) > 0) {
-      stop_unexplained(conditioned, standard_normals(process$size, 50), threads)
+      stop_unexplained(conditioned, standard_normals(likelihood$size, 50), threads)
     }
     stop_labm(
       "model", "No particle can explain the data at step %d.", max(colSums(is.finite(sample$failed$loglik))),
       remedy = "Raise `particles` in labm_control(), widen the priors, or observe with more noise."
     )
   }
-  c(sample, algorithm = "particle")
+  sample
+}
+
+particle_problems <- function(found) {
+  c(
+    if (isTRUE(found$loglik_sd > 3) || isTRUE(found$distinct < 30)) {
+      sprintf("%s particles are too few to follow the data", number_text(found$particles))
+    },
+    if (isTRUE(found$lost > 0)) "some particles met impossible values, and were dropped"
+  )
 }

@@ -1,17 +1,10 @@
 # A forecast from a fit by simulation. The runs that ended most like the data are made again and
 # go on, and a regression takes out what is left of their difference from the data.
 
-#' @export
-forecast_origin.labm_by_simulation <- function(fit) fit[c("model", "trace", "method", "near", "key", "steps")]
-
-#' @export
-forecast_size.labm_by_simulation <- function(fit, horizon, nsim) {
-  6 * nsim * horizon * sum(variable_sizes(fit$model, "steps"))
-}
-
-#' @export
-run_forecast.labm_by_simulation <- function(recipe, level, threads) {
+forecast_simulated <- function(recipe, level, threads) {
   fit <- recipe$origin
+  cells <- recipe$nsim * recipe$horizon * sum(variable_sizes(fit$model, "steps"))
+  check_memory(6 * cells, "This forecast", "Lower `nsim` or `horizon`.")
   model <- recipe$scenario$model %||% fit$model
   origin <- step_count(fit)
   # A function cannot go on twice from one past.
@@ -67,16 +60,11 @@ adjusted_cells <- function(values, gaps, level) {
 }
 
 continue_translated <- function(ahead, threads) {
-  past <- list(graph = read_program(ahead$fitted$program), model = ahead$fitted, inputs = 0)
-  core <- core_program(as_program(past, outputs = handed_ids(ahead$fitted)), ahead$origin)
   seeds <- unique(ahead$past)
   draws <- list(points = matrix(0, 0, length(seeds)), seeds = step_seeds(seeds, ahead$origin))
-  handed <- run_batch(new_batch(core, seq_along(seeds), draws, c(1L, 1L)), NULL, threads, only_last = TRUE)
-  future <- future_model(ahead$model, ahead$fitted)
-  program <- as_program(future, outputs = variable_ids(ahead$model, "steps"), checked = checked_ids(ahead$model))
-  batch <- new_batch(
-    core_program(program, ahead$horizon, origin = ahead$origin), match(ahead$past, seeds),
-    list(points = do.call(rbind, c(list(draws$points), handed))), ahead$seeds[1:2]
-  )
+  past <- function(core) new_batch(core, seq_along(seeds), draws, c(1L, 1L))
+  future <- continue_runs(unconditioned(ahead$fitted), past, ahead$model, threads, steps = ahead$origin)
+  outputs <- variable_ids(ahead$model, "steps")
+  batch <- future_batch(future, outputs, ahead$horizon, match(ahead$past, seeds), ahead$seeds[1:2])
   batch_runs(batch, ahead$model, 0, threads)
 }

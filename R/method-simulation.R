@@ -3,28 +3,38 @@
 # For one trace, the shares of the runs that each round makes.
 round_shares <- c(0.4, 0.3, 0.3)
 
-#' @export
-run_fit.labm_by_simulation <- function(model, trace, settings, start) {
-  settings$result %||% fit_by_simulation(list(trace), settings)[[1]]
+simulation_method <- function() {
+  new_method(
+    "simulation", "approximate Bayesian computation",
+    controls = list(simulation = "simulations"), obstacle = function(problem) NULL,
+    run = function(problem, threads, start) fit_by_simulation(list(problem), threads)[[1]],
+    together = fit_by_simulation, follow = follow_simulated, forecast = forecast_simulated,
+    describe = function(fit, draws) {
+      sprintf(
+        "Approximate posterior from %s, of which %s were learnt from: %s",
+        count_text(fit$diagnostics$simulations, "run"), number_text(fit$diagnostics$used), draws
+      )
+    },
+    notes = simulation_notes, problems = simulation_problems,
+    remedy = function(fit) "See plot(fit, type = \"check\"). Widen the priors, mend the model, or raise `simulations`."
+  )
 }
 
-#' @export
-shared_results.labm_by_simulation <- function(settings, traces) fit_by_simulation(traces, settings)
-
-fit_by_simulation <- function(traces, settings) {
-  model <- settings$model
+fit_by_simulation <- function(problems, threads) {
+  model <- problems[[1]]$model
+  traces <- lapply(problems, `[[`, "trace")
   steps <- max(vapply(traces, step_count, 0))
   data <- lapply(traces, observed_data, model, steps)
   seen <- lapply(data, seen_cells_of)
-  plan <- table_plan(model, Reduce(either_seen, seen), steps, settings$threads)
-  total <- settings$control$simulations %||% 2000
+  plan <- table_plan(model, Reduce(either_seen, seen), steps, threads)
+  total <- problems[[1]]$control$simulations %||% 2000
   made <- make_rounds(plan, data, if (length(traces) == 1 && total >= 500) round_shares * total else total)
   results <- vector("list", length(traces))
   report <- progress_reporter("Learning from the runs")
   for (alike in split(seq_along(seen), match(seen, seen))) {
     regression <- learn_table(made$runs, plan, data[alike])
     for (i in seq_along(alike)) {
-      results[[alike[i]]] <- simulation_result(regression, i, made, plan, traces[[alike[i]]], settings$plan$reason)
+      results[[alike[i]]] <- simulation_result(regression, i, made, plan, traces[[alike[i]]])
       report(mean(lengths(results) > 0))
     }
   }
@@ -116,13 +126,13 @@ learn_table <- function(runs, plan, data) {
   )
 }
 
-simulation_result <- function(regression, i, made, plan, trace, reason) {
+simulation_result <- function(regression, i, made, plan, trace) {
   given <- lapply(regression$given, function(x) x[i, , drop = FALSE])
   parameters <- regression$learner$scale$from(posterior_scores(regression$learner, given$statistics))
   paths <- simulated_paths(regression, given, made$runs, plan, regression$data[[i]], parameters, step_count(trace))
   remaining <- (row_sd(t(parameters)) / row_sd(t(made$prior)))[is_varying(made$prior)]
   fit <- c(paths[c("start", "steps", "predicted", "quantiles", "near")], list(
-    model = plan$model, method = "simulation", algorithm = "simulation", reason = reason,
+    model = plan$model, method = "simulation", algorithm = "simulation",
     draws = list(parameters = parameters, chains = 1), key = draw_key(),
     diagnostics = c(regression$check, list(
       simulations = made$count, used = length(made$runs$seed), failed = sum(!is.na(made$failed)),
@@ -130,11 +140,11 @@ simulation_result <- function(regression, i, made, plan, trace, reason) {
       outside = regression$outlying(regression$summaries$data[i, ])
     ))
   ))
-  c(fit, follow_fit(fit, 0.9, 1)["intervals"])
+  tell_findings(fit)
+  c(fit, follow_simulated(fit, 0.9, 1)["intervals"])
 }
 
-#' @export
-follow_fit.labm_by_simulation <- function(fit, level, threads) {
+follow_simulated <- function(fit, level, threads) {
   bounds <- lapply(c(lower = 1 - level, upper = 1 + level) / 2, function(chance) {
     lapply(c(start = "start", steps = "steps"), function(block) {
       Map(
@@ -146,27 +156,13 @@ follow_fit.labm_by_simulation <- function(fit, level, threads) {
   list(intervals = c(list(level = level), bounds))
 }
 
-#' @export
-is_sound.labm_by_simulation <- function(fit) {
-  is_agent_trace(fit$trace) && is.matrix(fit$draws$parameters) && step_count(fit) == step_count(fit$trace) &&
-    identical(names(fit$steps), names(fit$quantiles$steps))
-}
-
-#' @export
-fit_loglik.labm_by_simulation <- function(fit) NA_real_
-
-#' @export
-fit_elpd.labm_by_simulation <- function(fit) NA_real_
-
 # A posterior that keeps this much of the prior's spread has learnt little.
 uninformed_share <- 0.8
 
-#' @export
-fit_notes.labm_by_simulation <- function(fit) {
+simulation_notes <- function(fit) {
   found <- fit$diagnostics
   uninformed <- names(which(found$remaining > uninformed_share))
   c(
-    reason_text(fit),
     if (!is.null(found$coverage)) {
       sprintf(
         "On %d runs that were held back, 90%% intervals held the truth %.0f%% of the time.", found$held_back,
@@ -178,8 +174,7 @@ fit_notes.labm_by_simulation <- function(fit) {
   )
 }
 
-#' @export
-tell_findings.labm_by_simulation <- function(fit) {
+tell_findings <- function(fit) {
   found <- fit$diagnostics
   if (found$failed > 0) {
     warn_labm(
@@ -187,6 +182,21 @@ tell_findings.labm_by_simulation <- function(fit) {
     )
   }
   if (any(found$remaining > uninformed_share, na.rm = TRUE)) {
-    inform_labm("%s", grep("hardly inform", fit_notes(fit), value = TRUE))
+    inform_labm("%s", grep("hardly inform", simulation_notes(fit), value = TRUE))
   }
+}
+
+simulation_problems <- function(found) {
+  c(
+    if (length(found$outside) > 0) {
+      sprintf("the data lie outside all that the model produces, in %s", list_text(found$outside, 3, quote = FALSE))
+    },
+    if (isTRUE(found$held_back > 0) && min(found$coverage) < 0.85 - 3 * 0.3 / sqrt(found$held_back)) {
+      sprintf(
+        "on runs that were held back, only %.0f%% of the 90%% intervals of %s held the truth",
+        100 * min(found$coverage),
+        names(which.min(found$coverage))
+      )
+    }
+  )
 }

@@ -1,26 +1,63 @@
-# A user's model under "bayes".
+# Hamiltonian Monte Carlo by NUTS (Hoffman and Gelman 2014), or the Laplace approximation, where all that is hidden is
+# continuous.
 
-as_posterior <- function(conditioned, threads) {
-  core <- as_core(conditioned, c(conditioned$terms, conditioned$priors))
-  size <- program_size(core$program, "reversing")
-  check_memory(
-    threads * (2 * size$workspace + size$tape * core$steps) + 600 * conditioned$inputs, "This fit",
-    "Use fewer steps, agents or threads."
+smooth_method <- function() {
+  common <- c("algorithm", "paths", "counts")
+  drawing_method(
+    "bayes", "NUTS or the Laplace approximation",
+    controls = list(
+      nuts = c(common, "chains", "warmup", "draws", "acceptance", "max_depth"), laplace = c(common, "laplace_draws"),
+      exact = c(common, "laplace_draws")
+    ),
+    obstacle = function(problem) {
+      cannot(problem$intractable %||% problem$reducible) %||%
+        cannot(if (length(problem$redrawn) > 0) "some hidden draws are discrete") %||% unwise(blocked_text(problem))
+    },
+    reason = function(problem) {
+      paste0("the hidden draws are continuous", if (length(problem$normal) > 0) ", or counts that may be large")
+    },
+    roles = gradient_roles, sample = sample_smooth, revise = exact_count_control, describe = smooth_text,
+    notes = count_notes, problems = laplace_problems, remedy = smooth_remedy
   )
-  c(core, coordinate_layout(conditioned), cost = 2 * program_cost(core))
 }
 
-# A posterior's `size` and `own`. The start's smallest draws are the shared coordinates.
-coordinate_layout <- function(conditioned) {
-  sites <- conditioned$sites[conditioned$sites$role == "point" & !conditioned$sites$in_step, ]
-  sites <- sites[order(sites$count), ]
-  few <- sites[cumsum(sites$count) <= 24, ]
-  shared <- unlist(Map(function(before, count) before + seq_len(count), few$before, few$count))
-  list(size = conditioned$inputs, own = matrix(setdiff(seq_len(conditioned$inputs), shared)))
+blocked_text <- function(problem) {
+  if (nrow(problem$blocks) > 0) sprintf("the gradient is blocked at %s", problem$blocks$line[1])
 }
 
-#' @export
-sample_agents.labm_by_bayes <- function(fit, conditioned, threads, start) {
+smooth_text <- function(fit, draws) {
+  found <- fit$diagnostics
+  switch(fit$algorithm,
+    nuts = paste("Posterior by NUTS:", draws),
+    laplace = if (isTRUE(found$refined)) {
+      paste("The Laplace approximation failed its check, and NUTS refined it:", draws)
+    } else {
+      sprintf("Posterior by the Laplace approximation%s: %s", if (isTRUE(found$trusted)) ", checked" else "", draws)
+    },
+    exact = "No hidden draw bears on the data, so the rest comes from the prior."
+  )
+}
+
+laplace_problems <- function(found) {
+  c(
+    if (is.null(found$table) && isFALSE(found$converged)) "the search for the posterior mode had not settled",
+    if (isFALSE(found$trusted) && !found$refined) {
+      "the Laplace approximation fails its check, and the model is too large to refine it"
+    }
+  )
+}
+
+smooth_remedy <- function(fit) {
+  if (!is.null(fit$diagnostics$trusted)) {
+    return("Use labm_control(algorithm = \"nuts\"), or estimate fewer parameters.")
+  }
+  paste(
+    if (any(fit$diagnostics$depth < 8)) "Try labm_control(max_depth = 8), and then raise" else "Raise",
+    "`warmup`, `draws` or `acceptance` in labm_control(), or estimate fewer parameters."
+  )
+}
+
+sample_smooth <- function(fit, conditioned, threads, start) {
   control <- fit$control
   if (conditioned$inputs == 0) {
     return(list(points = matrix(0, 0, control$laplace_draws), chains = 1, best = 1, algorithm = "exact"))
@@ -28,13 +65,9 @@ sample_agents.labm_by_bayes <- function(fit, conditioned, threads, start) {
   warn_if_blocked(fit$blocks)
   posterior <- with_workspace(as_posterior(conditioned, threads), threads)
   iterations <- control$chains * (control$warmup + control$draws)
-  algorithm <- control$algorithm
-  if (algorithm == "auto") {
-    algorithm <- if (posterior$size <= 5000 && posterior$cost * iterations < 1e10) "nuts" else "laplace"
-  }
+  control <- settle_algorithm(control, posterior$size <= 5000 && posterior$cost * iterations < 1e10)
   check_memory(
-    6 * posterior$size * if (algorithm == "nuts") control$chains * control$draws else control$laplace_draws,
-    "This fit", "Lower `draws` or `laplace_draws` in labm_control()."
+    6 * posterior$size * control$kept, "This fit", "Lower `draws` or `laplace_draws` in labm_control()."
   )
   # Smaller steps cost a cheap model little, and spare it most divergences.
   if (posterior$cost < 2e4 && !is_given(control, "acceptance")) {
@@ -44,8 +77,7 @@ sample_agents.labm_by_bayes <- function(fit, conditioned, threads, start) {
   if (!is.finite(modes[[1]]$density)) {
     stop_unexplained(conditioned, standard_normals(posterior$size, 20), threads)
   }
-  sample <- draw_posterior(posterior, modes, algorithm, control, threads)
-  c(sample, algorithm = algorithm, best = best_draw(posterior, sample, threads))
+  draw_posterior(posterior, modes, control, threads)
 }
 
 warn_if_blocked <- function(blocks) {

@@ -79,7 +79,7 @@ plot_steps <- function(object, variables, level, truth) {
   table[table$variable %in% names(object$predicted), c("lower", "upper")] <- NA
   dots <- if (is_agent_trace(truth)) agent_plot_table(truth, variables)
   agent_plot(table, c(
-    "Lines: estimates.", if (object$method != "em") sprintf("Bands: %s%% intervals.", 100 * level),
+    "Lines: estimates.", if (!is_point_estimate(object)) sprintf("Bands: %s%% intervals.", 100 * level),
     if (any(dots$size <= 5)) "Dots: the data, or the truth."
   )) + agent_lines(table, safe_colours[["blue"]]) + few_dots(dots)
 }
@@ -99,7 +99,7 @@ plot_start <- function(fit, level, truth) {
     ggplot2::facet_wrap("variable", scales = "free") +
     ggplot2::scale_x_continuous(breaks = NULL) +
     ggplot2::labs(x = "Elements, in order of their estimates", y = "Value at the start", caption = caption_text(c(
-      if (fit$method != "em") sprintf("Lines: %s%% intervals.", 100 * level),
+      if (!is_point_estimate(fit)) sprintf("Lines: %s%% intervals.", 100 * level),
       if (!all(is.na(table$truth))) "Crosses: the truth."
     )))
 }

@@ -109,7 +109,7 @@ comparable_truth <- function(truth, x) {
 }
 
 plot_history <- function(fit, shown, truth) {
-  if (fit$method != "em") {
+  if (!is_point_estimate(fit)) {
     stop_argument("`type = \"history\"` is for fits by the EM.")
   }
   history <- fit$history[, , shown, , drop = FALSE]

@@ -61,7 +61,7 @@ plot_overview <- function(fit, shown, level, field = "income", panels = 1:2) {
       expand = ggplot2::expansion(0.025)
     ) +
     ggplot2::labs(x = "Mean income, as a ratio to the city's", y = NULL, caption = caption_text(c(
-      if (fit$method != "em") sprintf("Lines: %s%% intervals.", 100 * level), rank_text(length(shown)),
+      if (!is_point_estimate(fit)) sprintf("Lines: %s%% intervals.", 100 * level), rank_text(length(shown)),
       if (!is.null(money)) {
         sprintf("A ratio of 1 is %s in the money of %s.", number_text(signif(money$mean, 3)), money$time)
       }

@@ -4,9 +4,8 @@
 # The programs for the `first` step, which includes the start's draws, or for any later one. Their inputs are the
 # start's coordinates and then the states. `sample` gives the `held` draws and the terms, and `advance` takes draws
 # as further inputs, and gives the next states.
-candidate_stage <- function(fit, conditioned, held, first = FALSE) {
+candidate_stage <- function(roles, conditioned, held, first = FALSE) {
   model <- conditioned$model
-  roles <- site_roles(model, "em", "normal", fit[["redrawn"]])
   data <- conditioned$data[seq_len(sum(observed_table(model)$size)), , drop = FALSE]
   sampler <- condition_model(model, data, function(sites) sub("held", "draw", roles(sites)))
   if (!first) restart_states(sampler)

@@ -189,14 +189,15 @@ restart_states <- function(conditioned) {
   }
 }
 
-conditioned_fit <- function(fit, replicas = FALSE) {
-  roles <- site_roles(fit$model, fit$method, fit$control$counts, fit[["redrawn"]])
-  condition_model(fit$model, data_table(fit$trace, fit$model), roles, replicas)
-}
-
 as_core <- function(conditioned, ..., steps = ncol(conditioned$data) - 1) {
   core_program(as_program(conditioned, ...), steps, conditioned$data)
 }
 
 # A table of data in which nothing is missing.
 complete_data <- function(model, steps = 1) matrix(1, sum(observed_table(model)$size), steps + 1)
+
+# Where the coordinates of these draws are among the inputs.
+site_inputs_at <- function(sites) as.integer(rep(sites$before, sites$count) + sequence(sites$count))
+
+# A model with no data, in the same form.
+unconditioned <- function(model) list2env(list(graph = read_program(model$program), model = model, inputs = 0))

@@ -29,8 +29,7 @@ typical_variances <- function(conditioned, sites, nodes, steps, batch, threads) 
 # Whether the counts are large in a fair share of runs from the prior.
 may_be_large <- function(conditioned, sites, steps) {
   large <- large_variance(conditioned)
-  model <- conditioned$model
-  conditioned <- list(graph = read_program(model$program), model = model, inputs = 0)
+  conditioned <- unconditioned(conditioned$model)
   draws <- Filter(function(node) node$op %in% names(families), graph_nodes(conditioned$graph))
   own <- vapply(draws, function(node) paste(node$detail, node$in_step), "")
   found <- typical_variances(
@@ -42,7 +41,7 @@ may_be_large <- function(conditioned, sites, steps) {
 
 # The variables whose counts a fit took as normal, though they came out small.
 small_counts <- function(fit, conditioned, threads) {
-  normal <- is_loose(conditioned$sites) & conditioned$sites$role == "point" & fit$method == "bayes"
+  normal <- is_loose(conditioned$sites) & conditioned$sites$role == "point"
   if (!any(normal)) {
     return(character())
   }
@@ -53,17 +52,18 @@ small_counts <- function(fit, conditioned, threads) {
   unique(sub(" [a-z_]+$", "", rownames(found)[apply(found, 1, stats::median) < large_variance(conditioned)]))
 }
 
-# Says what becomes of such a fit.
-refits_exactly <- function(small, control) {
+# NULL, or the control with which a fit starts again because its counts came out small.
+exact_count_control <- function(fit, conditioned, threads) {
+  small <- small_counts(fit, conditioned, threads)
   problem <- sprintf("The hidden counts in %s are too small to be taken as normal", list_text(small, quote = FALSE))
-  if (is_given(control, "counts")) {
+  if (length(small) > 0 && is_given(fit$control, "counts")) {
     warn_labm(
       "approximation", "%s, so the fit may be wrong.", problem, remedy = "Leave `counts` out of labm_control()."
     )
-    return(FALSE)
+  } else if (length(small) > 0) {
+    inform_labm("%s, so the fit starts again and takes them exactly.", problem)
+    replace(fit$control, "counts", "exact")
   }
-  inform_labm("%s, so the fit starts again and takes them exactly.", problem)
-  TRUE
 }
 
 # The chosen draws with every loose count made a whole number that its draw could give. The
@@ -101,4 +101,14 @@ round_in_turn <- function(values) {
     total <- total %% 1
   }
   whole
+}
+
+count_notes <- function(fit) {
+  counts <- fit$hidden[fit$hidden$kind == "count" & fit$hidden$role != "redrawn", ]
+  if (NROW(counts) > 0) {
+    sprintf(
+      "The hidden counts in %s were taken as %s.", list_text(unique(counts$variable), quote = FALSE),
+      if (counts$role[1] == "mean") "their means" else "normal draws with the same mean and variance"
+    )
+  }
 }

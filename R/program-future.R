@@ -28,7 +28,7 @@ drawn_variables <- function(model) {
 
 # The conditioned model that goes on from what `fitted` hands over, in the order of handed_ids().
 future_model <- function(model, fitted, anchors = character()) {
-  conditioned <- list2env(list(graph = read_program(model$program), model = model, inputs = 0))
+  conditioned <- unconditioned(model)
   handed <- handed_ids(fitted, anchors)
   own <- c(
     start_sites(model), drawn_variables(model), variable_ids(model, "states"), variable_ids(model, "start")[anchors]
@@ -52,8 +52,18 @@ future_model <- function(model, fitted, anchors = character()) {
   conditioned
 }
 
-# The handed values of the chosen draws, as inputs for the future.
-hand_over <- function(conditioned, batch, threads, anchors = character()) {
-  core <- as_core(conditioned, outputs = handed_ids(conditioned$model, anchors))
-  run_batch(batch(core), conditioned$model, threads, only_last = TRUE)
+# Takes the replicates of `batch(core)` to the end of the `past`, a conditioned model. Returns `model` ready to go on,
+# with the values that they have `handed` over.
+continue_runs <- function(past, batch, model, threads, anchors = character(), steps = ncol(past$data) - 1) {
+  runs <- batch(as_core(past, outputs = handed_ids(past$model, anchors), steps = steps))
+  future <- future_model(model, past$model, anchors)
+  future$handed <- c(list(matrix(0, 0, length(runs$draw))), run_batch(runs, past$model, threads, only_last = TRUE))
+  future$origin <- steps
+  future
+}
+
+# `chosen` has the replicate of the past that each one continues.
+future_batch <- function(future, outputs, steps, chosen, key, checked = checked_ids(future$model)) {
+  core <- core_program(as_program(future, outputs = outputs, checked = checked), steps, origin = future$origin)
+  new_batch(core, chosen, list(points = do.call(rbind, future$handed)), key)
 }

@@ -43,12 +43,9 @@ start_draws <- function(fit, conditioned, threads) {
   name_draws(run_batch(fit_batch(fit, core, seq_len(count)), fit$model, threads), fit$model, count)
 }
 
-#' @export
-follow_fit.labm_agent_model <- function(fit, level, threads) {
+# The `mean` and `intervals` of every variable, and the `predicted` data, over the chosen draws.
+summarise_paths <- function(fit, conditioned, chosen, level, threads) {
   model <- fit$model
-  conditioned <- conditioned_fit(fit, replicas = TRUE)
-  count <- if (fit$method == "em") 100 else ncol(fit$draws$points)
-  chosen <- spread_draws(fit, min(fit$control$paths, count))
   stepping <- observed_table(model)$in_step
   replicas <- unlist(conditioned$replicas[stepping])
   outputs <- list(

@@ -1,29 +1,9 @@
 # The part that each hidden draw plays in a fit.
 
-# What each method does with each hidden draw. `redrawn` has the ids of those that "bayes" takes exactly, or
-# of the start's that the EM samples. Its stored fits may have none of those.
-site_roles <- function(model, method, counts, redrawn = NULL) {
-  function(sites) {
-    role <- switch(method,
-      particle = ifelse(particle_parameters(model, sites), "point", "draw"),
-      em = ifelse(
-        sites$in_step | sites$id %in% redrawn, "held",
-        ifelse(sites$kind != "choice" | sites$id %in% static_nodes(model), "point", "draw")
-      ),
-      bayes = ifelse(
-        sites$id %in% redrawn, "redrawn", ifelse(sites$kind == "count" & counts == "mean", "mean", "point")
-      )
-    )
-    unplaced <- which(role == "point" & sites$kind == "choice")[1]
-    if (!is.na(unplaced)) {
-      stop_labm(
-        "model", "The hidden choice `%s` has no gradient, so method = \"%s\" cannot fit it.",
-        site_names(model, sites[unplaced, ]), method,
-        remedy = "Leave `method` out."
-      )
-    }
-    replace(role, sites$certain & method != "particle", "mean")
-  }
+# Under a method that follows a gradient. The draws that the fit has `redrawn` stay whole numbers.
+gradient_roles <- function(sites, fit) {
+  role <- ifelse(sites$kind == "count" & identical(fit$control$counts, "mean"), "mean", "point")
+  replace(replace(role, sites$id %in% fit[["redrawn"]], "redrawn"), sites$certain, "mean")
 }
 
 # Particles cannot learn what no step redraws, so up to 20 such numbers are sampled

@@ -45,7 +45,7 @@ pick_runs <- function(values, at) lapply(values, function(x) x[, at, drop = FALS
 step_seeds <- function(seeds, steps) outer(0:steps, seeds * 2^20, "+")
 
 run_translated <- function(model, seeds, steps, fixed, threads) {
-  conditioned <- list2env(list(graph = read_program(model$program), model = model, inputs = 0))
+  conditioned <- unconditioned(model)
   ids <- variable_ids(model, "start")
   for (name in names(fixed)) {
     redirect(conditioned$graph, ids[[name]], new_inputs(conditioned, nrow(fixed[[name]])))

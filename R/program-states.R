@@ -7,7 +7,7 @@ most_states <- 12
 # `means` are the fit's own, which are all that a variable of 0 or 1 needs.
 state_chances <- function(fit, conditioned, means, threads) {
   program <- fit$model$program
-  if (fit$method == "em" || any(is_loose(conditioned$sites))) {
+  if (any(is_loose(conditioned$sites))) {
     return(list())
   }
   ids <- variable_ids(fit$model, "steps")

@@ -24,7 +24,7 @@ agent_sections <- function(fit) {
     if (nrow(terms) > 0) {
       html_section(
         "What the data taught",
-        if (fit$method != "em") {
+        if (!is_point_estimate(fit)) {
           shown(plot_priors(fit, terms$term), "Where the two agree, the data say little.")
         },
         html_table(data.frame(

@@ -8,7 +8,7 @@ identify_agents <- function(x, estimate, ...) {
     fit_labm(x, ...)
   } else {
     check_no_dots(...)
-    if (x$method == "em") fit_labm(x$trace, x$model, control = x$control, seed = x$key[1]) else check_fit(x, "x")
+    if (is_point_estimate(x)) fit_labm(x$trace, x$model, control = x$control, seed = x$key[1]) else check_fit(x, "x")
   }
   posterior <- fit$draws$parameters[, utils::head(seq_len(ncol(fit$draws$parameters)), 300), drop = FALSE]
   if (ncol(posterior) == 0) {

@@ -4,7 +4,7 @@
 test_survey <- function(plan) {
   trace <- plan$trace
   figures <- place_figures(trace)
-  if (nrow(figures) == 0 || plan$settings$method == "em" || !is.null(plan$model) && !is_city_model(plan$model)) {
+  if (nrow(figures) == 0 || is_point_estimate(plan$settings) || !is.null(plan$model) && !is_city_model(plan$model)) {
     return(NULL)
   }
   hidden <- latest_figures(figures)

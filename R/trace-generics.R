@@ -4,9 +4,7 @@
 # The classes that methods are chosen by, for a model or for a result that holds one. They
 # are worked out at each call, so stored and hand-edited objects need carry none of them.
 kind_of <- function(x) {
-  is_model <- inherits(x, c("labm_model", "labm_agent_model"))
-  method <- if (!is_model && is.list(x)) c(x[["algorithm"]], x[["method"]])
-  structure(list(), class = c(sprintf("labm_by_%s", method), model_kind(if (is_model) x else x[["model"]])))
+  structure(list(), class = model_kind(if (inherits(x, c("labm_model", "labm_agent_model"))) x else x[["model"]]))
 }
 
 model_kind <- function(model) UseMethod("model_kind")
@@ -33,25 +31,7 @@ for_agents <- function(trace, model) UseMethod("for_agents")
 settle_fit <- function(settings, trace) UseMethod("settle_fit", kind_of(settings))
 
 # The fields that the estimator gives to a fit.
-run_fit <- function(model, trace, settings, start) UseMethod("run_fit", kind_of(settings))
-
-# For traces that are fitted together: what run_fit() is to give for each, if they can share their work.
-shared_results <- function(settings, traces) UseMethod("shared_results", kind_of(settings))
-
-#' @export
-shared_results.default <- function(settings, traces) NULL
-
-# Messages and warnings for a new fit, besides those about its convergence.
-tell_findings <- function(fit) UseMethod("tell_findings", kind_of(fit))
-
-#' @export
-tell_findings.default <- function(fit) NULL
-
-# The class that a result has besides `labm_fit` or `labm_forecast`, which is `noun`.
-result_class <- function(model, noun) UseMethod("result_class")
-
-#' @export
-result_class.default <- function(model, noun) NULL
+run_fit <- function(model, trace, settings, start) UseMethod("run_fit", kind_of(model))
 
 is_sound <- function(fit) UseMethod("is_sound", kind_of(fit))
 
@@ -117,23 +97,11 @@ fit_scenario <- function(fit, model, horizon) UseMethod("fit_scenario", kind_of(
 # The little of a fit that a forecast needs in order to be made again.
 forecast_origin <- function(fit) UseMethod("forecast_origin", kind_of(fit))
 
-# The doubles that a forecast holds at its peak.
-forecast_size <- function(fit, horizon, nsim) UseMethod("forecast_size", kind_of(fit))
-
 run_forecast <- function(recipe, level, threads) UseMethod("run_forecast", kind_of(recipe$origin))
 
 # The forecast of what is observed, and what print() shows of it: `when`, and the `rows`.
 forecast_table <- function(x) UseMethod("forecast_table", kind_of(x))
 forecast_view <- function(x) UseMethod("forecast_view", kind_of(x))
-
-fit_intervals <- function(fit, level) {
-  check_fit(fit, "x")
-  check_level(level)
-  if (fit$method == "em" || abs(level - fit$intervals$level) < 1e-9) {
-    return(fit$intervals)
-  }
-  follow_fit(fit, level, default_threads())$intervals
-}
 
 check_fit <- function(fit, arg = "fit") {
   check_class(fit, arg, "labm_fit", "fit_labm()")

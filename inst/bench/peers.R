@@ -36,7 +36,7 @@ school <- pomp::pomp(
 fit <- list(model = flu, trace = agent_trace(in_bed = pomp::bsflu$B), method = "particle", control = labm_control())
 filter <- function() {
   conditioned <- labm:::conditioned_fit(fit)
-  labm:::run_filters(labm:::as_process(conditioned, conditioned$terms), matrix(0, 0, 1), 5e4, 1)$total
+  labm:::particle_likelihood(labm:::as_process(conditioned, conditioned$terms), 1)$run(matrix(0, 0, 1), 5e4)$total
 }
 stopifnot(abs(filter() - pomp::logLik(pomp::pfilter(school, Np = 5e4))) < 1)
 epidemic <- race(

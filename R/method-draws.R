@@ -1,0 +1,97 @@
+# What the methods share that give draws: `points` for a conditioned model's inputs, and perhaps `held` values or
+# `seeds` for its other draws. Every path is made again from those.
+
+# * `roles(sites, fit)`: what becomes of each hidden draw: see condition_model();
+# * `redrawn(problem)`: the ids that `roles` then finds in the fit;
+# * `sample(fit, conditioned, threads, start)`: the draws, and what diagnose() reads;
+# * `revise(fit, conditioned, threads)`: NULL, or a control to start again with.
+drawing_method <- function(..., roles, sample, redrawn = function(problem) problem$redrawn,
+                           revise = function(...) NULL, likelihood = filtered_likelihood) {
+  new_method(
+    ...,
+    run = fit_by_draws, follow = follow_draws, forecast = forecast_draws, likelihood = likelihood, roles = roles,
+    sample = sample, redrawn = redrawn, revise = revise
+  )
+}
+
+conditioned_fit <- function(fit, replicas = FALSE) {
+  roles <- method_of(fit)$roles
+  condition_model(fit$model, data_table(fit$trace, fit$model), function(sites) roles(sites, fit), replicas)
+}
+
+fit_by_draws <- function(problem, threads, start) {
+  method <- method_of(problem)
+  fit <- problem[c("model", "trace", "control", "method", "algorithm", "blocks")]
+  fit["redrawn"] <- list(method$redrawn(problem))
+  conditioned <- conditioned_fit(fit)
+  check_support(conditioned)
+  sample <- method$sample(fit, conditioned, threads, start)
+  fit$algorithm <- sample$algorithm %||% fit$algorithm
+  fit$draws <- sample[intersect(c("points", "seeds", "held", "chains"), names(sample))]
+  fit$key <- draw_key()
+  revised <- method$revise(fit, conditioned, threads)
+  if (!is.null(revised)) {
+    return(list(revised = revised))
+  }
+  sites <- conditioned$sites[!conditioned$sites$certain, ]
+  fit$hidden <- data.frame(
+    variable = site_names(fit$model, sites), sites[c("kind", "count", "role")], row.names = NULL
+  )
+  fit$draws$parameters <- start_draws(fit, conditioned, threads)
+  paths <- follow_draws(fit, 0.9, threads)
+  paths$mean$steps <- lapply(paths$mean$steps, name_agents, conditioned$agents)
+  posterior <- !method$point_estimate
+  c(
+    paths$mean, paths[c("predicted", if (posterior) "intervals")], sample[intersect("restarts", names(sample))],
+    fit[c("model", "draws", "key", "hidden", "method", "algorithm", "redrawn")],
+    list(
+      chances = if (posterior) state_chances(fit, conditioned, paths$mean$steps, threads) else list(),
+      diagnostics = if (posterior) diagnose(fit$draws$parameters, sample),
+      centre = rowMeans(sample$points), best = sample$best %||% which.max(sample$density)
+    )
+  )
+}
+
+follow_draws <- function(fit, level, threads) {
+  count <- if (is_point_estimate(fit)) 100 else ncol(fit$draws$points)
+  chosen <- spread_draws(fit, min(fit$control$paths, count))
+  summarise_paths(fit, conditioned_fit(fit, replicas = TRUE), chosen, level, threads)
+}
+
+forecast_draws <- function(recipe, level, threads) {
+  check_memory(4 * recipe$nsim, "This forecast", "Lower `nsim` or `horizon`.")
+  fit <- recipe$origin
+  model <- recipe$scenario$model %||% fit$model
+  conditioned <- conditioned_fit(fit)
+  distinct <- min(recipe$nsim, if (is_point_estimate(fit)) Inf else nrow(fit$draws$parameters))
+  draws <- whole_draws(fit, conditioned, spread_draws(fit, distinct), threads)
+  future <- continue_runs(
+    conditioned, function(core) new_batch(core, seq_len(distinct), draws, fit$key), model, threads
+  )
+  key <- with_seed(recipe$seed, draw_key())
+  outputs <- list(start = future$start, steps = variable_ids(model, "steps"))
+  summaries <- summarise_blocks(model, outputs, level, threads, function(outputs, stepping) {
+    future_batch(future, outputs, recipe$horizon * stepping, rep_len(seq_len(distinct), recipe$nsim), key)
+  })
+  result <- shape_summaries(summaries, model, recipe$horizon, level)
+  result$mean$origin <- future$origin
+  result
+}
+
+# Whatever the method, the start's parameters are held at the fit's draws, and a particle filter on the model as
+# written integrates out the rest. So the scores of two fits condition on the same things.
+filtered_likelihood <- function(fit, chosen, threads) {
+  own <- conditioned_fit(fit)$sites
+  placed <- own[own$role == "point" & !own$in_step & own$kind == "continuous", ]
+  roles <- function(sites) {
+    few <- any(sites$in_step) && sum(sites$count[!sites$in_step]) <= 20
+    held <- !sites$in_step & sites$number %in% placed$number & (!few | particle_parameters(fit$model, sites))
+    ifelse(held, "point", "draw")
+  }
+  conditioned <- condition_model(fit$model, data_table(fit$trace, fit$model), roles)
+  sites <- conditioned$sites[conditioned$sites$role == "point", ]
+  rows <- site_inputs_at(placed[match(sites$number[order(sites$before)], placed$number), ])
+  likelihood <- particle_likelihood(as_process(conditioned, conditioned$terms), threads)
+  likelihood$exact <- !any(conditioned$sites$role == "draw")
+  c(likelihood, list(points = fit$draws$points[rows, if (length(rows) > 0) chosen else chosen[1], drop = FALSE]))
+}

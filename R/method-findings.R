@@ -1,0 +1,48 @@
+# What a fit says of how it was made, and of what may be wrong with it.
+
+method_text <- function(fit) {
+  found <- fit$diagnostics
+  count <- nrow(fit$draws$parameters)
+  method_of(fit)$describe(fit, if (!all(is.na(found$table$rhat))) {
+    sprintf(
+      "%s of %d draws. Largest R-hat %.3f, least effective sample size %.0f%s.", count_text(fit$draws$chains, "chain"),
+      count / fit$draws$chains, max(found$table$rhat, na.rm = TRUE), min(found$table$ess_bulk, na.rm = TRUE),
+      if (found$divergent > 0) paste(";", divergence_text(found, count)) else ""
+    )
+  } else {
+    sprintf("%d draws.", count)
+  })
+}
+
+convergence_problems <- function(fit) {
+  found <- fit$diagnostics
+  c(
+    if (!is.null(found$table)) chain_problems(found, nrow(fit$draws$parameters), isTRUE(found$refined)),
+    method_of(fit)$problems(found)
+  )
+}
+
+warn_if_unconverged <- function(fit) {
+  problems <- convergence_problems(fit)
+  if (length(problems) > 0) {
+    warn_labm(
+      "convergence", "The estimates and intervals may be unreliable: %s.", paste(problems, collapse = "; "),
+      remedy = method_of(fit)$remedy(fit)
+    )
+  } else if (isTRUE(fit$diagnostics$divergent > 0)) {
+    inform_labm(
+      "%s. So few seldom matter; a higher `acceptance` in labm_control() removes them.",
+      divergence_text(fit$diagnostics, nrow(fit$draws$parameters))
+    )
+  }
+}
+
+tell_unused <- function(fit) {
+  unused <- setdiff(attr(fit$control, "given"), method_of(fit)$controls[[fit$algorithm]])
+  if (length(unused) > 0) {
+    inform_labm(
+      "The fit's algorithm is \"%s\", which does not use %s from `control`.", fit$algorithm,
+      list_text(sprintf("`%s`", unused), quote = FALSE)
+    )
+  }
+}

@@ -1,0 +1,67 @@
+# The ways to fit a model. A new one is a file that calls new_method(), and a name in this list.
+
+# In order of preference.
+labm_methods <- function() {
+  list(smooth_method(), gibbs_method(), particle_method(), simulation_method(), em_method())
+}
+
+# * `name`: the `method` that asks for it, and `label`: what the field calls it;
+# * `controls`: for each `algorithm` that its fits may have, the settings that it reads;
+# * `obstacle(problem)`: NULL, or why it is not chosen, from cannot() or unwise();
+# * `reason(problem)`: why it suits a problem, if the obstacles of those before it do not say;
+# * `run(problem, threads, start)`: a fit's fields, or a `revised` control to start again with;
+# * `follow(fit, level, threads)` and `forecast(recipe, level, threads)`: see follow_fit() and run_forecast();
+# * `describe(fit, draws)`, `notes(fit)`: sentences on how it was made. `draws` is one on its draws;
+# * `problems(diagnostics)` and `remedy(fit)`: what is wrong with a fit, in plain words, and what to do;
+# * `likelihood(fit, chosen, threads)`: from new_likelihood(), with the chosen draws as its `points`, or NULL;
+# * `together(problems, threads)`: the fields of several fits, if they can share their work.
+new_method <- function(name, label, controls, obstacle, run, follow, forecast, describe, ..., point_estimate = FALSE) {
+  none <- function(...) NULL
+  method <- list(
+    name = name, label = label, controls = controls, obstacle = obstacle, run = run, follow = follow,
+    forecast = forecast, describe = describe, point_estimate = point_estimate
+  )
+  stopifnot(is.list(controls), vapply(method[4:8], is.function, NA))
+  optional <- list(reason = none, notes = none, problems = none, remedy = none, likelihood = none)
+  c(method, utils::modifyList(optional, list(...)))
+}
+
+# A user can overrule the second kind of obstacle by naming the method.
+cannot <- function(text) if (!is.null(text)) list(text = text, fatal = TRUE)
+unwise <- function(text) if (!is.null(text)) list(text = text, fatal = FALSE)
+
+# The method of a fit, or of settings that name one.
+method_of <- function(x) {
+  suits <- function(method) method$name == x$method && all(x[["algorithm"]] %in% names(method$controls))
+  Find(suits, labm_methods())
+}
+
+is_point_estimate <- function(x) !is.null(x[["method"]]) && isTRUE(method_of(x)$point_estimate)
+
+# The first method with no obstacle, with the `reason` for it and the `obstacles` of those before it.
+# With a `name`, the first of that name that is possible.
+choose_method <- function(problem, name = NULL) {
+  obstacles <- character()
+  for (method in Filter(function(method) all(method$name == name), labm_methods())) {
+    obstacle <- method$obstacle(problem)
+    if (is.null(obstacle) || !is.null(name) && !obstacle$fatal) {
+      reason <- if (is.null(name)) method$reason(problem) %||% paste(unique(rev(obstacles[-1])), collapse = ", and ")
+      return(replace(method, c("reason", "obstacles"), list(reason, obstacles)))
+    }
+    obstacles[[method$label]] <- obstacle$text
+  }
+  stop_labm(
+    "model", "method = \"%s\" %s %s.", name,
+    if (is.null(problem$intractable)) "cannot fit this model, since" else "needs a likelihood, but", obstacle$text,
+    remedy = "Leave `method` out, or use method = \"simulation\"."
+  )
+}
+
+fit_intervals <- function(fit, level) {
+  check_fit(fit, "x")
+  check_level(level)
+  if (is_point_estimate(fit) || abs(level - fit$intervals$level) < 1e-9) {
+    return(fit$intervals)
+  }
+  follow_fit(fit, level, default_threads())$intervals
+}

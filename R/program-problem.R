@@ -1,0 +1,69 @@
+# What the methods need to know of a model and its data, worked out once.
+
+# A particle filter can follow about this many hidden values at a step.
+few_values <- 8
+
+# Besides its arguments, a problem has the reason why its likelihood is `intractable`, or else:
+#
+# * `conditioned`: the model given the data, with every hidden draw left random, and those draws as `sites`;
+# * `redrawn`: the ids of the discrete ones, but for counts that are taken as `normal`;
+# * `blocks`: the lines that stop a gradient;
+# * `reducible`: why redrawing one agent at a time could never move, if it could not;
+# * `few`: whether a particle filter can follow what is hidden.
+new_problem <- function(model, data, control, trace = NULL, steps = ncol(data) - 1) {
+  problem <- list(model = model, trace = trace, control = control)
+  reason <- model[["plain"]] %||% model$unobservable
+  conditioned <- if (is.null(reason)) condition_model(model, data, all_drawn)
+  reason <- reason %||% intractable_text(conditioned)
+  if (!is.null(reason)) {
+    return(c(problem, intractable = reason))
+  }
+  sites <- conditioned$sites[!conditioned$sites$certain, ]
+  continuous <- sites$id[sites$kind == "continuous"]
+  normal <- normal_counts(conditioned, sites[sites$kind == "count" & !sites$binary, ], control, steps)
+  redrawn <- setdiff(sites$id, c(continuous, normal))
+  c(problem, list(
+    conditioned = conditioned, sites = sites, normal = normal, redrawn = redrawn,
+    blocks = gradient_blocks(conditioned, continuous), reducible = reducible_text(conditioned, sites, redrawn),
+    few = has_few_hidden(conditioned, sites)
+  ))
+}
+
+intractable_text <- function(conditioned) {
+  sites <- conditioned$sites
+  if (moves_off_data(conditioned, sites$id[sites$kind == "continuous"], TRUE)) {
+    "a continuous hidden value would have to match the data exactly"
+  } else if (any(sites$op == "distinct" & sites$observed)) {
+    "a sample without replacement is observed only in part"
+  }
+}
+
+# The ids of the `counts`, if they can be taken as normal. A user who asks for that is taken at their word.
+normal_counts <- function(conditioned, counts, control, steps) {
+  smooth <- nrow(counts) > 0 && control$counts != "exact" && !moves_off_data(conditioned, counts$id, FALSE) &&
+    nrow(gradient_blocks(conditioned, counts$id)) == 0
+  if (smooth && (is_given(control, "counts") || may_be_large(conditioned, counts, steps))) counts$id
+}
+
+reducible_text <- function(conditioned, sites, redrawn) {
+  if (any(sites$op == "distinct")) {
+    "a hidden sample without replacement ties its agents together"
+  } else if (length(conditioned$model$matched) > 0 && length(redrawn) > 0 && is_matched_jointly(conditioned, redrawn)) {
+    "what is observed ties many agents' states together"
+  }
+}
+
+is_matched_jointly <- function(conditioned, redrawn) {
+  model <- conditioned$model
+  roles <- function(sites) gradient_roles(sites, list(redrawn = redrawn))
+  program <- sampled_program(condition_model(model, conditioned$data, roles))
+  alone <- find_groups(program, ncol(conditioned$data) - 1)$alone
+  !all(alone[seq_along(conditioned$terms)][names(conditioned$terms) %in% model$matched])
+}
+
+has_few_hidden <- function(conditioned, sites) {
+  steps <- ncol(conditioned$data) - 1
+  drawn <- !particle_parameters(conditioned$model, sites)
+  static <- drawn & !sites$in_step & sites$kind == "continuous" & sites$id %in% static_nodes(conditioned$model)
+  !any(static) && all(tapply((sites$count / steps^sites$in_step)[drawn], sites$in_step[drawn], sum) <= few_values)
+}
