@@ -225,20 +225,6 @@ SEXP r_density(SEXP args) { return with_workspace(measure_points, args); }
 SEXP r_mode(SEXP args) { return with_workspace(find_mode, args); }
 SEXP r_sample(SEXP args) { return with_workspace(run_chains, args); }
 
-SEXP result_ensemble(SEXP args, const ensemble *e, runner *run) {
-  const size_t rows = e->steps - e->unseen;
-  const char *names[] = {"mean", "lower", "upper", "elpd", ""};
-  SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
-  const ensemble_summary out = {arg_number(args, "tail", 0, 0.5),
-                                result_matrix(result, 0, rows, e->cells),
-                                result_matrix(result, 1, rows, e->cells),
-                                result_matrix(result, 2, rows, e->cells),
-                                result_matrix(result, 3, rows, e->terms)};
-  ensemble_run(e, &out, run);
-  UNPROTECT(1);
-  return result;
-}
-
 static SEXP run_filters(SEXP args) {
   const process p = arg_program_process(args);
   const size_t rows = p.steps + 1;

@@ -115,3 +115,17 @@ SEXP r_system_memory(SEXP args) {
   (void)args;
   return Rf_ScalarReal(system_memory());
 }
+
+SEXP result_ensemble(SEXP args, const ensemble *e, runner *run) {
+  const size_t rows = e->steps - e->unseen;
+  const char *names[] = {"mean", "lower", "upper", "elpd", ""};
+  SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
+  const ensemble_summary out = {arg_number(args, "tail", 0, 0.5),
+                                result_matrix(result, 0, rows, e->cells),
+                                result_matrix(result, 1, rows, e->cells),
+                                result_matrix(result, 2, rows, e->cells),
+                                result_matrix(result, 3, rows, e->terms)};
+  ensemble_run(e, &out, run);
+  UNPROTECT(1);
+  return result;
+}

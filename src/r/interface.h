@@ -35,13 +35,13 @@ runner arg_runner(SEXP args);
 /* Adds a matrix to a protected list and returns its numbers. */
 double *result_matrix(SEXP list, R_xlen_t at, size_t rows, size_t columns);
 
+/* Runs an ensemble, and returns its summary as an unprotected list. */
+SEXP result_ensemble(SEXP args, const ensemble *e, runner *run);
+
 /* What each kind of model offers to the inference. */
 target arg_housing_target(SEXP args);
 target arg_program_target(SEXP args);
 process arg_program_process(SEXP args);
-
-/* Runs an ensemble, and returns its summary as an unprotected list. */
-SEXP result_ensemble(SEXP args, const ensemble *e, runner *run);
 
 SEXP r_system_memory(SEXP args);
 SEXP r_simulate(SEXP args);
