@@ -12,9 +12,7 @@ forecast_origin.labm_agent_model <- function(fit) {
 }
 
 #' @export
-forecast_table.labm_agent_model <- function(x) {
-  agent_table(list(steps = x$steps[names(x$steps) %in% x$model$observed], origin = x$origin), x$intervals)
+forecast_view.labm_agent_model <- function(x) {
+  seen <- list(steps = x$steps[names(x$steps) %in% x$model$observed], origin = x$origin)
+  list(table = agent_table(seen, x$intervals), when = "", rows = function() summary(x))
 }
-
-#' @export
-forecast_view.labm_agent_model <- function(x) list(when = "", rows = summary(x))

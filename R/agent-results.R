@@ -23,42 +23,20 @@ is_sound.labm_agent_model <- function(fit) {
 }
 
 #' @export
-fit_notes.labm_agent_model <- function(fit) {
-  c(
-    if (!is.null(fit$reason)) sprintf("labm chose method = \"%s\", since %s.", fit$method, fit$reason),
-    method_of(fit)$notes(fit)
-  )
-}
-
-#' @export
 refit_model.labm_agent_model <- function(fit, trace) fit$model
 
 #' @export
-fit_coefficients.labm_agent_model <- function(fit) fit$draws$parameters
+fit_draws.labm_agent_model <- function(fit, all = FALSE) fit$draws$parameters
 
 #' @export
-fit_draws.labm_agent_model <- function(fit) fit$draws$parameters
-
-#' @export
-fit_observed.labm_agent_model <- function(fit) unlist_single(fit$trace$steps[names(fit$predicted)])
-
-#' @export
-fit_predicted.labm_agent_model <- function(fit) unlist_single(fit$predicted)
-
-#' @export
-fit_rows.labm_agent_model <- function(fit) {
-  table <- agent_table(list(steps = fit$trace$steps[names(fit$predicted)]))
-  fitted <- unlist(fit$predicted, use.names = FALSE)
-  data.frame(table[1:3], observed = table$estimate, .fitted = fitted, .resid = table$estimate - fitted)
+observations.labm_agent_model <- function(fit) {
+  seen <- fit$trace$steps[names(fit$predicted)]
+  list(
+    observed = unlist_single(seen), predicted = unlist_single(fit$predicted),
+    data = lapply(c(fit$trace$start, fit$trace$steps)[sort(fit$model$observed)], as.double),
+    table = function() agent_table(list(steps = seen)), count = function() sum(!is.na(data_table(fit$trace, fit$model)))
+  )
 }
-
-#' @export
-compared_data.labm_agent_model <- function(fit) {
-  lapply(c(fit$trace$start, fit$trace$steps)[sort(fit$model$observed)], as.double)
-}
-
-#' @export
-fit_nobs.labm_agent_model <- function(fit) sum(!is.na(data_table(fit$trace, fit$model)))
 
 #' @export
 fit_sizes.labm_agent_model <- function(fit) list(steps = step_count(fit))

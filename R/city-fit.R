@@ -43,7 +43,7 @@ fit_bayes.labm_city_model <- function(model, trace, settings, start) {
   whole$model$sorting <- model$sorting * max(whole$incomes$slope[1], 0.01)
   paths <- city_paths(whole, market, 0.9)
   fit[c("model", "draws", "incomes")] <- whole[c("model", "draws", "incomes")]
-  c(paths$mean, fit, paths[c("intervals", "elpd")], list(diagnostics = diagnose(fit_coefficients(whole), sample)))
+  c(paths$mean, fit, paths[c("intervals", "elpd")], list(diagnostics = diagnose(fit_draws(whole), sample)))
 }
 
 # In a fit, the places' own gaps take the place of their tastes.
@@ -179,9 +179,6 @@ simulate_runs.labm_city_model <- function(model, runs, steps, residents, price, 
     new_trace(shape_fields(rows, times, model), model)
   })
 }
-
-#' @export
-usual_estimate.labm_city_model <- function(model) c("bid_exponent", "beta", "delta", "nu")
 
 #' @export
 print_estimates.labm_city_model <- function(fit) print_incomes(c(fit_details(fit, 0.9), level = 0.9))

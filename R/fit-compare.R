@@ -30,7 +30,7 @@ labm_compare <- function(...) {
   for (i in seq_along(fits)) {
     check_fit(fits[[i]], labels[i])
     check_bayes(fits[[i]], "predictive score")
-    if (!identical(compared_data(fits[[i]]), compared_data(fits[[1]]))) {
+    if (!identical(observations(fits[[i]])$data, observations(fits[[1]])$data)) {
       stop_argument("`%s` and `%s` are fits of different data.", labels[1], labels[i])
     }
   }

@@ -48,16 +48,11 @@ check_bayes <- function(fit, what) {
   }
 }
 
-coefficient_draws <- function(fit, arg = "object") {
-  check_fit(fit, arg)
-  fit_coefficients(fit)
-}
-
 #' @rdname labm_fit
 #' @export
 coef.labm_fit <- function(object, ...) {
   check_no_dots(...)
-  colMeans(coefficient_draws(object))
+  colMeans(fit_draws(check_fit(object, "object")))
 }
 
 #' @rdname labm_fit
@@ -66,7 +61,7 @@ confint.labm_fit <- function(object, parm, level = 0.95, ...) {
   check_no_dots(...)
   check_bayes(object, "intervals")
   check_level(level)
-  draws <- coefficient_draws(object)
+  draws <- fit_draws(check_fit(object, "object"))
   if (!missing(parm)) {
     draws <- draws[, pick_positions(parm, "parm", colnames(draws)), drop = FALSE]
   }
@@ -79,14 +74,14 @@ confint.labm_fit <- function(object, parm, level = 0.95, ...) {
 #' @export
 fitted.labm_fit <- function(object, ...) {
   check_no_dots(...)
-  fit_predicted(check_fit(object, "object"))
+  observations(check_fit(object, "object"))$predicted
 }
 
 #' @rdname labm_fit
 #' @export
 residuals.labm_fit <- function(object, ...) {
   predictions <- fitted(object, ...)
-  reshape_as(c(fit_observed(object)) - c(predictions), shape_of(predictions))
+  reshape_as(c(observations(object)$observed) - c(predictions), shape_of(predictions))
 }
 
 #' @rdname labm_fit
@@ -101,7 +96,7 @@ logLik.labm_fit <- function(object, ...) {
 nobs.labm_fit <- function(object, ...) {
   # R's own model-selection functions pass `use.fallback`.
   do.call(check_no_dots, list(...)[rlang::names2(list(...)) != "use.fallback"])
-  fit_nobs(check_fit(object, "object"))
+  observations(check_fit(object, "object"))$count()
 }
 
 #' @importFrom generics tidy
@@ -125,7 +120,7 @@ tidy.labm_fit <- function(x, level = conf.level, ..., conf.int = TRUE, conf.leve
   if (!missing(conf.level) && !identical(level, conf.level)) {
     stop_argument("`level` and `conf.level` mean the same, so give only one.")
   }
-  draws <- coefficient_draws(x, "x")
+  draws <- fit_draws(check_fit(x, "x"))
   none <- rep(NA_real_, ncol(draws))
   bounds <- if (!is_point_estimate(x)) confint(x, level = level) else cbind(none, none)
   table <- data.frame(
@@ -160,7 +155,11 @@ augment.labm_fit <- function(x, ...) {
     )
   }
   check_no_dots(...)
-  fit_rows(check_fit(x, "x"))
+  seen <- observations(check_fit(x, "x"))
+  table <- seen$table()
+  fitted <- c(seen$predicted)
+  keys <- table[!names(table) %in% c("class", "estimate", "lower", "upper")]
+  data.frame(keys, observed = table$estimate, .fitted = fitted, .resid = table$estimate - fitted)
 }
 
 #' @rdname labm_fit
@@ -168,7 +167,7 @@ augment.labm_fit <- function(x, ...) {
 as_draws.labm_fit <- function(x, ...) { # nolint: object_name_linter.
   check_no_dots(...)
   check_bayes(check_fit(x, "x"), "draws")
-  draws <- fit_draws(x)
+  draws <- fit_draws(x, all = TRUE)
   if (ncol(draws) == 0) {
     stop_argument("The start of `x` draws nothing, so it has no coefficients.", remedy = "Use as.data.frame(x).")
   }

@@ -77,10 +77,10 @@ new_forecast <- function(recipe, level, threads) {
 #' @export
 summary.labm_forecast <- function(object, ...) {
   check_no_dots(...)
-  table <- forecast_table(object)
+  table <- forecast_view(object)$table
   if (!is.null(object$baseline)) {
     object$baseline$model <- object$model
-    table$baseline <- forecast_table(object$baseline)$estimate
+    table$baseline <- forecast_view(object$baseline)$table$estimate
   }
   table
 }
@@ -95,6 +95,6 @@ print.labm_forecast <- function(x, ...) {
   view <- forecast_view(x)
   runs <- count_text(x[["runs"]] %||% x$recipe$nsim, "run")
   cat(sprintf("Means and %s%% intervals%s, from %s:\n", 100 * x$intervals$level, view$when, runs))
-  print_rows(view$rows)
+  print_rows(view$rows())
   invisible(x)
 }

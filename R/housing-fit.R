@@ -19,7 +19,7 @@ settle_fit.default <- function(settings, trace) {
       remedy = "Use the default model and method, or give what you know through labm_prior()."
     )
   }
-  usual <- usual_estimate(settings$model)
+  usual <- c("bid_exponent", if (is_city_model(settings$model)) c("beta", "delta", "nu"))
   settings$estimate <- settings$estimate %||% if (is_point_estimate(settings)) character() else usual
   c(settings, list(trace = trace))
 }
@@ -74,22 +74,18 @@ has_draws <- function(fit, size) {
     all(is.finite(c(range(draws$parameters), range(draws$residents))))
 }
 
-# A row for each draw, or one row for the EM.
+# The EM has one row.
 #' @export
-fit_coefficients.labm_model <- function(fit) {
-  initial <- fit$draws$residents %||% take_rows(fit$residents, 1)
-  incomes <- mean_income(initial, schedule_rows(fit$model, "incomes", 1))
-  dimnames(incomes) <- list(NULL, sprintf("mean_income[%s]", location_names(fit$model)))
-  cbind(fit$draws$parameters, incomes)
-}
-
-# The posterior package reads brackets and commas in a name as indices.
-#' @export
-fit_draws.labm_model <- function(fit) {
-  safe <- function(labels) make.unique(chartr(",[]", ";()", labels))
+fit_draws.labm_model <- function(fit, all = FALSE) {
   locations <- location_names(fit$model)
+  incomes <- mean_income(fit$draws$residents %||% take_rows(fit$residents, 1), schedule_rows(fit$model, "incomes", 1))
+  coefficients <- cbind(fit$draws$parameters, `dimnames<-`(incomes, list(NULL, sprintf("mean_income[%s]", locations))))
+  if (!all) {
+    return(coefficients)
+  }
+  # The posterior package reads brackets and commas in a name as indices.
+  safe <- function(labels) make.unique(chartr(",[]", ";()", labels))
   classes <- class_names(fit$model)
-  coefficients <- fit_coefficients(fit)
   indexed <- function(locations, classes) {
     c(outer(c("mean_income", "attractiveness"), locations, sprintf, fmt = "%s[%s]"), sprintf("shares[%s]", classes))
   }
@@ -105,24 +101,15 @@ stack_observables <- function(x) {
 }
 
 #' @export
-fit_predicted.labm_model <- function(fit) {
-  predictions <- stack_observables(fit)
-  predictions[1, , ] <- NA
-  predictions
-}
-
-#' @export
-fit_rows.labm_model <- function(fit) {
-  table <- field_table(fit$trace, fields = c("price", "deals"))
-  fitted <- c(fit_predicted(fit))
-  data.frame(
-    table[c("variable", "time", "location")],
-    observed = table$estimate, .fitted = fitted, .resid = table$estimate - fitted
+observations.labm_model <- function(fit) {
+  predicted <- stack_observables(fit)
+  predicted[1, , ] <- NA
+  observed <- stack_observables(fit$trace)
+  list(
+    observed = observed, predicted = predicted, data = observed,
+    table = function() field_table(fit$trace, fields = c("price", "deals")), count = function() nrow(labm_loglik(fit))
   )
 }
-
-#' @export
-fit_nobs.labm_model <- function(fit) nrow(labm_loglik(fit))
 
 #' @export
 score_result.labm_model <- function(x, truth) {
@@ -141,12 +128,6 @@ score_result.labm_model <- function(x, truth) {
     data.frame(variable = field, agreement(take_rows(x[[field]], rows), take_rows(truth[[field]], rows)))
   }))
 }
-
-#' @export
-fit_observed.labm_model <- function(fit) stack_observables(fit$trace)
-
-#' @export
-compared_data.labm_model <- function(fit) stack_observables(fit$trace)
 
 #' @export
 fit_loglik.labm_model <- function(fit) labm_loglik(fit)$loglik

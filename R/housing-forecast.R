@@ -87,9 +87,6 @@ core_point_ensemble <- function(origin, count, level, key) {
 }
 
 #' @export
-forecast_table.labm_model <- function(x) field_table(x, x$intervals, c("price", "deals"))[-4]
-
-#' @export
 forecast_view.labm_model <- function(x) {
   last <- nrow(x$price)
   cell <- function(field) {
@@ -97,7 +94,7 @@ forecast_view.labm_model <- function(x) {
     ifelse(text(x) == "NA", "", sprintf("%s (%s to %s)", text(x), text(x$intervals$lower), text(x$intervals$upper)))
   }
   list(
-    when = paste(" at time", rownames(x$price)[last]),
-    rows = data.frame(location = colnames(x$price), price = cell("price"), deals = cell("deals"))
+    table = field_table(x, x$intervals, c("price", "deals"))[-4], when = paste(" at time", rownames(x$price)[last]),
+    rows = function() data.frame(location = colnames(x$price), price = cell("price"), deals = cell("deals"))
   )
 }

@@ -12,12 +12,6 @@ simulate_runs <- function(model, runs, steps, residents, price, threads) UseMeth
 
 housing_code <- function(model) UseMethod("housing_code", kind_of(model))
 
-# The parameters that a fit learns unless it is told which.
-usual_estimate <- function(model) UseMethod("usual_estimate", kind_of(model))
-
-#' @export
-usual_estimate.labm_model <- function(model) "bid_exponent"
-
 # What evaluate_likelihood() runs on: see likelihood_setting().
 likelihood_core <- function(setting, fit, best, control) UseMethod("likelihood_core", kind_of(setting))
 

@@ -22,7 +22,7 @@ income_ratios <- function(x, incomes) {
 
 # Results stored by 0.1.0 have no incomes, which their paths give.
 #' @export
-made_whole.labm_model <- function(x) {
+upgraded.labm_model <- function(x) {
   if (!is.null(x$income)) {
     return(x)
   }
@@ -138,7 +138,7 @@ income_basis <- function(fit) {
 
 #' @export
 fit_details.labm_model <- function(fit, level) {
-  fit <- made_whole(fit)
+  fit <- upgraded(fit)
   last <- nrow(fit$price)
   residents <- take_rows(fit$residents, last)
   shares <- matrix(residents / c(rowSums(residents, dims = 2)), ncol(fit$price))

@@ -26,7 +26,7 @@ fit_bayes.labm_model <- function(model, trace, settings, start) {
     model = fitted_model(model, draws$parameters, size[1]), trace = trace, draws = draws, control = control,
     key = draw_key()
   ))
-  fit$diagnostics <- diagnose(fit_coefficients(fit), sample)
+  fit$diagnostics <- diagnose(fit_draws(fit), sample)
   paths <- follow_fit(fit, 0.9, threads)
   fit$trace <- fit$control <- NULL
   c(paths$mean, fit, paths[c("intervals", "elpd")])

@@ -46,3 +46,10 @@ tell_unused <- function(fit) {
     )
   }
 }
+
+fit_notes <- function(fit) {
+  c(
+    if (!is.null(fit$reason)) sprintf("labm chose method = \"%s\", since %s.", fit$method, fit$reason),
+    method_of(fit)$notes(fit)
+  )
+}

@@ -47,7 +47,11 @@ sample_discrete <- function(fit, conditioned, threads, start) {
   }
   sample <- sample_gibbs(posterior, fit$control, judge, threads)
   if (!is.null(sample$failed)) {
-    stop_impossible(conditioned, posterior, sample$failed)
+    posterior$program$outputs <- posterior$program$terms
+    stop_at_term(
+      conditioned, posterior,
+      run_batch(new_batch(posterior[c("program", "steps", "data", "origin")], 1, sample$failed), NULL, 1)
+    )
   }
   with_disagreement(sample)
 }
@@ -55,13 +59,6 @@ sample_discrete <- function(fit, conditioned, threads, start) {
 with_disagreement <- function(sample) {
   sample$sweeping <- c(sample$sweeping, held_disagreement(sample$held, sample$chains))
   sample
-}
-
-# Names the first value that even the nearest miss leaves impossible.
-stop_impossible <- function(conditioned, posterior, miss) {
-  core <- posterior[c("program", "steps", "data", "origin")]
-  core$program$outputs <- core$program$terms
-  stop_at_term(conditioned, core, run_batch(new_batch(core, 1, miss), NULL, 1))
 }
 
 # Where no two agents share a term, their states are summed out exactly, or with little noise.

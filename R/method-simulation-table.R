@@ -95,14 +95,11 @@ seeds_inside <- function(plan, inside, share, count) {
   seeds <- integer()
   for (round in 1:4) {
     tried <- draw_seeds(ceiling(1.1 * (count - length(seeds)) / share))
-    starts <- run_model(plan$model, tried, 0, shrink = only_parameters, threads = plan$threads, names = plan$parameters)
-    seeds <- c(seeds, tried[which(inside(name_draws(starts$start, plan$model, length(tried))))])
+    seeds <- c(seeds, tried[which(inside(prior_draws(plan$model, tried, plan$parameters, plan$threads)))])
     if (length(seeds) >= count) break
   }
   utils::head(seeds, count)
 }
-
-only_parameters <- function(runs, at, names) list(start = runs$start[names])
 
 # In plain words, how many runs failed and where in the prior, or NULL.
 failure_text <- function(failed, parameters) {

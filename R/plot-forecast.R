@@ -5,8 +5,8 @@ autoplot.labm_forecast <- function(object, type = if (is.null(map)) "price" else
   check_no_dots(...)
   type <- check_choice(type, "type", c(result_fields, "map"))
   check_no_map(type, map, show)
-  object <- made_whole(object)
-  object$baseline <- if (!is.null(object$baseline)) made_whole(object$baseline)
+  object <- upgraded(object)
+  object$baseline <- if (!is.null(object$baseline)) upgraded(object$baseline)
   if (type == "map") {
     return(plot_map(object, map, show, level))
   }

@@ -47,7 +47,8 @@ output_cells <- function(core, only_last = FALSE) {
   sum(program$size[program$outputs + 1] * ifelse(program$outputs >= program$first_step & !only_last, core$steps, 1))
 }
 
-# A matrix for each output, with a column for each replicate. With no `model` to blame, a fault only leaves NaN.
+# A matrix for each output, with a column for each replicate. With no `model` to blame, a fault only leaves NaN,
+# and the attribute `faults` has each replicate's node and step.
 run_batch <- function(batch, model, threads, only_last = FALSE) {
   check_memory(
     2 * output_cells(batch, only_last) * length(batch$draw) +
@@ -56,7 +57,7 @@ run_batch <- function(batch, model, threads, only_last = FALSE) {
   )
   result <- .Call(c_program_run, with_runner(c(batch, only_last = only_last), threads, "Running the model"))
   values <- if (is.null(model)) result$values else run_result(result, batch, model)
-  stats::setNames(values, names(batch$program$outputs))
+  structure(values, names = names(batch$program$outputs), faults = if (is.null(model)) result$failed)
 }
 
 # The `mean`, `lower` and `upper` of each output, as step x element matrices.

@@ -58,12 +58,10 @@ run_translated <- function(model, seeds, steps, fixed, threads) {
 
 # The first `starting` outputs are the start's.
 batch_runs <- function(batch, model, starting, threads) {
-  found <- .Call(c_program_run, with_runner(c(batch, only_last = FALSE), threads, "Running the model"))
-  values <- stats::setNames(found$values, names(batch$program$outputs))
+  values <- run_batch(batch, NULL, threads)
+  faults <- attr(values, "faults")
   failed <- rep(NA_character_, length(batch$draw))
-  for (i in which(found$failed[1, ] > 0)) {
-    failed[i] <- fault_text(model, batch, found$failed[, i])
-  }
+  failed[faults[1, ] > 0] <- vapply(which(faults[1, ] > 0), function(i) fault_text(model, batch, faults[, i]), "")
   first <- seq_along(values) <= starting
   list(start = values[first], steps = values[!first], failed = failed, odd = character())
 }
@@ -116,11 +114,11 @@ posterior_runs <- function(fit, count, names) {
   owner <- variable_of(rownames(draws))
   fixed <- lapply(split(seq_along(owner), owner), function(rows) unname(draws[rows, , drop = FALSE]))
   seeds <- with_seed(fit$key[1], draw_seeds(count))
-  runs <- run_model(fit$model, seeds, step_count(fit), fixed, only_steps, names = names)
+  runs <- run_model(fit$model, seeds, step_count(fit), fixed, only_variables, block = "steps", names = names)
   if (!anyNA(runs$failed)) {
     stop_labm("model", "Every run from the posterior failed. The first said: %s", runs$failed[1])
   }
   pick_runs(runs$steps, is.na(runs$failed))
 }
 
-only_steps <- function(runs, at, names) list(steps = runs$steps[names], failed = runs$failed)
+only_variables <- function(runs, at, block, names) c(lapply(runs[block], `[`, names), runs["failed"])

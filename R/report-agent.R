@@ -51,9 +51,7 @@ agent_sections <- function(fit) {
 
 plot_priors <- function(fit, terms) {
   posterior <- fit$draws$parameters
-  names <- unique(variable_of(colnames(posterior)))
-  runs <- run_model(fit$model, draw_seeds(500), 1, list(), only_start, names = names)
-  prior <- `colnames<-`(t(do.call(rbind, runs$start[names])), colnames(posterior))
+  prior <- coefficient_prior(fit, 500)
   table <- stack_rows(lapply(terms, function(term) {
     values <- list(Prior = prior[is.finite(prior[, term]), term], Posterior = posterior[, term])
     ends <- range(lapply(values, stats::quantile, c(0.005, 0.995)))
@@ -69,5 +67,3 @@ plot_priors <- function(fit, terms) {
     ggplot2::scale_y_continuous(breaks = NULL) +
     ggplot2::labs(x = NULL, y = NULL, caption = "Each curve is scaled to its own peak.")
 }
-
-only_start <- function(runs, at, names) list(start = runs$start[names], failed = runs$failed)

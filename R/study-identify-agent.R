@@ -14,7 +14,7 @@ identify_agents <- function(x, estimate, ...) {
   if (ncol(posterior) == 0) {
     stop_argument("The model's `start` draws nothing, so there is nothing to identify.")
   }
-  prior <- prior_draws(fit)[, colnames(posterior), drop = FALSE]
+  prior <- coefficient_prior(fit)[, colnames(posterior), drop = FALSE]
   # On the prior's normal scores, a skewed prior's long tail decides nothing.
   scores <- function(draws) {
     vapply(seq_len(ncol(draws)), function(j) prior_scores(draws[, j], prior[, j]), numeric(nrow(draws)))
@@ -29,12 +29,10 @@ identify_agents <- function(x, estimate, ...) {
   )
 }
 
-prior_draws <- function(fit) {
-  count <- if (is_translated(fit$model)) 8000 else 2000
+# Draws of a fit's coefficients from their prior.
+coefficient_prior <- function(fit, count = if (is_translated(fit$model)) 8000 else 2000) {
   names <- unique(variable_of(colnames(fit$draws$parameters)))
-  runs <- run_model(fit$model, with_seed(fit$key[1], draw_seeds(count)), 0, shrink = only_parameters, names = names)
-  draws <- name_draws(runs$start, fit$model, count)
-  draws[stats::complete.cases(draws), , drop = FALSE]
+  stats::na.omit(prior_draws(fit$model, with_seed(fit$key[1], draw_seeds(count)), names))
 }
 
 prior_scores <- function(x, prior) {

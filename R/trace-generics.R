@@ -38,38 +38,28 @@ is_sound <- function(fit) UseMethod("is_sound", kind_of(fit))
 refit_model <- function(fit, trace) UseMethod("refit_model", kind_of(fit))
 
 # A result with the fields that an earlier release did not store.
-made_whole <- function(x) UseMethod("made_whole", kind_of(x))
+upgraded <- function(x) UseMethod("upgraded", kind_of(x))
 
 #' @export
-made_whole.default <- function(x) x
+upgraded.default <- function(x) x
 
 # The `mean` and `intervals` of every field through the data.
 follow_fit <- function(fit, level, threads) UseMethod("follow_fit", kind_of(fit))
 
-# Draw x coefficient. The second has all that the posterior package is given.
-fit_coefficients <- function(fit) UseMethod("fit_coefficients", kind_of(fit))
-fit_draws <- function(fit) UseMethod("fit_draws", kind_of(fit))
+# Draw x coefficient, or with `all` every draw that the posterior package is given.
+fit_draws <- function(fit, all = FALSE) UseMethod("fit_draws", kind_of(fit))
 
-# The data and their predictions, in one shape, and then as a table.
-fit_observed <- function(fit) UseMethod("fit_observed", kind_of(fit))
-fit_predicted <- function(fit) UseMethod("fit_predicted", kind_of(fit))
-fit_rows <- function(fit) UseMethod("fit_rows", kind_of(fit))
-
-# The data in a form that is identical for two fits of the same.
-compared_data <- function(fit) UseMethod("compared_data", kind_of(fit))
+# The `observed` data and their `predicted` values in one shape; the `data` in a form that is identical for two fits of
+# the same; and functions for their `table()`, with the observed values as `estimate`, and for their `count()`.
+observations <- function(fit) UseMethod("observations", kind_of(fit))
 
 # The terms of the log-likelihood and of the expected log predictive density.
 fit_loglik <- function(fit) UseMethod("fit_loglik", kind_of(fit))
 fit_elpd <- function(fit) UseMethod("fit_elpd", kind_of(fit))
-fit_nobs <- function(fit) UseMethod("fit_nobs", kind_of(fit))
 fit_sizes <- function(fit) UseMethod("fit_sizes", kind_of(fit))
 
-# Sentences on how the fit took the model, and what summary() holds besides the coefficients.
-fit_notes <- function(fit) UseMethod("fit_notes", kind_of(fit))
+# What summary() holds besides the coefficients.
 fit_details <- function(fit, level) UseMethod("fit_details", kind_of(fit))
-
-#' @export
-fit_notes.default <- function(fit) NULL
 
 #' @export
 fit_details.default <- function(fit, level) NULL
@@ -99,8 +89,7 @@ forecast_origin <- function(fit) UseMethod("forecast_origin", kind_of(fit))
 
 run_forecast <- function(recipe, level, threads) UseMethod("run_forecast", kind_of(recipe$origin))
 
-# The forecast of what is observed, and what print() shows of it: `when`, and the `rows`.
-forecast_table <- function(x) UseMethod("forecast_table", kind_of(x))
+# The `table` of what is observed, and what print() shows: `when`, and its `rows()`.
 forecast_view <- function(x) UseMethod("forecast_view", kind_of(x))
 
 check_fit <- function(fit, arg = "fit") {
