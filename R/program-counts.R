@@ -62,8 +62,9 @@ exact_count_control <- function(fit, conditioned, threads) {
     )
   } else if (length(small) > 0) {
     inform_labm("%s, so the fit starts again and takes them exactly.", problem)
-    replace(fit$control, "counts", "exact")
+    return(replace(fit$control, "counts", "exact"))
   }
+  NULL
 }
 
 # The chosen draws with every loose count made a whole number that its draw could give. The

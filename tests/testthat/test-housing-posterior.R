@@ -43,7 +43,7 @@ test_that("the sampler agrees with importance sampling from the prior", {
   mean <- drop(points %*% weight)
   sd <- sqrt(drop((points - mean)^2 %*% weight))
   modes <- find_modes(posterior, list(mean), 2)
-  draws <- with_seed(1, draw_posterior(posterior, modes, "nuts", quick(draws = 3000), 2))$points
+  draws <- with_seed(1, draw_posterior(posterior, modes, quick(draws = 3000, algorithm = "nuts"), 2))$points
   expect_lt(max(abs(rowMeans(draws) - mean) / sd), 0.12)
   expect_equal(apply(draws, 1, stats::sd), sd, tolerance = 0.06)
 })

@@ -20,8 +20,8 @@ test_that("it handles several coordinates for each location", {
 })
 
 test_that("large cities get it by default", {
-  expect_identical(choose_algorithm("auto", c(20, 5)), "nuts")
-  expect_identical(choose_algorithm("auto", c(61, 1000)), "laplace")
+  algorithm <- function(locations) quick_fit(simulate(labm_model(locations), steps = 3, seed = 1))$algorithm
+  expect_identical(c(algorithm(5), algorithm(151)), c("nuts", "laplace"))
 })
 
 test_that("with attractiveness learnt, the approximation finds its own fault and mends it", {

@@ -49,7 +49,7 @@ test_that("draws share a lot exactly where a datum, or another draw, links them"
   )
   fit <- list(model = model, trace = simulate(model, steps = 2, seed = 1), method = "em", control = labm_control())
   conditioned <- conditioned_fit(fit)
-  stage <- candidate_stage(fit, conditioned, conditioned$sites)
+  stage <- candidate_stage(function(sites) em_roles(sites, fit), conditioned, conditioned$sites)
   expect_equal(stage$draws, c(1, 1, 1, 2, 2, 2, 2))
   expect_equal(stage$terms, c(1, 1, 2, 3))
   expect_equal(connected_roots(cbind(c(5, 5, 5, 6), c(4, 3, 2, 1)), 7), c(1, 2, 2, 2, 2, 1, 7))
