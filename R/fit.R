@@ -138,6 +138,7 @@ new_fit <- function(result, settings) {
   ), class = c(if (is_agent_model(settings$model)) "labm_agent_fit", "labm_fit"))
   warn_if_unconverged(fit)
   tell_unused(fit)
+  for (text in modes_text(fit)) inform_labm("%s", text)
   fit
 }
 

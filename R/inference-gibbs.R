@@ -1,6 +1,7 @@
 # Gibbs sampling of a posterior's discrete values, with NUTS for its coordinates: see
 # src/inference/gibbs.h. Besides the usual fields, such a posterior has:
 #
+# * `owner`: a factor of the variable that each value is drawn for;
 # * `first_held`: values to search from, which need not be possible;
 # * `group_count`, and `independent`: whether no two share a term;
 # * `groups`: those as the C core takes them, and `regroup(budget)`, which makes them anew.
@@ -10,31 +11,6 @@ gibbs_effort <- c(spare = 8e9, most = 6e11)
 
 # The paths that are tried for one group at one step, at the least and at the most.
 path_budget <- c(32, 256)
-
-run_sweeps <- function(posterior, points, held, searches, threads) {
-  settings <- list(points = points, held = held, count = ncol(points), searches = searches, key = draw_key())
-  .Call(c_sweeps, with_runner(c(posterior, settings), threads, "Finding possible states"))
-}
-
-# A point and values for each chain at which the data are possible. If there are none, the
-# nearest miss is `failed`.
-possible_starts <- function(posterior, chains, threads) {
-  best <- NULL
-  for (spread in c(0.5, 0.5, 1, 1.5, 2, 2, 3, 3)) {
-    points <- spread * standard_normals(posterior$size, chains)
-    held <- matrix(posterior$first_held, length(posterior$first_held), chains)
-    found <- c(run_sweeps(posterior, points, held, if (spread < 1) 30 else 10, threads), list(points = points))
-    found$flaws <- t(found$flaws)
-    found <- found[c("points", "held", "flaws", "counts")]
-    found <- if (is.null(best)) found else Map(cbind, best, found)
-    best <- lapply(found, function(x) x[, utils::head(order(found$flaws), chains), drop = FALSE])
-    if (all(best$flaws == 0)) break
-  }
-  if (best$flaws[1] > 0) {
-    return(list(failed = lapply(best, function(x) x[, 1, drop = FALSE])))
-  }
-  lapply(best, function(x) x[, rep_len(which(best$flaws == 0), chains), drop = FALSE])
-}
 
 # `judge(sample)` gives the least effective sample size, or 0 if the chains are far apart. Unless
 # the user has set the `draws`, chains that fall short go on for longer.
@@ -49,7 +25,12 @@ sample_gibbs <- function(posterior, control, judge, threads) {
   metric <- first_metric(posterior, now$points[, 1], threads)
   effort <- function(plan) plan$cost * control$chains * (plan$warmup + plan$draws * plan$thin)
   announce_time(effort(plan), min(threads, control$chains))
-  sample <- run_gibbs(posterior, c(now[c("points", "held")], metric), plan, control, threads)
+  from <- c(now[c("points", "held")], metric)
+  if (plan$may_leap && plan$warmup >= 100) {
+    from <- utils::modifyList(from, as.list(explore_modes(posterior, metric, plan, control, threads)))
+    plan$warmup <- ceiling(plan$warmup / 2)
+  }
+  sample <- run_gibbs(posterior, from, plan, control, threads)
   for (round in seq_len(if (is_given(control, "draws")) 0 else 4)) {
     size <- judge(sample)
     longer <- lengthening(size, effort(plan))
@@ -59,12 +40,13 @@ sample_gibbs <- function(posterior, control, judge, threads) {
     plan$thin <- plan$thin * longer
     rest <- replace(plan, c("draws", "warmup"), list(plan$draws - length(kept), 40 * plan$parts))
     announce_time(effort(rest), min(threads, control$chains), "The chains need more draws, which")
-    last <- lapply(sample[c("points", "held")], function(x) x[, seq_len(control$chains) * plan$draws, drop = FALSE])
-    more <- run_gibbs(posterior, c(last, learnt_metric(sample$points, metric)), rest, control, threads)
-    sample <- join_chains(sample, kept, more)
+    changes <- c(last_draws(sample), if (is.null(from$centres)) learnt_metric(sample$points, metric))
+    sample <- join_chains(
+      sample, kept, run_gibbs(posterior, replace(from, names(changes), changes), rest, control, threads)
+    )
   }
   c(sample, list(sweeping = list(
-    sweeps = plan$draws * plan$thin / plan$parts, groups = posterior$group_count,
+    sweeps = plan$draws * plan$thin / plan$parts, groups = posterior$group_count, modes = NCOL(from$centres),
     skipped = sum(sample$counts[2, ]), lost = sum(sample$counts[4, ])
   )))
 }
@@ -109,7 +91,10 @@ plan_gibbs <- function(posterior, counts, control) {
   parts <- if (may_leap || posterior$size == 0) 1 else max(1, min(8, round(sqrt(work / transition))))
   portion <- ceiling(posterior$group_count / parts)
   parts <- ceiling(posterior$group_count / portion)
-  cost <- work * (1 + may_leap) / parts + transition
+  # Agents who meet also move together: for a twentieth of the work, or for up to half where all is cheap.
+  spare <- max(work / 20, min(work + transition, 3e5))
+  moves <- if (posterior$independent) 0 else min(30, spare / move_cost(posterior))
+  cost <- (work * (1 + may_leap) + moves * move_cost(posterior)) / parts + transition
   sweeps <- gibbs_effort[["most"]] / (cost * parts * control$chains)
   wanted <- if (is_given(control, "draws")) control$draws else max(150, min(control$draws, floor(sweeps * 0.7)))
   # Ten million held values are 40 MB.
@@ -122,7 +107,7 @@ plan_gibbs <- function(posterior, counts, control) {
   }
   list(
     budget = budget, may_leap = may_leap, cost = cost, parts = parts, portion = portion, thin = thin * parts,
-    draws = ceiling(wanted / thin), warmup = floor(warmup * parts),
+    moves = moves, draws = ceiling(wanted / thin), warmup = floor(warmup * parts),
     stride = max(1, floor(2e7 * posterior$group_count / work))
   )
 }
@@ -154,18 +139,19 @@ run_gibbs <- function(posterior, from, plan, control, threads) {
     control$chains * plan$draws * (length(posterior$first_held) + 2 * posterior$size), "This fit",
     "Lower `draws` in labm_control()."
   )
-  settings <- c(plan[c(
-    "warmup", "draws", "thin", "stride", "portion", "may_leap"
-  )], control[c("chains", "acceptance")], list(
-    start = from$points, held = from$held, covariance = from$covariance, variance = from$variance, key = draw_key(),
-    max_depth = control$max_depth %||% if (posterior$size > gibbs_dense_size) 6 else 4, adapt_depth = FALSE
+  settings <- c(plan[c("warmup", "draws", "thin", "stride", "portion", "may_leap", "moves")], list(
+    chains = control$chains, acceptance = control$acceptance, start = from$points, held = from$held,
+    covariance = from$covariance, variance = from$variance, centres = from$centres, scales = from$scales,
+    key = draw_key(), max_depth = control$max_depth %||% if (posterior$size > gibbs_dense_size) 6 else 4,
+    adapt_depth = FALSE
   ))
   c(.Call(c_sample, with_runner(c(posterior, settings), threads, "Sampling")), control["chains"])
 }
 
 # How far the chains disagree about the held values: the share of all their variance that lies
-# between chains, and the number of values for which nearly all does.
-held_disagreement <- function(held, chains) {
+# between chains, and the number of values for which nearly all does. Values can each look well mixed while all drift
+# together, so each variable's total is judged too, as `totals`.
+held_disagreement <- function(held, owner, chains) {
   means <- matrix(0, nrow(held), chains)
   squares <- numeric(nrow(held))
   each <- ncol(held) / chains
@@ -176,5 +162,6 @@ held_disagreement <- function(held, chains) {
   }
   total <- pmax(squares - rowMeans(means)^2, 1e-9)
   between <- rowMeans((means - rowMeans(means))^2)
-  list(between = sum(between) / sum(total), stuck = sum(between > 0.8 * total & total > 0.05))
+  totals <- apply(rowsum(held, owner), 1, function(x) convergence(matrix(x, ncol = chains))[1:2])
+  list(between = sum(between) / sum(total), stuck = sum(between > 0.8 * total & total > 0.05), totals = t(totals))
 }

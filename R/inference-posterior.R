@@ -48,16 +48,12 @@ draw_posterior <- function(posterior, modes, control, threads) {
   ))
 }
 
-# Other modes that are nearly as high as the best, with a valley in between.
+# The best mode, and others that are nearly as high.
 rival_modes <- function(posterior, normal, modes, threads) {
-  kept <- matrix(normal$point)
-  for (mode in Filter(function(mode) mode$density > normal$density - 4, modes[-1])) {
-    midway <- posterior_density(posterior, (kept + mode$point) / 2, threads)$density
-    if (all(midway < mode$density - 2)) {
-      kept <- cbind(kept, mode$point)
-    }
-  }
-  kept
+  modes <- c(list(normal), Filter(function(mode) mode$density > normal$density - 4, modes[-1]))
+  points <- do.call(cbind, lapply(modes, `[[`, "point"))
+  density <- function(points) posterior_density(posterior, points, threads)$density
+  points[, separate_peaks(points, vapply(modes, `[[`, 0, "density"), density), drop = FALSE]
 }
 
 standard_normals <- function(size, count) matrix(stats::rnorm(size * count), size, count)

@@ -72,3 +72,16 @@ draw_starts <- function(cells, restarts) {
   strata <- t(matrix(vapply(seq_len(cells), function(i) sample.int(restarts), integer(restarts)), restarts))
   stats::qnorm((strata - stats::runif(length(strata))) / restarts)
 }
+
+# Which of the points, from the first on, have a valley of this `depth` between them and each that is kept before.
+separate_peaks <- function(points, heights, density, depth = 2) {
+  kept <- 1
+  for (i in seq_along(heights)[-1]) {
+    midway <- density((points[, kept, drop = FALSE] + points[, i]) / 2)
+    if (!any(midway >= heights[i] - depth, na.rm = TRUE)) kept <- c(kept, i)
+  }
+  kept
+}
+
+# A mode that is this many log units below the best holds too little to matter.
+negligible_drop <- 15

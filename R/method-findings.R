@@ -50,6 +50,15 @@ tell_unused <- function(fit) {
 fit_notes <- function(fit) {
   c(
     if (!is.null(fit$reason)) sprintf("labm chose method = \"%s\", since %s.", fit$method, fit$reason),
-    method_of(fit)$notes(fit)
+    method_of(fit)$notes(fit), modes_text(fit)
   )
+}
+
+modes_text <- function(fit) {
+  if (isTRUE(fit$diagnostics[["modes"]] > 1)) {
+    sprintf(
+      "The posterior has %d separate modes, as when a mixture's labels can be swapped. A mean may lie between them.",
+      fit$diagnostics$modes
+    )
+  }
 }

@@ -27,8 +27,11 @@ gibbs_method <- function() {
 }
 
 gibbs_problems <- function(found) {
+  apart <- rownames(found$totals)[which(found$totals[, "rhat"] > 1.05)]
   c(
-    if (isTRUE(found$between > 0.05 || found$stuck > 0)) "the chains disagree about the discrete states",
+    if (isTRUE(found$between > 0.05 || found$stuck > 0) || length(apart) > 0) {
+      paste0("the chains disagree about the discrete states", if (length(apart) > 0) paste(" of", apart[1]))
+    },
     if (isTRUE(found$skipped > 0)) "some discrete draws had too many values to be redrawn",
     if (isTRUE(found$lost > 0)) "some paths met impossible values, and were dropped"
   )
@@ -37,12 +40,16 @@ gibbs_problems <- function(found) {
 sample_discrete <- function(fit, conditioned, threads, start) {
   warn_if_blocked(fit$blocks)
   posterior <- discrete_posterior(conditioned, threads)
+  with_disagreement <- function(sample) {
+    sample$sweeping <- c(sample$sweeping, held_disagreement(sample$held, posterior$owner, sample$chains))
+    sample
+  }
   judge <- function(sample) {
     fit$draws <- sample[c("points", "held", "chains")]
     fit$key <- c(1L, 1L)
     found <- diagnose(start_draws(fit, conditioned, threads), with_disagreement(sample))
-    sizes <- c(Inf, found$table$ess_bulk, found$table$ess_tail, 5 / found$between)
-    rhat <- max(1, found$table$rhat, na.rm = TRUE)
+    sizes <- c(Inf, found$table$ess_bulk, found$table$ess_tail, 5 / found$between, 2 * found$totals[, "ess_bulk"])
+    rhat <- max(1, found$table$rhat, found$totals[, "rhat"], na.rm = TRUE)
     if (rhat > 1.3 || found$stuck > 0) 0 else min(sizes, if (rhat > 1.05) 100, na.rm = TRUE)
   }
   sample <- sample_gibbs(posterior, fit$control, judge, threads)
@@ -54,11 +61,6 @@ sample_discrete <- function(fit, conditioned, threads, start) {
     )
   }
   with_disagreement(sample)
-}
-
-with_disagreement <- function(sample) {
-  sample$sweeping <- c(sample$sweeping, held_disagreement(sample$held, sample$chains))
-  sample
 }
 
 # Where no two agents share a term, their states are summed out exactly, or with little noise.

@@ -33,7 +33,7 @@ forecast_simulated <- function(recipe, level, threads) {
   }
   kept <- intersect(names(runs$steps), c(names(fit$steps), setdiff(names(runs$steps), names(fit$model$shapes$steps))))
   tables <- lapply(
-    pick_runs(runs$steps[kept], good), adjusted_cells, fit$near$gaps[replicate[good], , drop = FALSE], level
+    pick_columns(runs$steps[kept], good), adjusted_cells, fit$near$gaps[replicate[good], , drop = FALSE], level
   )
   parts <- lapply(c(mean = 1, lower = 2, upper = 3), function(k) {
     list(

@@ -58,14 +58,14 @@ shrink_runs <- function(runs, at, plan, whole_from) {
     function(x, rows) rowsum(x, rep_len(seq_len(rows), nrow(x))) / (nrow(x) / rows), values[!small], rows[!small]
   )
   list(
-    observed = observed, targets = c(values[small], means), whole = pick_runs(values[!small], at >= whole_from),
+    observed = observed, targets = c(values[small], means), whole = pick_columns(values[!small], at >= whole_from),
     failed = runs$failed, odd = runs$odd
   )
 }
 
 keep_runs <- function(runs, kept) {
-  runs$whole <- pick_runs(runs$whole, kept[runs$is_whole])
-  runs[c("observed", "targets")] <- lapply(runs[c("observed", "targets")], pick_runs, kept)
+  runs$whole <- pick_columns(runs$whole, kept[runs$is_whole])
+  runs[c("observed", "targets")] <- lapply(runs[c("observed", "targets")], pick_columns, kept)
   runs[c("failed", "seed", "is_whole")] <- lapply(runs[c("failed", "seed", "is_whole")], `[`, kept)
   runs
 }

@@ -29,15 +29,17 @@ discrete_posterior <- function(conditioned, threads) {
   check_memory(
     threads * (
       (2 * size$tape + (2 * first$budget + 32) * (4 + first$draws / 2)) * (core$steps + 2) + 3 * first$cells +
-        2 * size$workspace * (first$draws + 2)
+        3 * program$held + 2 * size$workspace * (first$draws + 2)
     ) + 600 * conditioned$inputs + 20 * program$held, "This fit", "Use fewer steps, agents or threads."
   )
   held <- program$arguments[program$outputs + 1, 1] + 1
-  lowest <- as.integer(program$op[program$outputs + 1] == "choice_mass")
+  by_value <- function(x) rep(x, program$size[held] * core$steps^(held > program$first_step))
+  core$program$outputs <- in_causal_order(program)
   c(core, coordinate_layout(conditioned), list(
     cost = 2 * program_cost(core), groups = first, regroup = regroup, group_count = max(groups$items$group),
     independent = all(groups$alone),
-    first_held = rep(lowest, program$size[held] * core$steps^(held > program$first_step))
+    owner = by_value(factor(paste0(names(program$outputs), ifelse(held > program$first_step, "", " at the start")))),
+    first_held = by_value(as.integer(program$op[program$outputs + 1] == "choice_mass"))
   ))
 }
 

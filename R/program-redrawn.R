@@ -157,3 +157,14 @@ carry_traits <- function(program) {
   }
   write_program(graph, lapply(program[c("terms", "outputs")], `+`, 1L), program$inputs, program$allow_infinite)
 }
+
+# A sampled program's log masses, each after those of the draws that its chances rest on.
+in_causal_order <- function(program) {
+  masses <- program$outputs + 1L
+  nodes <- Map(list, op = program$op, arguments = program_arguments(program))
+  for (mass in masses) {
+    nodes[[nodes[[mass]]$arguments[1]]]$arguments <- nodes[[mass]]$arguments[-1]
+  }
+  held <- program$arguments[masses, 1] + 1L
+  program$outputs[order(match(held, order_nodes(nodes, held)))]
+}

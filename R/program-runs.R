@@ -39,8 +39,6 @@ join_runs <- function(tables) {
   })
 }
 
-pick_runs <- function(values, at) lapply(values, function(x) x[, at, drop = FALSE])
-
 # A seed for each step of each run, as the C core takes them.
 step_seeds <- function(seeds, steps) outer(0:steps, seeds * 2^20, "+")
 
@@ -118,7 +116,7 @@ posterior_runs <- function(fit, count, names) {
   if (!anyNA(runs$failed)) {
     stop_labm("model", "Every run from the posterior failed. The first said: %s", runs$failed[1])
   }
-  pick_runs(runs$steps, is.na(runs$failed))
+  pick_columns(runs$steps, is.na(runs$failed))
 }
 
 only_variables <- function(runs, at, block, names) c(lapply(runs[block], `[`, names), runs["failed"])

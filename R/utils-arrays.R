@@ -18,3 +18,5 @@ agreement <- function(estimate, truth) {
     rmse = sqrt(error)
   )
 }
+
+pick_columns <- function(tables, at) lapply(tables, function(x) x[, at, drop = FALSE])

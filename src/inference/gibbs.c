@@ -10,24 +10,26 @@
 static const double LEAP_ACCEPTANCE = 0.3;
 static const double LEAST_LEAP = 0.03;
 
-gibbs *gibbs_new(const target *p, size_t stride, size_t portion) {
+/* Non-centred moves are made at least so many at a time, since they share the
+ * work of finding the uniform numbers. */
+static const double LEAST_MOVES = 4;
+
+gibbs *gibbs_new(const nuts *n, gibbs_plan plan) {
+  const target *const p = n->target;
   gibbs *const g = scratch(1, 1, sizeof(gibbs));
-  g->stride = stride;
-  g->portion = portion;
+  g->plan = plan;
+  g->noncentred = plan.moves > 0 ? noncentred_new(p, n->memory) : NULL;
   g->proposal = scratch_doubles(p->size, 1);
   g->noise = scratch_doubles(p->size, 1);
   g->saved = scratch(p->discrete->values, 1, sizeof(int));
   return g;
 }
 
-static void copy_values(const target *p, int *to, const int *from) {
-  memcpy(to, from, p->discrete->values * sizeof(int));
-}
-
-void gibbs_start(gibbs *g, const nuts *n, const int *held, bool may_leap) {
-  copy_values(n->target, n->target->discrete->held(n->memory), held);
-  g->may_leap =
-      may_leap && n->size > 0 && g->portion >= n->target->discrete->groups;
+void gibbs_start(gibbs *g, const nuts *n, const int *held) {
+  const discrete_part *const d = n->target->discrete;
+  discrete_copy(d, d->held(n->memory), held);
+  g->may_leap = g->plan.may_leap && n->size > 0 && g->plan.portion >= d->groups;
+  g->moves_due = 0;
   g->next = g->end = 0;
   g->leaping = false;
   g->leap_size = 2 / sqrt((double)n->size + 1);
@@ -35,7 +37,49 @@ void gibbs_start(gibbs *g, const nuts *n, const int *held, bool may_leap) {
   g->counts = (pass_counts){0, 0, 0, 0};
 }
 
+static size_t nearest_mode(const gibbs_plan *plan, const double *point,
+                           size_t size) {
+  size_t nearest = 0;
+  double least = INFINITY;
+  for (size_t k = 0; k < plan->modes; k++) {
+    double distance = 0;
+    for (size_t i = 0, at = k * size; i < size; i++, at++) {
+      const double z = (point[i] - plan->centre[at]) / plan->scale[at];
+      distance += z * z / 2 + log(plan->scale[at]);
+    }
+    nearest = distance < least ? k : nearest;
+    least = smaller(distance, least);
+  }
+  return nearest;
+}
+
+/* There is a way back only if the proposal is nearest to its own mode. */
+static void propose_jump(gibbs *g, nuts *n) {
+  const gibbs_plan *const plan = &g->plan;
+  const size_t from = nearest_mode(plan, n->now.point, n->size);
+  const size_t to =
+      (from + 1 + (size_t)(rng_bits(&n->rng) % (plan->modes - 1))) %
+      plan->modes;
+  for (size_t i = 0; i < n->size; i++) {
+    const double stretch =
+        plan->scale[to * n->size + i] / plan->scale[from * n->size + i];
+    g->proposal[i] =
+        plan->centre[to * n->size + i] +
+        stretch * (n->now.point[i] - plan->centre[from * n->size + i]);
+    g->log_jacobian += log(stretch);
+  }
+  if (nearest_mode(plan, g->proposal, n->size) != to) {
+    g->log_jacobian = -INFINITY;
+  }
+}
+
 static void propose(gibbs *g, nuts *n) {
+  g->log_jacobian = 0;
+  g->jumping = g->plan.modes > 1 && rng_uniform(&n->rng) < 0.5;
+  if (g->jumping) {
+    propose_jump(g, n);
+    return;
+  }
   for (size_t i = 0; i < n->size; i++) {
     g->noise[i] = rng_normal(&n->rng);
   }
@@ -47,15 +91,17 @@ static void propose(gibbs *g, nuts *n) {
  * point. So that the rule is symmetric, so must the new ones at the old. */
 static void judge_leap(gibbs *g, nuts *n, bool tuning) {
   const bool accepted =
-      log(rng_uniform(&n->rng)) < g->summed[1] - g->summed[0] &&
+      log(rng_uniform(&n->rng)) <
+          g->summed[1] - g->summed[0] + g->log_jacobian &&
       isfinite(n->target->density(n->memory, n->now.point, NULL)) &&
       isfinite(n->target->density(n->memory, g->proposal, g->noise));
   if (accepted) {
     vector_copy(n->now.point, g->proposal, n->size);
   } else {
-    copy_values(n->target, n->target->discrete->held(n->memory), g->saved);
+    discrete_copy(n->target->discrete, n->target->discrete->held(n->memory),
+                  g->saved);
   }
-  if (tuning) {
+  if (tuning && !g->jumping) {
     g->leap_size *= exp(2 * (indicator(accepted) - LEAP_ACCEPTANCE) /
                         sqrt(10 + g->leaps++));
     g->may_leap = g->leap_size > LEAST_LEAP;
@@ -67,7 +113,18 @@ static void settle(gibbs *g, nuts *n) {
   nuts_refresh(n, &n->now);
   if (!isfinite(n->now.density)) {
     g->counts.lost += 1;
-    copy_values(n->target, n->target->discrete->held(n->memory), g->saved);
+    discrete_copy(n->target->discrete, n->target->discrete->held(n->memory),
+                  g->saved);
+    nuts_refresh(n, &n->now);
+  }
+}
+
+static void move_together(gibbs *g, nuts *n) {
+  g->moves_due += g->plan.moves;
+  if (g->moves_due >= LEAST_MOVES) {
+    const size_t moves = (size_t)g->moves_due;
+    g->moves_due -= (double)moves;
+    noncentred_move(g->noncentred, moves, &n->metric, n->now.point, &n->rng);
     nuts_refresh(n, &n->now);
   }
 }
@@ -80,13 +137,13 @@ bool gibbs_advance(gibbs *g, nuts *n, bool tuning) {
   pass_counts *const counts = tuning || g->leaping ? &uncounted : &g->counts;
   if (g->end == 0) {
     double flaws = 0;
-    g->end = fewer(g->next + g->portion, d->groups);
-    copy_values(n->target, g->saved, d->held(n->memory));
+    g->end = fewer(g->next + g->plan.portion, d->groups);
+    discrete_copy(n->target->discrete, g->saved, d->held(n->memory));
     *summed = d->begin(n->memory, g->leaping ? g->proposal : n->now.point, &how,
                        &flaws);
     *summed = flaws > 0 ? NAN : *summed;
   }
-  for (size_t end = fewer(g->next + g->stride, g->end); g->next < end;
+  for (size_t end = fewer(g->next + g->plan.stride, g->end); g->next < end;
        g->next++) {
     if (!g->leaping || isfinite(*summed)) {
       *summed += d->redraw(n->memory, g->next, &how, &n->rng, counts);
@@ -104,12 +161,15 @@ bool gibbs_advance(gibbs *g, nuts *n, bool tuning) {
   g->leaping = !g->leaping && g->may_leap;
   if (g->leaping) {
     propose(g, n);
+  } else if (g->next == 0) {
+    move_together(g, n);
   }
   return !g->leaping;
 }
 
 typedef struct {
   void *memory;
+  noncentred *noncentred;
   double *gradient;
   size_t *order; /* of the groups: shuffled, so that searches end apart */
   rng rng;
@@ -155,13 +215,17 @@ static bool sweep_on(void *data, size_t id, size_t worker, bool fresh) {
   searcher *const w = job->worker + worker;
   int *const held = s->held + id * p->discrete->values;
   if (fresh) {
-    copy_values(p, p->discrete->held(w->memory), held);
+    discrete_copy(p->discrete, p->discrete->held(w->memory), held);
     w->rng = rng_stream(s->key, id);
     w->sweep = w->next = 0;
+    if (s->steering > 0) {
+      noncentred_steer(w->noncentred, s->steering, s->points + id * p->size,
+                       &w->rng);
+    }
   }
   if (w->next == 0) {
     if (!begin_sweep(p, s, id, w)) {
-      copy_values(p, held, p->discrete->held(w->memory));
+      discrete_copy(p->discrete, held, p->discrete->held(w->memory));
       return true;
     }
     s->counts[id] = (pass_counts){0, 0, 0, 0};
@@ -185,6 +249,8 @@ void sweeps_run(const target *p, const sweeps *s, runner *run) {
   sweeps_job job = {.target = p, .s = s};
   for (size_t i = 0; i < tasks_workers(run, s->count); i++) {
     job.worker[i].memory = p->open(p->model);
+    job.worker[i].noncentred =
+        s->steering > 0 ? noncentred_new(p, job.worker[i].memory) : NULL;
     job.worker[i].order = scratch(p->discrete->groups, 1, sizeof(size_t));
     job.worker[i].gradient = scratch_doubles(p->size, 1);
   }

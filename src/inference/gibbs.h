@@ -1,6 +1,7 @@
 #ifndef LABM_GIBBS_H
 #define LABM_GIBBS_H
 
+#include "inference/noncentred.h"
 #include "inference/nuts.h"
 #include "support/tasks.h"
 
@@ -9,13 +10,27 @@
  * point keeps up with the values. Where no two groups share a term, its sums
  * also give the density with the values summed out. A `leap` then proposes a
  * new point and new values together, as particle marginal Metropolis-Hastings
- * does (Andrieu, Doucet and Holenstein 2010). */
+ * does (Andrieu, Doucet and Holenstein 2010). Half the leaps go from one mode
+ * to the same place in another, if there are several. */
 
 typedef struct {
   size_t stride;  /* groups in one call of gibbs_advance() */
   size_t portion; /* groups between two transitions */
   bool may_leap;  /* only if a portion is all the groups */
-  size_t end;     /* of the portion under way, or 0 */
+  double moves;   /* non-centred ones, for each sweep */
+  size_t modes;
+  const double *centre; /* coordinate, mode */
+  const double *scale;
+} gibbs_plan;
+
+typedef struct {
+  gibbs_plan plan;
+  noncentred *noncentred;
+  double moves_due;
+  bool may_leap;
+  bool jumping;
+  double log_jacobian;
+  size_t end; /* of the portion under way, or 0 */
   size_t next;
   bool leaping;
   double summed[2]; /* at the point, and at the proposal */
@@ -27,8 +42,8 @@ typedef struct {
   pass_counts counts;
 } gibbs;
 
-gibbs *gibbs_new(const target *p, size_t stride, size_t portion);
-void gibbs_start(gibbs *g, const nuts *n, const int *held, bool may_leap);
+gibbs *gibbs_new(const nuts *n, gibbs_plan plan);
+void gibbs_start(gibbs *g, const nuts *n, const int *held);
 
 /* Does a stretch of the moves, and says whether they are finished. */
 bool gibbs_advance(gibbs *g, nuts *n, bool tuning);
@@ -39,6 +54,7 @@ bool gibbs_advance(gibbs *g, nuts *n, bool tuning);
 typedef struct {
   size_t count;
   size_t searches;
+  size_t steering; /* 0, or the moves that steer a new run to search from */
   const double *points; /* coordinate, point */
   uint64_t key;
   int *held;           /* in and out: value, point */

@@ -94,7 +94,8 @@ static void adapt_depth(const sampler *s, chain *c, size_t done) {
   }
 }
 
-/* A warm-up too short to learn a metric tunes only the step size. */
+/* A warm-up too short to learn a metric tunes only the step size. So does one
+ * that visits several modes, whose distance is no guide to a step. */
 static void warm_up(const sampler *s, chain *c) {
   nuts *const n = c->nuts;
   const size_t done = c->iteration + 1;
@@ -102,7 +103,7 @@ static void warm_up(const sampler *s, chain *c) {
   if (done > s->warmup / 10) {
     metric_note(&n->metric, n->now.point);
   }
-  if (s->warmup >= 40 &&
+  if (s->warmup >= 40 && s->sweeping.modes < 2 &&
       (done == s->warmup * 3 / 10 || done == s->warmup * 4 / 5)) {
     metric_update(&n->metric);
     n->step_size = exp(c->tuner.average);
@@ -162,8 +163,7 @@ static void start_chain(const sampler *s, size_t id, chain *c) {
   vector_zero(c->jumps, n->size * (s->max_depth + 1));
   metric_reset(&n->metric, s->covariance != NULL ? s->covariance : s->variance);
   if (c->gibbs != NULL) {
-    gibbs_start(c->gibbs, n, s->start_held + id * n->target->discrete->values,
-                s->may_leap);
+    gibbs_start(c->gibbs, n, s->start_held + id * n->target->discrete->values);
   }
   restart_tuning(c);
   c->iteration = 0;
@@ -218,7 +218,7 @@ void sampler_run(const target *p, const sampler *s, runner *run) {
   for (size_t i = 0; i < tasks_workers(run, s->chains); i++) {
     chain *const c = scratch(1, 1, sizeof(chain));
     c->nuts = nuts_new(p, s->max_depth, s->covariance != NULL);
-    c->gibbs = p->discrete != NULL ? gibbs_new(p, s->stride, s->portion) : NULL;
+    c->gibbs = p->discrete != NULL ? gibbs_new(c->nuts, s->sweeping) : NULL;
     c->proposal = scratch_doubles(p->size, 1);
     c->jumps = scratch_doubles(p->size, s->max_depth + 1);
     job.worker[i] = c;
@@ -227,7 +227,8 @@ void sampler_run(const target *p, const sampler *s, runner *run) {
       (double)s->chains * (double)(s->warmup + s->draws * s->thin);
   if (p->discrete != NULL) {
     run->total_units *=
-        (double)divide_up(s->portion, s->stride) * (s->may_leap ? 2 : 1);
+        (double)divide_up(s->sweeping.portion, s->sweeping.stride) *
+        (s->sweeping.may_leap ? 2 : 1);
   }
   tasks_run(run, s->chains, advance, &job);
 }

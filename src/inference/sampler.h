@@ -23,9 +23,7 @@ typedef struct {
   double *leapfrogs;
   double *depth;
   /* For a target with a discrete part: see inference/gibbs.h. */
-  size_t stride;
-  size_t portion;
-  bool may_leap;
+  gibbs_plan sweeping;
   const int *start_held; /* value, chain */
   int *held;             /* out: value, draw, chain */
   pass_counts *counts;   /* out, by chain */

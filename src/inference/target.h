@@ -39,7 +39,21 @@ typedef struct {
    * the path that it had; NaN if it was skipped. */
   double (*redraw)(void *memory, size_t group, const pass *how, rng *r,
                    pass_counts *counts);
+  /* For inference/noncentred.h. `uncentre` draws uniform numbers that give the
+   * values, and `realise` sets the values that they give. Both return the log
+   * density without the values' own masses, and the first NaN if it has flaws.
+   * `perturb` draws some of the numbers anew, whatever they are. */
+  double (*uncentre)(void *memory, const double *point, double *uniform,
+                     rng *r);
+  double (*realise)(void *memory, const double *point, const double *uniform,
+                    double *flaws);
+  void (*perturb)(const void *memory, double *uniform, rng *r);
 } discrete_part;
+
+static inline void discrete_copy(const discrete_part *d, int *to,
+                                 const int *from) {
+  memcpy(to, from, d->values * sizeof(int));
+}
 
 /* A log density over unconstrained coordinates: all that the optimiser and the
  * sampler know about a model. */

@@ -51,7 +51,8 @@ static void count_terms(tally *t, const double *term, size_t count,
 }
 
 tally reviser_run(reviser *r, const double *point, const int *held,
-                  double *by_step) {
+                  double *by_step, void (*visit)(void *data, size_t step),
+                  void *data) {
   machine *const m = r->machine;
   const program *const p = m->layout->program;
   tally total = {0, 0, 0};
@@ -60,6 +61,9 @@ tally reviser_run(reviser *r, const double *point, const int *held,
   for (size_t step = 0; step <= p->steps; step++) {
     const double before = total.finite;
     machine_run(m, (r->warm ? m->varying : m->all) + (step > 0), step);
+    if (visit != NULL) {
+      visit(data, step);
+    }
     for (size_t i = 0; i < p->terms.count; i++) {
       const size_t id = (size_t)p->terms.id[i];
       if (program_in_step(p, id) == (step > 0)) {

@@ -76,9 +76,11 @@ typedef struct {
 reviser *reviser_new(const wiring *w, size_t depth);
 
 /* Runs the whole program, and adds each step's finite terms to `by_step`
- * unless that is NULL. */
+ * unless that is NULL. `visit`, if any, may revise each step before it counts.
+ */
 tally reviser_run(reviser *r, const double *point, const int *held,
-                  double *by_step);
+                  double *by_step, void (*visit)(void *data, size_t step),
+                  void *data);
 
 /* Moves to a step. Changes that were not undone stay. */
 void reviser_begin(reviser *r, size_t step);

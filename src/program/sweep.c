@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "program/gradient.h"
+#include "program/quantiles.h"
 #include "support/scratch.h"
 
 typedef struct {
@@ -17,6 +18,7 @@ typedef struct {
   void *smooth;
   reviser *reviser;
   lattice *lattice;
+  quantiles *quantiles;
   int *held;
 } sweeper;
 
@@ -33,6 +35,12 @@ static bool draw_is_sound(const program *p, draw_cell d, bool in_step) {
 
 bool sweep_is_sound(const sweep *s) {
   const program *const p = s->program;
+  for (size_t k = 0; k < p->outputs.count; k++) {
+    const size_t mass = (size_t)p->outputs.id[k];
+    if (!draw_is_sound(p, (draw_cell){mass, 0}, program_in_step(p, mass))) {
+      return false;
+    }
+  }
   for (size_t i = 0; i < 2 * s->groups; i++) {
     const draw_cell *const draws = s->group[i / 2].draws[i % 2];
     for (size_t k = 0; k < s->group[i / 2].count[i % 2]; k++) {
@@ -43,7 +51,7 @@ bool sweep_is_sound(const sweep *s) {
       }
     }
   }
-  return true;
+  return p->outputs.count > 0 && p->steps > 0;
 }
 
 static int *held_values(void *memory) {
@@ -62,6 +70,7 @@ static void *sweeper_new(const void *data) {
   memcpy(held_values(s), plan->held, plan->program->held * sizeof(int));
   s->reviser = reviser_new(model->wiring, plan->size.draws + 1);
   s->lattice = lattice_new(s->reviser, plan->size);
+  s->quantiles = quantiles_new(s->reviser, s->held);
   return s;
 }
 
@@ -74,7 +83,8 @@ static double held_density(void *memory, const double *point,
 static double begin(void *memory, const double *point, const pass *how,
                     double *flaws) {
   sweeper *const s = memory;
-  const tally found = reviser_run(s->reviser, point, s->held, how->by_step);
+  const tally found =
+      reviser_run(s->reviser, point, s->held, how->by_step, NULL, NULL);
   *flaws = found.impossible + found.faulty;
   return found.finite;
 }
@@ -90,14 +100,29 @@ static double redraw(void *memory, size_t number, const pass *how, rng *r,
   return total;
 }
 
+static double uncentre(void *memory, const double *point, double *uniform,
+                       rng *r) {
+  return quantiles_uncentre(((sweeper *)memory)->quantiles, point, uniform, r);
+}
+
+static double realise(void *memory, const double *point, const double *uniform,
+                      double *flaws) {
+  return quantiles_realise(((sweeper *)memory)->quantiles, point, uniform,
+                           flaws);
+}
+
+static void perturb(const void *memory, double *uniform, rng *r) {
+  quantiles_perturb(((const sweeper *)memory)->quantiles, uniform, r);
+}
+
 target sweep_target(const sweep *s) {
   const program *const p = s->program;
   sweep_model *const model = scratch(1, 1, sizeof(sweep_model));
-  *model =
-      (sweep_model){s,
-                    wiring_new(p),
-                    program_target(p),
-                    {p->held, s->groups, p->steps, held_values, begin, redraw}};
+  *model = (sweep_model){s,
+                         wiring_new(p),
+                         program_target(p),
+                         {p->held, s->groups, p->steps, held_values, begin,
+                          redraw, uncentre, realise, perturb}};
   return (target){p->inputs,    model, sweeper_new,
                   held_density, NULL,  &model->discrete};
 }

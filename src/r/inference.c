@@ -159,6 +159,18 @@ static void result_counts(SEXP list, R_xlen_t at, const pass_counts *c,
   }
 }
 
+static gibbs_plan arg_gibbs_plan(SEXP args, size_t size) {
+  gibbs_plan plan = {.stride = arg_count(args, "stride", 1, INT_MAX),
+                     .portion = arg_count(args, "portion", 1, INT_MAX),
+                     .may_leap = arg_flag(args, "may_leap"),
+                     .moves = arg_number(args, "moves", 0, 1e6)};
+  if (!Rf_isNull(arg_get(args, "centres"))) {
+    plan.centre = arg_columns(args, "centres", size, &plan.modes);
+    plan.scale = arg_doubles(args, "scales", size * plan.modes);
+  }
+  return plan;
+}
+
 static SEXP run_chains(SEXP args) {
   const target p = arg_target(args);
   const size_t size = p.size;
@@ -184,9 +196,7 @@ static SEXP run_chains(SEXP args) {
   s.density = result_matrix(result, 4, s.draws * s.chains, 1);
   s.counts = scratch(s.chains, 1, sizeof(pass_counts));
   if (p.discrete != NULL) {
-    s.stride = arg_count(args, "stride", 1, INT_MAX);
-    s.portion = arg_count(args, "portion", 1, INT_MAX);
-    s.may_leap = arg_flag(args, "may_leap");
+    s.sweeping = arg_gibbs_plan(args, size);
     s.start_held =
         arg_indices(args, "held", p.discrete->values * s.chains, INT_MAX);
     s.held = result_values(result, 5, p.discrete->values, s.draws * s.chains);
@@ -203,6 +213,7 @@ SEXP r_sweeps(SEXP args) {
   arg_require(p.discrete != NULL, "groups");
   sweeps s = {.count = arg_count(args, "count", 1, 10000000),
               .searches = arg_count(args, "searches", 0, INT_MAX),
+              .steering = arg_count(args, "steering", 0, INT_MAX),
               .key = arg_key(args)};
   const size_t values = p.discrete->values * s.count;
   const char *names[] = {"held", "flaws", "by_step", "counts", ""};

@@ -118,7 +118,7 @@ test_that("small counts are exact, with all their paths or with a few", {
   conditioned <- conditioned_fit(fit)
   posterior <- discrete_posterior(conditioned, 1)
   posterior[c("groups", "first_held")] <- list(posterior$regroup(6), fit$draws$held[, 1])
-  plan <- list(warmup = 200, draws = 3000, thin = 8, stride = 1, portion = 1, may_leap = TRUE)
+  plan <- list(warmup = 200, draws = 3000, thin = 8, stride = 1, portion = 1, may_leap = TRUE, moves = 0)
   from <- list(points = fit$draws$points[, 1:2], held = fit$draws$held[, 1:2], covariance = 1)
   few <- with_seed(1, run_gibbs(posterior, from, plan, quick(), 2))
   expect_gt(min(few$counts[3, ]), 1000)
@@ -166,6 +166,9 @@ test_that("a draw that made no difference keeps its prior", {
 })
 
 test_that("chains that are stuck in different states are flagged", {
-  model <- agent_model(start = z <- rbinom(12, 1, 0.5), step = y <- rnorm(1, sum(z), 0.01), observed = "y")
-  expect_warning(fit_labm(agent_trace(y = 6), model, "bayes", control = quick(chains = 4), seed = 1), "discrete states")
+  w <- sqrt(2:31) * 100
+  model <- agent_model(start = z <- rbinom(30, 1, 0.5), step = y <- rnorm(1, sum(z * w), 0.01), observed = "y")
+  expect_warning(
+    fit_labm(agent_trace(y = sum(w) / 2), model, "bayes", control = quick(chains = 4), seed = 1), "discrete states"
+  )
 })
