@@ -54,19 +54,40 @@ filter_report <- function(found, particles) {
   )
 }
 
-# The cross-entropy method: a normal proposal moves to its best points and shrinks.
-search_particles <- function(likelihood, particles) {
-  proposal <- list(centre = numeric(likelihood$size), root = diag(1.3, likelihood$size))
+# The cross-entropy method: a normal proposal moves to its best points and shrinks. It also gives its `best` points
+# and their `heights`, from the last round and the first.
+search_particles <- function(likelihood, particles, centre = numeric(likelihood$size), spread = 1.3) {
+  proposal <- list(centre = centre, root = diag(spread, likelihood$size))
   count <- 80 + 20 * likelihood$size
+  first <- NULL
   for (round in 1:6) {
     points <- proposal$centre + proposal$root %*% standard_normals(likelihood$size, count)
     found <- likelihood$run(points, particles)
     best <- utils::head(order(-found$total), min(count / 5, sum(is.finite(found$total))))
     if (length(best) > 0) {
-      proposal <- c(update_proposal(proposal, points[, best, drop = FALSE]), list(best = points[, best, drop = FALSE]))
+      last <- list(best = points[, best, drop = FALSE], heights = t(found$total[best]))
+      first <- first %||% last
+      proposal <- update_proposal(proposal, last$best)
     }
   }
-  if (is.null(proposal$best)) list(failed = found) else proposal
+  if (is.null(first)) list(failed = found) else c(proposal, Map(cbind, last, first))
+}
+
+# A proposal for each mode that matters. A search ends in one, so any good point that a valley parts from that one gets
+# a search of its own.
+particle_modes <- function(likelihood, particles) {
+  whole <- search_particles(likelihood, particles)
+  density <- function(points) likelihood$run(points, particles)$total
+  peaks <- if (is.null(whole$failed)) separate_peaks(whole$best, whole$heights, density, 4)
+  if (length(peaks) < 2) {
+    return(list(whole))
+  }
+  modes <- lapply(utils::head(peaks, 6), function(i) search_particles(likelihood, particles, whole$best[, i], 0.2))
+  modes <- c(Filter(function(mode) is.null(mode$failed), modes), list(whole))
+  heights <- vapply(modes, function(mode) mode$heights[1], 0)
+  high <- which(heights > max(heights) - negligible_drop)
+  kept <- separate_peaks(do.call(cbind, lapply(modes[high], function(mode) mode$best[, 1])), heights[high], density, 4)
+  modes[high[kept]]
 }
 
 update_proposal <- function(proposal, points) {
@@ -93,45 +114,64 @@ choose_particles <- function(likelihood, point, most) {
 
 sample_particles <- function(likelihood, control, threads) {
   rounds <- 4
-  most <- affordable_particles(likelihood, rounds * control$chains * (control$warmup + control$draws), 100, 20000)
-  proposal <- search_particles(likelihood, control$particles %||% min(most, 400))
-  if (!is.null(proposal$failed)) {
-    return(proposal)
-  }
-  particles <- control$particles %||% choose_particles(likelihood, proposal$best[, 1], most)
   filters <- rounds * control$chains * (control$warmup + control$draws)
+  most <- affordable_particles(likelihood, filters, 100, 20000)
+  modes <- particle_modes(likelihood, control$particles %||% min(most, 400))
+  if (!is.null(modes[[1]]$failed)) {
+    return(modes[[1]])
+  }
+  particles <- control$particles %||% choose_particles(likelihood, modes[[1]]$best[, 1], most)
   announce_time(filters * particles * likelihood$cost, min(threads, control$chains))
-  points <- proposal$best[, rep_len(seq_len(ncol(proposal$best)), control$chains), drop = FALSE]
+  # Each chain starts in a mode of its own, or from a point that the first round of the search liked.
+  points <- do.call(cbind, Map(function(mode, chain) {
+    mode$best[, min(ncol(mode$best), chain + (chain %% 2 == 0) * ncol(mode$best) %/% 2)]
+  }, rep_len(modes, control$chains), seq_len(control$chains)))
   seeds <- likelihood$run(points, particles, paths = 1)$seeds
   now <- list(points = points, density = rep(-Inf, control$chains), seeds = seeds)
   kept <- vector("list", control$warmup + control$draws)
   report <- progress_reporter("Sampling")
   for (i in seq_along(kept)) {
     for (round in seq_len(rounds)) {
-      now <- particle_move(likelihood, now, proposal, round %% 2 == 0, particles)
+      now <- particle_move(likelihood, now, modes, round %% 2 == 0, particles)
     }
     kept[[i]] <- now
     if (any(i == (control$warmup * c(1, 2, 4)) %/% 4)) {
-      proposal <- update_proposal(proposal, do.call(cbind, lapply(kept[(i %/% 2):i], `[[`, "points")))
+      modes <- update_modes(modes, do.call(cbind, lapply(kept[(i %/% 2):i], `[[`, "points")))
     }
     report(i / length(kept))
   }
-  last <- likelihood$run(matrix(proposal$centre, likelihood$size, 24), particles)
+  last <- likelihood$run(matrix(modes[[1]]$centre, likelihood$size, 24), particles)
   sample <- by_chain(kept[-seq_len(control$warmup)], control$chains)
   if (!all(is.finite(sample$density))) {
     return(list(failed = last))
   }
-  c(sample, list(chains = control$chains, markov = TRUE, filtering = filter_report(last, particles)))
+  filtering <- c(filter_report(last, particles), modes = length(modes))
+  c(sample, list(chains = control$chains, markov = TRUE, filtering = filtering))
 }
 
-# Random-walk proposals alternate with independent ones from a t distribution.
-particle_move <- function(likelihood, now, proposal, independent, particles) {
+# Point x mode: the density, but for a constant, of a t distribution with 5 degrees of freedom about each.
+mode_densities <- function(modes, points) {
+  do.call(cbind, lapply(modes, function(mode) {
+    distance <- colSums(forwardsolve(mode$root, points - mode$centre)^2)
+    exp(-(5 + nrow(points)) / 2 * log1p(distance / 6) - sum(log(diag(mode$root))))
+  }))
+}
+
+update_modes <- function(modes, points) {
+  nearest <- max.col(mode_densities(modes, points), "first")
+  for (k in unique(nearest)) {
+    modes[[k]] <- update_proposal(modes[[k]], points[, nearest == k, drop = FALSE])
+  }
+  modes
+}
+
+# Random-walk proposals alternate with independent ones from a mixture of t distributions.
+particle_move <- function(likelihood, now, modes, independent, particles) {
   size <- likelihood$size
   chains <- ncol(now$points)
+  proposal <- modes[[sample.int(length(modes), 1)]]
   noise <- proposal$root %*% standard_normals(size, chains)
-  rarity <- function(points) {
-    if (independent) (5 + size) / 2 * log1p(colSums(forwardsolve(proposal$root, points - proposal$centre)^2) / 6) else 0
-  }
+  rarity <- function(points) if (independent) -log(rowSums(mode_densities(modes, points))) else 0
   points <- if (independent) {
     proposal$centre + noise * rep(sqrt(6 / stats::rchisq(chains, 5)), each = size)
   } else {
