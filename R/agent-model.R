@@ -274,5 +274,5 @@ check_any_model.labm_agent_model <- function(model, arg = "model") check_agent_m
 
 # A model that an earlier release translated, translated again. Its fits keep their own.
 current_model <- function(model) {
-  if (isTRUE(model$format < 3)) new_agent_model(unclass(model), list(), emptyenv()) else model
+  if (isTRUE(model$format < format_version)) new_agent_model(unclass(model), list(), emptyenv()) else model
 }

@@ -5,6 +5,13 @@ read_chances <- function(program) {
   users <- node_users(program)
   named <- c(program$start, program$steps) + 1L
   found <- Filter(length, lapply(which(program$op %in% c("uniform", "normal")), compared_draw, program, users, named))
+  # Where two draws are compared with each other, the longer is the noise, or else the later.
+  first <- vapply(found, function(draw) draw$chain[1], 0)
+  taken <- integer()
+  for (i in order(-program$size[first], -first)) {
+    if (any(found[[i]]$comparisons %in% taken)) found[i] <- list(NULL) else taken <- c(taken, found[[i]]$comparisons)
+  }
+  found <- Filter(length, found)
   if (length(found) == 0) {
     return(program)
   }

@@ -168,6 +168,10 @@ special_forms <- list(
   "$" = walk_dollar, "if" = walk_if, "switch" = walk_switch, "for" = walk_for, "while" = walk_while,
   "&&" = walk_lazy_logic, "||" = walk_lazy_logic,
   "(" = function(graph, code, scope) walk(graph, code[[2]], scope),
+  "local" = function(graph, code, scope) {
+    if (length(code) != 2) refuse("`local()` takes no environment")
+    walk(graph, code[[2]], new.env(parent = scope))
+  },
   "function" = function(graph, code, scope) eval(code, scope),
   "repeat" = function(graph, code, scope) walk_while(graph, call("while", TRUE, code[[2]]), scope),
   "break" = function(graph, code, scope) leave_by("labm_leave", FALSE, "loop"),

@@ -43,6 +43,11 @@ draw_dirichlet <- function(concentration) {
   check_numbers(concentration, "concentration")
   rows <- row_count(concentration)
   gammas <- pmax(stats::rgamma(length(concentration), concentration), 1e-200) * (c(concentration) > 0)
+  # Where a whole row has underflowed, one share takes all, with a chance in proportion to its concentration.
+  for (row in which(rowSums(matrix(gammas > 1e-200, rows)) == 0 & rowSums(matrix(concentration, rows)) > 0)) {
+    own <- seq(row, length(gammas), by = rows)
+    gammas[own[sample.int(length(own), 1, prob = concentration[own])]] <- 1
+  }
   totals <- rowSums(matrix(gammas, rows))
   if (any(totals == 0)) {
     stop_argument("Each row of `concentration` needs a value above 0.")

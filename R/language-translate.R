@@ -113,6 +113,9 @@ close_state <- function(graph, model, name, state, end) {
   if (!is_usable(end) || size_of(end) != state$size) {
     stop_at_variable(model, name, "it does not keep its length from one step to the next")
   }
+  if (anyNA(get_node(graph, get_node(graph, state$id)$arguments[1])$numbers)) {
+    stop_at_variable(model, name, "it starts with a missing value, which a program's state cannot hold")
+  }
   feed_state(graph, state$id, end)
 }
 

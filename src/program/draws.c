@@ -83,7 +83,22 @@ static double draw_student(rng *r, const double *df) {
 }
 DRAW(student, 1);
 
+/* Under this shape a gamma draw may underflow, so its log is drawn. */
+static const double TINY_SHAPE = 0.05;
+
+static double log_gamma_draw(rng *r, double shape) {
+  const double boosted = side_gamma(r, shape + 1);
+  return log(boosted) + log(rng_uniform(r)) / shape;
+}
+
 static double draw_beta(rng *r, const double *shape) {
+  if (is_positive(shape[0]) && is_positive(shape[1]) &&
+      larger(shape[0], shape[1]) < TINY_SHAPE) {
+    rng side[2] = {rng_brief(rng_bits(r)), {{0}}};
+    side[1] = rng_brief(rng_bits(r));
+    return 1 / (1 + exp(log_gamma_draw(side + 1, shape[1]) -
+                        log_gamma_draw(side, shape[0])));
+  }
   const double first = side_gamma(r, shape[0]);
   return first / (first + side_gamma(r, shape[1]));
 }

@@ -55,6 +55,8 @@ static double gamma_by_squeeze(rng *r, double shape) {
   }
 }
 
+static const double LEAST_GAMMA = 1e-200;
+
 double rng_gamma(rng *r, double shape) {
   if (shape == 0.5) {
     const double z = rng_normal(r);
@@ -64,7 +66,18 @@ double rng_gamma(rng *r, double shape) {
     return gamma_by_squeeze(r, shape);
   }
   const double boosted = gamma_by_squeeze(r, shape + 1);
-  return larger(boosted * pow(rng_uniform(r), 1 / shape), 1e-200);
+  const double u = rng_uniform(r);
+  const double value = boosted * pow(u, 1 / shape);
+  /* Draws that would underflow keep their order and stay far apart, since the
+   * shares of a Dirichlet draw are their ratios. */
+  return value >= LEAST_GAMMA
+             ? value
+             : LEAST_GAMMA * larger(pow(1 + larger(log(LEAST_GAMMA / boosted) -
+                                                       log(u) / shape,
+                                                   0) /
+                                                30,
+                                        -30),
+                                    1e-100);
 }
 
 /* The two coordinates of a point of the disc give two independent normals, and

@@ -42,3 +42,14 @@ test_that("a draw that lasts, or has another use, stays continuous", {
   )
   expect_false("bernoulli" %in% model$program$op)
 })
+
+test_that("a draw that is compared with another draw has the exact posterior", {
+  for (start in alist(ill <- runif(4) < share, ill <- share > runif(4), ill <- qnorm(0.5) + runif(4) <= share)) {
+    model <- agent_model(
+      start = join_code(quote(share <- runif(1)), start), step = y <- rnorm(4, ill, 0.1), observed = "y"
+    )
+    fit <- quick_fit(agent_trace(y = rbind(c(1, 1, 1, 0))), model, control = quick(draws = 1000))
+    expect_lt(abs(fit$start$share - 4 / 6), 0.02)
+  }
+  expect_lt(abs(mean(simulate(drawing(quote(runif(2000) < runif(2000, 0, 0.5))), 1, 1, 1)$steps$y) - 0.25), 0.03)
+})

@@ -178,3 +178,13 @@ test_that("counts have R's distribution in every range, alone and side by side",
     }
   }
 })
+
+test_that("beta and Dirichlet draws of tiny shapes lie at the ends, in the right shares", {
+  shares <- function(code) c(simulate(drawing(code), steps = 1, seed = 1)$steps$y)[1:4000]
+  shapes <- matrix(c(0.001, 0.003), 4000, 2, byrow = TRUE)
+  plain <- with_seed(1, draw_dirichlet(shapes))[, 1]
+  for (x in list(shares(quote(rbeta(4000, 0.001, 0.003))), shares(bquote(draw_dirichlet(.(shapes)))), plain)) {
+    expect_lt(mean(x > 0.1 & x < 0.9), 0.015)
+    expect_lt(abs(mean(x) - 0.25), 0.025)
+  }
+})

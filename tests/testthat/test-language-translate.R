@@ -197,3 +197,20 @@ test_that("a damaged program gives an error or a result, and never a crash", {
   model$program$arguments[] <- 10000L
   expect_labm_error(simulate(model), "damaged")
 })
+
+test_that("an assignment in a scope of its own stays there, and NA may be a state, as in plain R", {
+  for (inner in alist(local({
+    x <- 100
+    x
+  }), with(list(), x <- 100))) {
+    model <- quietly(
+      agent_model(start = x <- 1, step = join_code(quote(x <- x + 1), bquote(y <- .(inner) + x)), observed = "y")
+    )
+    expect_equal(simulate(model, steps = 3, seed = 1)$steps$y, 102:104)
+  }
+  expect_message(
+    model <- agent_model(start = y <- c(NA, NA), step = y <- ifelse(is.na(y) & time > 1:2, time, y), observed = "y"),
+    "starts with a missing value"
+  )
+  expect_equal(simulate(model, steps = 3, seed = 1)$steps$y, rbind(NA, c(2, NA), 2:3))
+})
