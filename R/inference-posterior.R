@@ -12,7 +12,7 @@ dense_size <- 300
 
 # The log density, and the gradient, at each column of `points`.
 posterior_density <- function(posterior, points, threads, gradient = FALSE) {
-  arguments <- c(posterior, list(points = points, gradient = gradient))
+  arguments <- c(posterior, list(points = points, count = NCOL(points), gradient = gradient))
   .Call(c_density, with_runner(arguments, threads, "Measuring the posterior"))
 }
 

@@ -47,7 +47,7 @@ start_draws <- function(fit, conditioned, threads) {
 summarise_paths <- function(fit, conditioned, chosen, level, threads) {
   model <- fit$model
   stepping <- observed_table(model)$in_step
-  replicas <- unlist(conditioned$replicas[stepping])
+  replicas <- vapply(conditioned$replicas[stepping], as.integer, 0L)
   outputs <- list(
     start = variable_ids(model, "start"),
     steps = c(variable_ids(model, "steps"), stats::setNames(replicas, sprintf(".%s", names(replicas))))

@@ -58,7 +58,8 @@ static SEXP measure_points(SEXP args) {
   const target p = arg_target(args);
   runner run = arg_runner(args);
   point_job b = {.target = &p};
-  b.points = arg_columns(args, "points", p.size, &b.count);
+  b.count = arg_count(args, "count", 1, INT_MAX);
+  b.points = arg_doubles(args, "points", p.size * b.count);
   const char *names[] = {"density", "gradient", "bytes", ""};
   SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
   b.density = result_matrix(result, 0, b.count, 1);

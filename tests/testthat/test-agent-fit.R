@@ -225,3 +225,24 @@ test_that("a setting that the algorithm ignores is named", {
   expect_message(fit(algorithm = "laplace", draws = 100), "\"laplace\", which does not use `draws`")
   expect_silent(fit(algorithm = "nuts", draws = 400))
 })
+
+test_that("a model with no unknown parameter, or with data at its start alone, is fitted", {
+  known <- agent_model(step = y <- rpois(1, 3), observed = "y")
+  expect_equal(c(logLik(quick_fit(agent_trace(y = 2:4), known, "em"))), sum(dpois(2:4, 3, log = TRUE)))
+  early <- agent_model(
+    start = {
+      a <- rnorm(1)
+      y <- rnorm(3, a)
+    },
+    step = z <- a, observed = "y"
+  )
+  for (method in fit_methods) {
+    fit <- quick_fit(agent_trace(z = 1, start = list(y = 1:3)), early, method, control = quick(draws = 500))
+    expect_lt(abs(fit$start$a - 1.5), if (method == "simulation") 0.25 else 0.1, label = method)
+    expect_equal(c(glance(fit)$nobs, nrow(augment(fit))), c(3, 0))
+    expect_lt(abs(predict(fit, 1, seed = 1)$steps$z - fit$start$a), 0.1)
+  }
+  walk <- quietly(agent_model(start = x <- 0, step = y <- rnorm(1, x <- x + rchisq(1, 1), 0.3), observed = "y"))
+  fit <- quick_fit(agent_trace(y = c(2, 3, 4, 6)), walk)
+  expect_lt(max(abs(fit$steps$x - c(2, 3, 4, 6))), 0.4)
+})
