@@ -276,3 +276,6 @@ check_any_model.labm_agent_model <- function(model, arg = "model") check_agent_m
 current_model <- function(model) {
   if (isTRUE(model$format < format_version)) new_agent_model(unclass(model), list(), emptyenv()) else model
 }
+
+# The model translated again, perhaps with other values for what it names.
+remade <- function(model, changes = list()) quietly(new_agent_model(unclass(model), changes, emptyenv()))

@@ -9,6 +9,7 @@ fit_scenario.labm_agent_model <- function(fit, model, horizon) {
       remedy = "Write the model with agent_model(), or give the function the time of the change as an argument."
     )
   }
+  model <- keeping_states(model, fit$model)
   if (!is_translated(model) && is_translated(fit$model)) {
     stop_argument(
       "A scenario's `model` must be translated, as the fit's is.", remedy = "Fit the changed model instead."
@@ -49,9 +50,7 @@ idle_changes <- function(model, fitted, changed, fixed) {
   }
   before <- named_values(fitted)
   Filter(function(name) {
-    without <- tryCatch(
-      quietly(new_agent_model(unclass(model), before[name], emptyenv())), labm_error = function(e) NULL
-    )
+    without <- tryCatch(remade(model, before[name]), labm_error = function(e) NULL)
     !is.null(without$program) && identical(future(without), scenario)
   }, intersect(changed, names(before)))
 }
@@ -66,4 +65,10 @@ names_read <- function(model) {
     if (any(own %in% read) && !any(all.names(line) %in% names(draw_handlers()))) read <- c(read, all.names(line))
   }
   read
+}
+
+# A variable that a step no longer changes is no state, and would go back to its first value. This keeps it one.
+keeping_states <- function(model, fitted) {
+  lost <- if (is_translated(model) && is_translated(fitted)) setdiff(state_names(fitted), state_names(model))
+  if (length(lost) == 0) model else remade(replace(model, "kept", list(union(model[["kept"]], lost))))
 }

@@ -62,10 +62,10 @@ numeric_variables <- function(code, scope) {
 
 value_form <- function(x) list(shape = shape_of(x), logical = is_logical(x))
 
-# Whatever the step assigns, and has a value before it, may be a state. `forms`
-# gives the states' shapes and types, once they are known.
+# Whatever the step assigns, and has a value before it, may be a state, and what the model has `kept` is one.
+# `forms` gives the states' shapes and types, once they are known.
 open_states <- function(graph, model, scope, forms) {
-  names <- unlist(code_names(model$step)[c("assigned", "counted")])
+  names <- union(unlist(code_names(model$step)[c("assigned", "counted")]), model[["kept"]])
   names <- names[vapply(names, function(name) exists(name, scope) && !is.function(get(name, scope)), NA)]
   names <- if (is.null(forms)) names else intersect(names, c(names(forms), attr(forms, "unusable")))
   lapply(stats::setNames(nm = names), function(name) {
@@ -91,12 +91,14 @@ walk_blocks <- function(model, forms) {
   assign("time", apply_op(graph, "time", list(), 1), envir = scope)
   walk_block(graph, model$step, scope)
   ends <- mget(as.character(names(states)), scope)
-  untouched <- vapply(names(states), function(name) identical(ends[[name]], states[[name]]), NA)
+  untouched <- vapply(names(states), function(name) identical(ends[[name]], states[[name]]), NA) &
+    !names(states) %in% model[["kept"]]
   usable <- !vapply(states, inherits, NA, "labm_unusable")
   steps <- numeric_variables(model$step, scope)
+  steps <- c(steps, ends[setdiff(intersect(names(states)[usable], model[["kept"]]), names(steps))])
   used <- unlist(lapply(graph_nodes(graph), `[[`, "arguments"))
   used <- c(used, unlist(lapply(steps, function(x) if (is_changing(x)) x$id)))
-  carried <- names(states)[usable & vapply(states, `[[`, 0L, "id") %in% used]
+  carried <- names(states)[usable & (vapply(states, `[[`, 0L, "id") %in% used | names(states) %in% model[["kept"]])]
   for (name in carried) {
     close_state(graph, model, name, states[[name]], ends[[name]])
   }

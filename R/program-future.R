@@ -8,11 +8,13 @@ start_sites <- function(model) {
   stats::setNames(ids, make.unique(paste(site_names(model, sites), program$op[ids], program$size[ids])))
 }
 
-# What a replicate hands on: the ids in `model`, named by what they are. `anchors` are other
-# variables of the start that a changed model must not work out anew.
-handed_ids <- function(model, anchors = character()) {
-  states <- stats::setNames(state_ids(model), names(model$program$states))
-  c(start_sites(model), drawn_variables(model), states, variable_ids(model, "start")[anchors])
+# What a replicate of `fitted` hands on to `model`: the ids, named by what they are. A changed step may read the last
+# value of what was no state before. `anchors` are other variables of the start that it must not work out anew.
+handed_ids <- function(fitted, model, anchors) {
+  states <- stats::setNames(state_ids(fitted), names(fitted$program$states))
+  steps <- variable_ids(fitted, "steps")
+  steps <- steps[names(steps) %in% setdiff(names(model$program$states), names(states))]
+  c(start_sites(fitted), drawn_variables(fitted), states, steps, variable_ids(fitted, "start")[anchors])
 }
 
 # The variables that the start draws. Their values are what a fit has learnt, whereas the noise
@@ -29,7 +31,7 @@ drawn_variables <- function(model) {
 # The conditioned model that goes on from what `fitted` hands over, in the order of handed_ids().
 future_model <- function(model, fitted, anchors = character()) {
   conditioned <- unconditioned(model)
-  handed <- handed_ids(fitted, anchors)
+  handed <- handed_ids(fitted, model, anchors)
   own <- c(
     start_sites(model), drawn_variables(model), variable_ids(model, "states"), variable_ids(model, "start")[anchors]
   )
@@ -55,7 +57,7 @@ future_model <- function(model, fitted, anchors = character()) {
 # Takes the replicates of `batch(core)` to the end of the `past`, a conditioned model. Returns `model` ready to go on,
 # with the values that they have `handed` over.
 continue_runs <- function(past, batch, model, threads, anchors = character(), steps = ncol(past$data) - 1) {
-  runs <- batch(as_core(past, outputs = handed_ids(past$model, anchors), steps = steps))
+  runs <- batch(as_core(past, outputs = handed_ids(past$model, model, anchors), steps = steps))
   future <- future_model(model, past$model, anchors)
   future$handed <- c(list(matrix(0, 0, length(runs$draw))), run_batch(runs, past$model, threads, only_last = TRUE))
   future$origin <- steps
