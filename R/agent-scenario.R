@@ -69,6 +69,11 @@ names_read <- function(model) {
 
 # A variable that a step no longer changes is no state, and would go back to its first value. This keeps it one.
 keeping_states <- function(model, fitted) {
-  lost <- if (is_translated(model) && is_translated(fitted)) setdiff(state_names(fitted), state_names(model))
+  if (!is_translated(model) || !is_translated(fitted)) {
+    return(model)
+  }
+  before <- c(variable_sizes(fitted, "start"), lengths(named_values(fitted)))
+  after <- variable_sizes(fitted, "steps")
+  lost <- setdiff(c(state_names(fitted), names(which(after == before[names(after)]))), state_names(model))
   if (length(lost) == 0) model else remade(replace(model, "kept", list(union(model[["kept"]], lost))))
 }

@@ -17,14 +17,19 @@
 #' is one to the locations, the number of classes, the homes or the kind of model.
 #'
 #' For an [agent_model()], change constants, fix parameters or give a new `step`. The states
-#' go on from where the data left them, and the parameters keep the values that were learnt. A fit by
-#' simulation continues the runs that ended most like the data.
+#' go on from where the data left them, even those that the step no longer changes, and the parameters keep the
+#' values that were learnt. A fit by simulation continues the runs that ended most like the data.
+#'
+#' An input is a constant that the step reads by time, as in `closed[time]`. Give its future in `inputs`, or in
+#' the scenario's `model`, either as the whole series or as the next `horizon` values. If only the scenario has
+#' them, the baseline holds the input at its last value.
 #'
 #' @param object A fit from [fit_labm()].
 #' @param horizon Integer: the number of steps.
 #' @param nsim Integer: the number of members.
 #' @param level Number under 1: the probability of the intervals.
 #' @param model A changed model for a scenario, or `NULL`.
+#' @param inputs Named list: for an [agent_model()], the future of its inputs.
 #' @inheritParams simulate.labm_model
 #'
 #' @return A list of class `labm_forecast`. It has the fields of a
@@ -41,7 +46,7 @@
 #' plot(boom, type = "deals")
 #' @export
 predict.labm_fit <- function(object, horizon = 5, nsim = 1000, level = 0.9, model = NULL,
-                             seed = NULL, threads = getOption("labm.threads", 2), ...) {
+                             seed = NULL, threads = getOption("labm.threads", 2), ..., inputs = list()) {
   check_no_dots(...)
   check_fit(object, "object")
   check_count(horizon, "horizon")
@@ -49,12 +54,17 @@ predict.labm_fit <- function(object, horizon = 5, nsim = 1000, level = 0.9, mode
   check_count(nsim, "nsim", 1, 1e7)
   check_level(level)
   check_threads(threads)
-  scenario <- if (!is.null(model)) fit_scenario(object, model, horizon)
+  if (!is.list(inputs) || length(inputs) > 0 && !is_agent_model(object$model)) {
+    stop_argument("`inputs` must be a named list, and is for a model from agent_model().")
+  }
+  ahead <- if (is_agent_model(object$model)) future_models(object, model, inputs, horizon) else list(model = model)
+  usual <- replace(object, "model", list(ahead$baseline %||% object$model))
+  scenario <- if (!is.null(model)) fit_scenario(usual, ahead$model, horizon)
   recipe <- list(
     origin = forecast_origin(object), horizon = horizon, nsim = nsim,
     seed = with_seed(seed, draw_seeds(1))
   )
-  baseline <- new_forecast(recipe, level, threads)
+  baseline <- new_forecast(c(recipe, if (!is.null(ahead$baseline)) list(scenario = usual["model"])), level, threads)
   if (is.null(scenario)) {
     return(baseline)
   }
