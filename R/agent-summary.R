@@ -5,7 +5,7 @@
 summary.labm_agent_model <- function(object, ...) {
   check_no_dots(...)
   model <- current_model(check_agent_model(object, "object"))
-  problem <- new_problem(model, complete_data(model), labm_control(), steps = usual_steps)
+  problem <- new_problem(model, trial_data(model), labm_control(), steps = usual_steps)
   method <- choose_method(problem)
   table <- observed_table(model)
   structure(list(
@@ -18,6 +18,7 @@ summary.labm_agent_model <- function(object, ...) {
 
 hidden_table <- function(model, problem) {
   sites <- problem$sites
+  sites$count <- sites$count / (ncol(problem$conditioned$data) - 1)^sites$in_step
   treatments <- ifelse(sites$kind == "continuous", "learnt as it is", "a normal draw, if it is large")
   treatments[sites$id %in% problem$redrawn] <- if (is.null(problem$reducible)) "redrawn exactly" else "cannot be fitted"
   hidden <- data.frame(
@@ -61,4 +62,10 @@ print_hidden <- function(x) {
     cat("*", x$blocks$line[i], "\n")
     print_wrapped(paste0("Why: ", x$blocks$advice[i], "."), indent = 2, exdent = 2)
   }
+}
+
+# Data of a few steps from the model itself, if it runs. Whether they settle its draws shows only over several.
+trial_data <- function(model) {
+  run <- function() data_table(simulate(model, steps = 6, seed = 1), model)
+  (if (is_translated(model)) tryCatch(run(), labm_error = function(e) NULL)) %||% complete_data(model)
 }

@@ -94,7 +94,7 @@ fit_together <- function(traces, settings) {
   first <- quietly(pose_problem(settle_fit(settings, traces[[1]])))
   together <- method_of(first)$together
   each <- if (!is.null(together)) lapply(traces, function(trace) quietly(settle_fit(settings, trace)))
-  if (!is.null(together) && all(vapply(each, function(own) identical(own$model, first$model), NA))) {
+  if (!is.null(together) && all(vapply(each, function(own) identical(own$model, each[[1]]$model), NA))) {
     quietly(Map(function(own, result) new_fit(c(result, first["reason"]), own), each, together(each, settings$threads)))
   }
 }

@@ -48,7 +48,7 @@ unseen_cells <- function(conditioned, site) {
 hidden_sites <- function(conditioned) {
   nodes <- graph_nodes(conditioned$graph)
   live <- reachable(lapply(nodes, `[[`, "arguments"), unlist(conditioned$terms))
-  ids <- which(live & vapply(nodes, `[[`, "", "op") %in% names(families))
+  ids <- setdiff(which(live & vapply(nodes, `[[`, "", "op") %in% names(families)), conditioned$summed)
   field <- function(name, type) vapply(nodes[ids], `[[`, type, name)
   sites <- data.frame(
     id = ids, op = field("op", ""), size = field("size", 0L), in_step = field("in_step", NA),

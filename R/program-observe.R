@@ -14,24 +14,28 @@ observed_table <- function(model) {
 
 # `seen` says which cells of the data are present. Returns the log-likelihood's `terms`, each
 # variable's `replicas` drawn afresh, and for each observed draw its `columns`. Some nodes must
-# have exact values: `wholes` round what a count was given, and `matches` must equal the data.
+# have exact values: `wholes` round what a count was given, and `matches` must equal the data. The
+# `summed` draws are drawn given the data.
 observe <- function(graph, model, seen) {
   program <- model$program
   uses <- tabulate(unlist(program_arguments(program)), length(program$op))
   binary <- binary_nodes(program)
   work <- list2env(list(
     graph = graph, program = program, seen = seen, binary = binary, noise = noise_sources(program, uses, binary),
-    shared = uses > 1 | seq_along(uses) %in% (c(program$start, program$steps) + 1), matched = model$matched,
+    shared = uses > 1 | seq_along(uses) %in% (c(program$start, program$steps) + 1),
     claimed = logical(length(uses)), terms = list(), columns = list(), checks = list(), lines = model$lines,
-    wholes = list(), matches = integer()
+    wholes = list(), matches = integer(), summed = integer()
   ))
   table <- observed_table(model)
-  replicas <- lapply(seq_len(nrow(table)), function(i) observe_variable(work, table[i, ]))
-  found <- mget(c("terms", "columns", "checks", "wholes", "matches", "binary"), work)
+  replicas <- vector("list", nrow(table))
+  for (i in order(table$name %in% model[["summed"]])) {
+    replicas[[i]] <- observe_variable(work, table[i, ], model)
+  }
+  found <- mget(c("terms", "columns", "checks", "wholes", "matches", "binary", "summed"), work)
   c(found, list(replicas = stats::setNames(replicas, table$name)))
 }
 
-observe_variable <- function(work, variable) {
+observe_variable <- function(work, variable, model) {
   graph <- work$graph
   graph$in_step <- variable$in_step
   graph$line <- work$program$line[variable$id]
@@ -39,7 +43,10 @@ observe_variable <- function(work, variable) {
   columns <- variable$before + seq_len(variable$size)
   given <- where_seen(work, columns, data_value(graph, columns), 0.5)
   queue <- list(list(id = variable$id, columns = columns, given = given, factor = 0, direct = TRUE))
-  if (variable$name %in% work$matched) {
+  if (variable$name %in% model[["summed"]]) {
+    return(sum_own_draws(work, queue[[1]], own_draws(model, variable$id)))
+  }
+  if (variable$name %in% model$matched) {
     require_value(work, queue[[1]], changing(variable$id, variable$size))
     return(variable$id)
   }

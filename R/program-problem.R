@@ -11,9 +11,10 @@ few_values <- 8
 # * `reducible`: why redrawing one agent at a time could never move, if it could not;
 # * `few`: whether a particle filter can follow what is hidden.
 new_problem <- function(model, data, control, trace = NULL, steps = ncol(data) - 1) {
-  problem <- list(model = model, trace = trace, control = control)
+  model$summed <- NULL
   reason <- model[["plain"]] %||% model$unobservable
-  conditioned <- if (is.null(reason)) condition_model(model, data, all_drawn)
+  conditioned <- if (is.null(reason)) condition_cheaply(model, data)
+  problem <- list(model = conditioned$model %||% model, trace = trace, control = control)
   reason <- reason %||% intractable_text(conditioned)
   if (!is.null(reason)) {
     return(c(problem, intractable = reason))
