@@ -5,14 +5,10 @@ gibbs_method <- function() {
   drawing_method(
     "bayes", "Gibbs sampling",
     controls = list(gibbs = c("paths", "counts", "chains", "warmup", "draws", "acceptance", "max_depth")),
-    obstacle = function(problem) {
-      cannot(problem$intractable %||% problem$reducible) %||% unwise(blocked_text(problem)) %||%
-        unwise(if (problem$few && has_accumulating_state(problem$conditioned)) {
-          "a few hidden values at a time add up to a state with many values"
-        })
-    },
+    obstacle = gibbs_obstacle,
     reason = function(problem) {
-      "the discrete hidden draws can be redrawn exactly, and nothing blocks the gradient for the rest"
+      rest <- if (nrow(problem$blocks) == 0) "nothing blocks the gradient for the rest" else "the rest are few"
+      paste("the discrete hidden draws can be redrawn exactly, and", rest)
     },
     roles = gradient_roles, sample = sample_discrete, revise = exact_count_control, likelihood = summed_likelihood,
     describe = function(fit, draws) {
@@ -24,6 +20,16 @@ gibbs_method <- function() {
     notes = count_notes, problems = gibbs_problems,
     remedy = function(fit) "Raise `warmup` and `draws` in labm_control()."
   )
+}
+
+# A few parameters need no gradient, since Metropolis moves shift them too.
+gibbs_obstacle <- function(problem) {
+  few <- problem$load[["all"]] <= few_values
+  cannot(problem$intractable %||% problem$reducible) %||%
+    unwise(if (few || problem$load[["continuous"]] > 0 || length(problem$redrawn) == 0) blocked_text(problem)) %||%
+    unwise(if (few && has_accumulating_state(problem$conditioned)) {
+      "a few hidden values at a time add up to a state with many values"
+    })
 }
 
 gibbs_problems <- function(found) {
@@ -38,8 +44,8 @@ gibbs_problems <- function(found) {
 }
 
 sample_discrete <- function(fit, conditioned, threads, start) {
-  warn_if_blocked(fit$blocks)
   posterior <- discrete_posterior(conditioned, threads)
+  if (posterior$size > gibbs_dense_size) warn_if_blocked(fit$blocks)
   with_disagreement <- function(sample) {
     sample$sweeping <- c(sample$sweeping, held_disagreement(sample$held, posterior$owner, sample$chains))
     sample

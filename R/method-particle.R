@@ -5,7 +5,8 @@ particle_method <- function() {
     "particle", "particle MCMC",
     controls = list(particle = c("chains", "warmup", "draws", "paths", "particles")),
     obstacle = function(problem) {
-      cannot(problem$intractable) %||% unwise(if (!problem$few) "too much is hidden for particles")
+      few <- all(problem$load <= few_values * c(4, 1))
+      cannot(problem$intractable) %||% unwise(if (!few) "too much is hidden for particles")
     },
     roles = function(sites, fit) ifelse(particle_parameters(fit$model, sites), "point", "draw"),
     redrawn = function(problem) integer(), sample = sample_filtered,

@@ -1,6 +1,7 @@
 # What the methods need to know of a model and its data, worked out once.
 
-# A particle filter can follow about this many hidden values at a step.
+# A particle filter follows about this many hidden values at a step with ease, and four times as many whole numbers if
+# it must.
 few_values <- 8
 
 # Besides its arguments, a problem has the reason why its likelihood is `intractable`, or else:
@@ -9,7 +10,7 @@ few_values <- 8
 # * `redrawn`: the ids of the discrete ones, but for counts that are taken as `normal`;
 # * `blocks`: the lines that stop a gradient;
 # * `reducible`: why redrawing one agent at a time could never move, if it could not;
-# * `few`: whether a particle filter can follow what is hidden.
+# * `load`: the hidden values that a particle filter would follow at a step, by `kind`; Inf if some never change.
 new_problem <- function(model, data, control, trace = NULL, steps = ncol(data) - 1) {
   model$summed <- NULL
   reason <- model[["plain"]] %||% model$unobservable
@@ -26,7 +27,7 @@ new_problem <- function(model, data, control, trace = NULL, steps = ncol(data) -
   c(problem, list(
     conditioned = conditioned, sites = sites, normal = normal, redrawn = redrawn,
     blocks = gradient_blocks(conditioned, continuous), reducible = reducible_text(conditioned, sites, redrawn),
-    few = has_few_hidden(conditioned, sites)
+    load = particle_load(conditioned, sites)
   ))
 }
 
@@ -62,9 +63,11 @@ is_matched_jointly <- function(conditioned, redrawn) {
   !all(alone[seq_along(conditioned$terms)][names(conditioned$terms) %in% model$matched])
 }
 
-has_few_hidden <- function(conditioned, sites) {
-  steps <- ncol(conditioned$data) - 1
+particle_load <- function(conditioned, sites) {
   drawn <- !particle_parameters(conditioned$model, sites)
-  static <- drawn & !sites$in_step & sites$kind == "continuous" & sites$id %in% static_nodes(conditioned$model)
-  !any(static) && all(tapply((sites$count / steps^sites$in_step)[drawn], sites$in_step[drawn], sum) <= few_values)
+  continuous <- drawn & sites$kind == "continuous"
+  each <- sites$count / (ncol(conditioned$data) - 1)^sites$in_step
+  most <- function(kind) max(0, tapply(each[kind], sites$in_step[kind], sum))
+  static <- any(continuous & !sites$in_step & sites$id %in% static_nodes(conditioned$model))
+  c(all = most(drawn), continuous = most(continuous)) + if (static) Inf else 0
 }

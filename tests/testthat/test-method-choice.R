@@ -7,8 +7,11 @@ test_that("the method follows from the model's structure", {
   expect_equal(chosen(start = n <- 0, step = y <- rpois(1, 1 + (n <- n + rpois(1, 1)))), "particle")
   expect_equal(chosen(start = x <- runif(50), step = y <- rpois(1, 1 + sum(x < 0.1 * time))), "simulation")
   expect_equal(chosen(step = y <- sum(rbinom(50, 1, 0.3))), "simulation")
+  expect_equal(chosen(step = y <- sum(rbinom(20, 1, 0.3))), "particle")
+  expect_equal(chosen(start = a <- runif(1), step = y <- rnorm(50, rbinom(50, 1, (1 + (a > 0.5)) / 3))), "bayes")
   expect_equal(chosen(start = a <- rnorm(1), step = y <- a + rpois(1, 2)), "simulation")
   expect_output(print(summary(example_model("epidemic"))), "method = \"bayes\", since")
+  expect_output(print(summary(example_model("adoption"))), "Not particle MCMC: too much is hidden")
 })
 
 test_that("counts are normal only if they are large, before the fit and after it", {
