@@ -1,7 +1,7 @@
 fit_heading <- function(fit) {
   c(
     sprintf("<labm fit: %s>", extent_text(fit)),
-    strwrap(c(method_text(fit), fit_notes(fit), sprintf("Caution: %s.", convergence_problems(fit))))
+    strwrap(c(method_text(fit), fit_notes(fit), cautions(fit)))
   )
 }
 

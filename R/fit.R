@@ -136,6 +136,7 @@ new_fit <- function(result, settings) {
     result, settings[setdiff(c("method", "estimate", "prior", "control"), names(result))],
     list(trace = settings$trace, period = settings$trace$period, format = format_version)
   ), class = c(if (is_agent_model(settings$model)) "labm_agent_fit", "labm_fit"))
+  warn_if_misfit(fit)
   warn_if_unconverged(fit)
   tell_unused(fit)
   for (text in modes_text(fit)) inform_labm("%s", text)

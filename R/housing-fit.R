@@ -38,7 +38,26 @@ run_fit.labm_model <- function(model, trace, settings, start) {
   }
   # The mark tells predict() which model a scenario was derived from.
   result$model$fitted <- TRUE
-  c(result, list(given_model = model))
+  c(result, list(given_model = model, misfit = housing_misfit(result, seen)))
+}
+
+# The errors of prices and sales have long tails. So in logs a value must be ten of its intervals outside its own, and
+# a factor of 3.
+housing_misfit <- function(result, trace) {
+  logged <- function(x, field) log(x + (field == "deals") * 5)
+  for (field in c("price", "deals")) {
+    ends <- lapply(list(result$intervals$lower %||% result, result$intervals$upper %||% result), `[[`, field)
+    own <- lapply(c(list(trace[[field]]), ends), logged, field)
+    beyond <- pmax(own[[2]] - own[[1]], own[[1]] - own[[3]]) / pmax(10 * (own[[3]] - own[[2]]), log(3))
+    beyond[1, ] <- NA
+    if (any(beyond > 1, na.rm = TRUE)) {
+      at <- arrayInd(which.max(beyond), dim(beyond))
+      return(sprintf(
+        "`%s` in %s at time %s is %s, far from the prediction of %s", field, quote_text(colnames(trace$price)[at[2]]),
+        rownames(trace$price)[at[1]], number_text(trace[[field]][at]), number_text(result[[field]][at], 3)
+      ))
+    }
+  }
 }
 
 #' @export

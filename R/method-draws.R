@@ -25,6 +25,7 @@ fit_by_draws <- function(problem, threads, start) {
   fit["redrawn"] <- list(method$redrawn(problem))
   conditioned <- conditioned_fit(fit)
   check_support(conditioned)
+  check_reach(fit$model, problem$conditioned$data)
   sample <- method$sample(fit, conditioned, threads, start)
   fit$algorithm <- sample$algorithm %||% fit$algorithm
   fit$draws <- sample[intersect(c("points", "seeds", "held", "chains"), names(sample))]
@@ -38,7 +39,8 @@ fit_by_draws <- function(problem, threads, start) {
     variable = site_names(fit$model, sites), sites[c("kind", "count", "role")], row.names = NULL
   )
   fit$draws$parameters <- start_draws(fit, conditioned, threads)
-  paths <- follow_draws(fit, 0.9, threads)
+  replicated <- conditioned_fit(fit, replicas = TRUE)
+  paths <- follow_draws(fit, 0.9, threads, replicated)
   paths$mean$steps <- lapply(paths$mean$steps, name_agents, conditioned$agents)
   posterior <- !method$point_estimate
   c(
@@ -47,15 +49,16 @@ fit_by_draws <- function(problem, threads, start) {
     list(
       chances = if (posterior) state_chances(fit, conditioned, paths$mean$steps, threads) else list(),
       diagnostics = if (posterior) diagnose(fit$draws$parameters, sample),
-      centre = rowMeans(sample$points), best = sample$best %||% which.max(sample$density)
+      misfit = drawn_misfit(fit, replicated, threads), centre = rowMeans(sample$points),
+      best = sample$best %||% which.max(sample$density)
     )
   )
 }
 
-follow_draws <- function(fit, level, threads) {
+follow_draws <- function(fit, level, threads, replicated = conditioned_fit(fit, replicas = TRUE)) {
   count <- if (is_point_estimate(fit)) 100 else ncol(fit$draws$points)
   chosen <- spread_draws(fit, min(fit$control$paths, count))
-  summarise_paths(fit, conditioned_fit(fit, replicas = TRUE), chosen, level, threads)
+  summarise_paths(fit, replicated, chosen, level, threads)
 }
 
 forecast_draws <- function(recipe, level, threads) {

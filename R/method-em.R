@@ -54,7 +54,10 @@ sample_em <- function(fit, conditioned, threads, start) {
   }
   loss <- -em_expect(em, points)$loglik
   if (!any(is.finite(loss))) {
-    stop_labm("model", "No candidate can explain the data.", remedy = "Raise `candidates`, or use another `method`.")
+    left <- c("No candidate can explain the data.", "Raise `candidates`, or use another `method`.")
+    stop_unexplained(
+      condition_model(fit$model, data_table(fit$trace, fit$model), all_drawn), matrix(0, 0, 200), threads, left
+    )
   }
   list(
     points = em_finish(em, points[, which.min(loss)]), chains = 1, best = 1,

@@ -62,3 +62,14 @@ modes_text <- function(fit) {
     )
   }
 }
+
+cautions <- function(fit) sprintf("Caution: %s.", c(fit[["misfit"]], convergence_problems(fit)))
+
+warn_if_misfit <- function(fit) {
+  for (text in fit[["misfit"]]) {
+    warn_labm(
+      "misfit", "The model does not explain its data: %s.", text,
+      remedy = "Check that value and its unit. If it is right, widen the priors or the noise, or mend the model."
+    )
+  }
+}

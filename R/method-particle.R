@@ -27,13 +27,11 @@ sample_filtered <- function(fit, conditioned, threads, start) {
     sample_particles(likelihood, control, threads)
   }
   if (!is.null(sample$failed)) {
-    if (sum(sample$failed$lost) > 0) {
-      stop_unexplained(conditioned, standard_normals(likelihood$size, 50), threads)
-    }
-    stop_labm(
-      "model", "No particle can explain the data at step %d.", max(colSums(is.finite(sample$failed$loglik))),
-      remedy = "Raise `particles` in labm_control(), widen the priors, or observe with more noise."
-    )
+    step <- max(colSums(is.finite(sample$failed$loglik)))
+    stop_unexplained(conditioned, standard_normals(likelihood$size, 200), threads, c(
+      sprintf("No particle can explain %s.", step_data_text(conditioned, step)),
+      "Check those values. If they are right, raise `particles` in labm_control(), widen the priors, or add noise."
+    ))
   }
   sample
 }

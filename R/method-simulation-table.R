@@ -124,3 +124,21 @@ failure_text <- function(failed, parameters) {
     failed[bad][1]
   )
 }
+
+# As drawn_misfit(), with the runs as the replicas.
+simulated_misfit <- function(runs, plan, trace) {
+  agents <- attr(data_table(trace, plan$model), "agents")
+  observed <- observed_data(trace, plan$model, plan$steps)
+  unlist(lapply(names(Filter(length, observed)), function(block) {
+    data <- with_totals(observed[[block]], seen_total)
+    ends <- lapply(names(data), function(name) {
+      variable <- sub("^total ", "", name)
+      seen <- !is.na(observed[[block]][[variable]])
+      values <- runs$observed[[paste(block, variable)]][seen[plan$seen[[block]][[variable]]], , drop = FALSE]
+      values <- if (name == variable) values else rowsum(values, row(seen)[seen])
+      ends <- vapply(seq_len(nrow(values)), function(i) range(values[i, ]), c(0, 0))
+      lapply(1:2, function(k) replace(data[[name]], !is.na(data[[name]]), ends[k, ]))
+    })
+    misfit_text(data, lapply(ends, `[[`, 1), lapply(ends, `[[`, 2), cell_describer(data, agents, block == "steps"))
+  }))[1]
+}

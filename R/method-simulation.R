@@ -22,6 +22,10 @@ simulation_method <- function() {
 
 fit_by_simulation <- function(problems, threads) {
   model <- problems[[1]]$model
+  for (problem in problems) {
+    if (!is.null(problem$conditioned)) check_support(problem$conditioned)
+    check_reach(model, data_table(problem$trace, model))
+  }
   traces <- lapply(problems, `[[`, "trace")
   steps <- max(vapply(traces, step_count, 0))
   data <- lapply(traces, observed_data, model, steps)
@@ -58,7 +62,7 @@ make_rounds <- function(plan, data, counts) {
     )
     made$runs <- join_runs(c(if (round > 1) list(made$runs), list(keep_runs(new, good))))
     if (round == 1) {
-      check_good_runs(sum(good), made)
+      check_good_runs(sum(good), made, plan$model)
       made$prior <- parameters[good, , drop = FALSE]
     }
     if (later > 0 && ncol(parameters) > 0) {
@@ -83,8 +87,9 @@ first_runs <- function(plan, seeds, whole_from, total) {
   join_runs(list(runs, make_runs(plan, seeds[-few], whole_from - length(few))))
 }
 
-check_good_runs <- function(count, made) {
+check_good_runs <- function(count, made, model) {
   if (count < 40) {
+    stop_if_missing(model)
     stop_labm(
       "model", "Too few runs are left to learn from: %s",
       failure_text(made$failed, made$tried) %||% "they have no parameters.",
@@ -133,7 +138,8 @@ simulation_result <- function(regression, i, made, plan, trace) {
   remaining <- (row_sd(t(parameters)) / row_sd(t(made$prior)))[is_varying(made$prior)]
   fit <- c(paths[c("start", "steps", "predicted", "quantiles", "near")], list(
     model = plan$model, method = "simulation", algorithm = "simulation",
-    draws = list(parameters = parameters, chains = 1), key = draw_key(),
+    misfit = simulated_misfit(made$runs, plan, trace), draws = list(parameters = parameters, chains = 1),
+    key = draw_key(),
     diagnostics = c(regression$check, list(
       simulations = made$count, used = length(made$runs$seed), failed = sum(!is.na(made$failed)),
       failures = failure_text(made$failed, made$tried), remaining = remaining,

@@ -60,6 +60,9 @@ smooth_remedy <- function(fit) {
 sample_smooth <- function(fit, conditioned, threads, start) {
   control <- fit$control
   if (conditioned$inputs == 0) {
+    if (!is.finite(posterior_density(as_core(conditioned, conditioned$terms), matrix(0, 0, 1), 1)$density)) {
+      stop_unexplained(conditioned, matrix(0, 0, 1), threads)
+    }
     return(list(points = matrix(0, 0, control$laplace_draws), chains = 1, best = 1, algorithm = "exact"))
   }
   warn_if_blocked(fit$blocks)

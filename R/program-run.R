@@ -31,13 +31,12 @@ new_batch <- function(core, chosen, draws = NULL, key = draw_key()) {
   ))
 }
 
+fault_remedy <- "Keep values in range with pmax(), pmin() or ifelse(), and give a series a value for every step."
+
 # What a run gave, unless it met an impossible value.
 run_result <- function(result, arguments, model) {
   if (result$fault[1] > 0) {
-    stop_labm(
-      "model", "%s", fault_text(model, arguments, result$fault),
-      remedy = "Keep values in range with pmax(), pmin() or ifelse(), and give a series a value for every step."
-    )
+    stop_labm("model", "%s", fault_text(model, arguments, result$fault), remedy = fault_remedy)
   }
   result[[1]]
 }

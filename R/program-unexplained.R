@@ -1,15 +1,20 @@
 # Why a model gives its data no likelihood.
 
-# Says why the data have no likelihood: a run's own fault, or the first impossible value.
-stop_unexplained <- function(conditioned, points, threads) {
-  core <- as_core(conditioned, outputs = conditioned$terms, checked = checked_ids(conditioned$model))
-  terms <- run_batch(new_batch(core, seq_len(ncol(points)), list(points = points)), conditioned$model, threads)
-  stop_at_term(conditioned, core, terms)
+# Says why the data have no likelihood at any of these points: a run's own fault, or the first impossible value. If
+# no value is impossible in every run, it says what is `left`.
+stop_unexplained <- function(conditioned, points, threads, left = NULL) {
+  core <- as_core(conditioned, outputs = conditioned$terms)
+  terms <- run_batch(new_batch(core, seq_len(ncol(points)), list(points = points)), NULL, threads)
+  stop_at_term(conditioned, core, terms, left)
 }
 
 # `terms` has a matrix for each of the core's outputs, with a column for each point that was tried.
-stop_at_term <- function(conditioned, core, terms) {
+stop_at_term <- function(conditioned, core, terms, left = NULL) {
   stepping <- core$program$outputs >= core$program$first_step
+  if (anyNA(terms, recursive = TRUE)) {
+    stop_if_missing(conditioned$model)
+    stop_if_faulty(conditioned$model, core$steps)
+  }
   found <- stack_rows(lapply(which(nzchar(names(terms))), function(i) {
     cells <- which(rowSums(is.finite(terms[[i]])) == 0) - 1
     rows <- if (stepping[i]) core$steps else 1
@@ -19,16 +24,43 @@ stop_at_term <- function(conditioned, core, terms) {
       element = cells %/% rows + 1
     )
   }))
+  if (NROW(found) == 0 && !is.null(left)) {
+    stop_labm("model", "%s", left[1], remedy = left[2])
+  }
   first <- found[order(found$step)[1], ]
   stop_labm(
     "model", "The model cannot explain the data%s.",
-    if (NROW(found) == 0) {
-      ""
-    } else {
-      sprintf(": %s is impossible", impossible_cell(conditioned, names(terms)[first$term], first))
-    },
+    if (NROW(found) > 0) sprintf(
+      ": %s is impossible", impossible_cell(conditioned, names(terms)[first$term], first)
+    ) else "",
     remedy = "Check that value and those around it. If they are right, the model or its priors rule out what happened."
   )
+}
+
+# A missing constant spoils whatever it meets, through no fault of the data.
+stop_if_missing <- function(model) {
+  values <- named_values(model)
+  tables <- Filter(is.list, Filter(function(x) !inherits(x, "labm_helper"), values))
+  columns <- unlist(lapply(names(tables), function(name) {
+    read <- tables[[name]][intersect(names(tables[[name]]), c(all.names(model$start), all.names(model$step)))]
+    stats::setNames(as.list(read), sprintf("%s$%s", name, names(read)))
+  }), recursive = FALSE)
+  values <- Filter(function(x) is.atomic(x) && anyNA(x), c(values, columns))
+  if (length(values) > 0) {
+    stop_labm(
+      "model", "The model's `%s` is missing at element %d, so the data have no likelihood.", names(values)[1],
+      which(is.na(values[[1]]))[1],
+      remedy = "Fill it in, leave that agent out, or give it a draw: ifelse(is.na(x), rnorm(length(x)), x)."
+    )
+  }
+}
+
+# The fault of the model's own runs, if most have one.
+stop_if_faulty <- function(model, steps) {
+  failed <- run_model(model, 1:10, steps, shrink = only_variables, block = "steps", names = character())$failed
+  if (mean(is.na(failed)) < 0.5) {
+    stop_labm("model", "%s", failed[!is.na(failed)][1], remedy = fault_remedy)
+  }
 }
 
 # Refuses data that a draw could never give.
@@ -43,7 +75,7 @@ check_support <- function(conditioned) {
       element <- columns[bad[1, 1]] - variable$before
       stop_data(
         "`%s%s` is %s %s, which its %s draw cannot give.", variable$name,
-        if (variable$size > 1) sprintf("[%s]", agent_text_of(conditioned, variable$name, element)) else "",
+        if (variable$size > 1) sprintf("[%s]", agent_text_of(conditioned$agents[[variable$name]], element)) else "",
         format(x[bad[1, , drop = FALSE]]),
         if (variable$in_step) sprintf("at step %d", bad[1, 2]) else "at the start", gsub("_", " ", check$op),
         remedy = "Correct the value, make it NA, or observe it through another distribution."
@@ -62,18 +94,56 @@ is_supported <- function(check, x) {
   do.call(supports, c(list(x), check$parameters)) & (family_kind(check$op) == "continuous" | x == round(x))
 }
 
-agent_text_of <- function(conditioned, name, element) {
-  labels <- conditioned$agents[[name]]
-  if (is_numbered(labels)) element else quote_text(labels[element])
+agent_text_of <- function(labels, element) if (is_numbered(labels)) element else quote_text(labels[element])
+
+# Such as: `test` of agent "Ann" at step 3.
+datum_text <- function(name, size, element, step, agents) {
+  paste0(
+    "`", name, "`", if (isTRUE(size > 1)) paste(" of agent", agent_text_of(agents[[name]], element)),
+    if (step > 0) sprintf(" at step %d", step) else " at the start"
+  )
 }
 
-# Such as: `test` of agent "Ann" at step 3. A term that is only a part of its variable names no agent.
+# A term that is only a part of its variable names no agent and no value.
 impossible_cell <- function(conditioned, name, cell) {
-  program <- conditioned$model$program
-  size <- program$size[c(program$steps, program$start)[name] + 1]
-  paste0(
-    "`", name, "`",
-    if (isTRUE(size > 1 && size == cell$size)) paste(" of agent", agent_text_of(conditioned, name, cell$element)),
-    if (cell$step > 0) sprintf(" at step %d", cell$step) else " at the start"
-  )
+  table <- observed_table(conditioned$model)
+  own <- table[table$name == name & table$size == cell$size, ]
+  value <- stats::na.omit(conditioned$data[own$before + cell$element, cell$step + 1])
+  text <- datum_text(name, own$size, cell$element, cell$step, conditioned$agents)
+  if (length(value) == 1) sprintf("%s, which is %s,", text, format(value)) else text
+}
+
+# Refuses data that no run could give, whatever is hidden: a fraction of a whole number, or more agents than there are.
+check_reach <- function(model, data) {
+  table <- observed_table(model)
+  if (!is_translated(model)) {
+    return(invisible())
+  }
+  program <- model$program
+  from <- program$arguments[table$id, 1] + 1
+  binary <- binary_nodes(program)
+  counted <- program$op[table$id] == "column_sums" & binary[from]
+  most <- ifelse(counted, program$detail[table$id], ifelse(binary[table$id], 1, Inf))
+  for (i in which(whole_nodes(program)[table$id])) {
+    x <- data[table$before[i] + seq_len(table$size[i]), , drop = FALSE]
+    bad <- which(abs(x - round(x)) > 1e-6 | x > most[i] | x < 0 & most[i] < Inf, arr.ind = TRUE)
+    if (nrow(bad) > 0) {
+      stop_labm(
+        "model", "The model cannot explain the data: %s is %s, and can only be a whole number%s.",
+        datum_text(table$name[i], table$size[i], bad[1, 1], bad[1, 2] - 1, attr(data, "agents")),
+        format(x[bad[1, , drop = FALSE]]), if (most[i] < Inf) sprintf(" from 0 to %d", most[i]) else "",
+        remedy = "Correct the value, make it NA, or observe it with noise."
+      )
+    }
+  }
+}
+
+# Such as: `y` at step 2, which is 9.
+step_data_text <- function(conditioned, step) {
+  table <- observed_table(conditioned$model)
+  table <- table[table$in_step == (step > 0), ]
+  cells <- vapply(seq_len(nrow(table)), function(i) {
+    impossible_cell(conditioned, table$name[i], list(size = 1, element = 1, step = step))
+  }, "")
+  sub(",$", "", list_text(cells, quote = FALSE))
 }

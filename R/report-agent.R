@@ -17,7 +17,7 @@ agent_sections <- function(fit) {
           sprintf(" (90%% interval: %s).", between_text(terms$conf.low, terms$conf.high, value))
         )
       )[seq_len(nrow(terms))], 3),
-      sprintf("Caution: %s.", convergence_problems(fit))
+      cautions(fit)
     ))),
     html_section("The model", tag("pre", paste(utils::capture.output(print(fit$model)), collapse = "\n"))),
     html_section("The method, and why", tag("p", method_text(fit), fit_notes(fit))),

@@ -272,7 +272,7 @@ trust_text <- function(found) {
         count_text(length(few), "location"), list_text(few, 4, quote = FALSE)
       )
     },
-    sprintf("Caution: %s.", convergence_problems(fit)),
+    cautions(fit),
     if (failed > 0) sprintf("The backtest lacks %s, at which the fit failed.", count_text(failed, "origin"))
   )
 }
