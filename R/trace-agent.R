@@ -33,25 +33,6 @@ agent_trace <- function(..., start = list()) {
   check_agent_trace(new_agent_trace(lapply(start, as_doubles), lapply(steps, as_doubles)))
 }
 
-steps_of_table <- function(table) {
-  timing <- names(table) == "time" | vapply(table, inherits, NA, c("Date", "POSIXct"))
-  for (name in names(table)[timing & !vapply(table, is.character, NA)]) {
-    gaps <- diff(as.numeric(table[[name]]))
-    # Months differ in length by a tenth.
-    if (length(gaps) > 0 && !isTRUE(min(gaps) > 0 && max(gaps) < 1.2 * min(gaps))) {
-      stop_data(
-        "The times in column %s are not evenly spaced and in order.", quote_text(name),
-        remedy = "Give a row for every step, with NA where nothing was seen."
-      )
-    }
-  }
-  kept <- !timing & vapply(table, is_plain_numbers, NA)
-  if (any(!kept & !timing)) {
-    inform_labm("Left out, as not numeric: %s.", list_text(names(table)[!kept & !timing]))
-  }
-  as.list(table)[kept]
-}
-
 new_agent_trace <- function(start, steps, model = NULL) {
   structure(
     list(start = start, steps = steps, model = model, format = format_version),
