@@ -3,6 +3,10 @@
 # What the steps observe may have data at the start too. The start then observes a copy of it, under another name.
 with_start_data <- function(trace, model) {
   both <- Reduce(intersect, list(model$observed, names(variable_sizes(model, "start")), names(model$shapes$steps)))
+  unused <- setdiff(intersect(names(trace$start), intersect(model$observed, names(model$shapes$steps))), both)
+  if (length(unused) > 0 && is.null(trace$model)) {
+    inform_labm("The start's `%s` in `trace` is not used, since the model's start does not set it.", unused[1])
+  }
   for (name in both) {
     copy <- paste0(name, "_at_start")
     given <- trace$start[[name]]

@@ -2,20 +2,43 @@
 
 in_model_order <- function(trace, model) {
   table <- observed_table(model)
+  first <- list()
   for (i in seq_len(nrow(table))) {
     block <- if (table$in_step[i]) "steps" else "start"
-    trace[[block]][[table$name[i]]] <- by_agent(trace[[block]][[table$name[i]]], table[i, ], model)
+    x <- trace[[block]][[table$name[i]]]
+    labels <- agent_labels(x, table$in_step[i])
+    if (!is.null(labels)) {
+      # Where the model has no names, the first variable that has these sets their order.
+      wanted <- model_agents(model, table[i, ], labels) %||% Find(function(known) setequal(known, labels), first)
+      if (is.null(wanted)) warn_if_assumed(model, labels, trace[["order"]])
+      first <- c(first, list(wanted %||% labels))
+      trace[[block]][[table$name[i]]] <- if (is.null(wanted)) x else by_agent(x, table[i, ], labels, wanted)
+    }
   }
   trace
 }
 
-# Labelled data in the model's order, with NA for the agents that were never seen.
-by_agent <- function(x, variable, model) {
-  labels <- agent_labels(x, variable$in_step)
-  wanted <- if (!is.null(labels)) model_agents(model, variable, labels)
-  if (is.null(wanted)) {
-    return(x)
+warn_if_assumed <- function(model, labels, rival) {
+  values <- c(named_values(model), if (is_translated(model)) fixed_variables(model))
+  differs <- function(x) {
+    !inherits(x, "labm_helper") && length(labels) %in% (dim(x) %||% length(x)) && (isS4(x) || length(
+      unique(unlist(c(x)))
+    ) > 1) ||
+      is.list(x) && !is.object(x) && any(vapply(x, differs, NA))
   }
+  own <- if (!is.null(rival)) Filter(differs, values)
+  if (length(own) > 0) {
+    warn_labm(
+      "order", "`%s` has no agents' names, so it is taken to be in the order %s. The table's agents go %s.",
+      names(own)[1],
+      list_text(labels, 4), list_text(rival, 4),
+      remedy = "Give it names or a column of ids, or make the table's agents a factor whose levels are in its order."
+    )
+  }
+}
+
+# Labelled data in the model's order, with NA for the agents that were never seen.
+by_agent <- function(x, variable, labels, wanted) {
   unknown <- c(setdiff(labels, wanted), labels[duplicated(labels)])
   if (length(unknown) > 0) {
     stop_data(
@@ -33,17 +56,36 @@ by_agent <- function(x, variable, model) {
 model_agents <- function(model, variable, labels) {
   names_of <- function(shape) Filter(function(x) length(x) == variable$size, c(list(shape$names), shape$dimnames))
   own <- names_of(model$shapes[[if (variable$in_step) "steps" else "start"]][[variable$name]])
-  constants <- lapply(named_values(model), function(x) {
-    list(names = if (is.atomic(x)) names(x), dimnames = if (!is.data.frame(x) || .row_names_info(x) > 0) dimnames(x)[1])
-  })
-  lent <- unlist(lapply(c(do.call(c, model$shapes), constants), names_of), recursive = FALSE)
+  values <- named_values(model)
+  constants <- Map(function(x, name) list(dimnames = unname(constant_labels(x, name))), values, names(values))
+  lent <- lapply(c(constants, do.call(c, unname(model$shapes))), names_of)
+  owner <- rep(names(lent), lengths(lent))
+  lent <- unlist(unname(lent), recursive = FALSE)
   shared <- vapply(lent, function(x) sum(labels %in% x), 0)
   numbers <- as.character(seq_len(variable$size))
   if (length(own) > 0 && (any(labels %in% own[[1]]) || !all(grepl("^[VX]?[0-9]+$", labels)))) {
     own[[1]]
   } else if (any(shared > 0)) {
-    lent[[which.max(shared)]]
+    best <- which(shared == max(shared))
+    for (other in utils::head(Filter(function(k) !identical(lent[[k]], lent[[best[1]]]), best), 1)) {
+      warn_labm(
+        "order", "`%s` and `%s` have the agents in different orders, and the data take that of the first.",
+        owner[best[1]], owner[other],
+        remedy = "R pairs them by position, so put them in one order, as in x[names(y)]."
+      )
+    }
+    lent[[best[1]]]
   } else if (all(labels %in% numbers)) {
     numbers
   }
+}
+
+# What a constant has that could be agents' ids. Numbers are, only under a name that says so.
+constant_labels <- function(x, name = "") {
+  if (is.list(x) && !inherits(x, "labm_helper")) {
+    columns <- unlist(unname(Map(constant_labels, x, rlang::names2(x))), recursive = FALSE)
+    return(c(if (is.data.frame(x) && .row_names_info(x) > 0) list(rownames(x)), columns))
+  }
+  ids <- is.character(x) || is.factor(x) || is.numeric(x) && grepl(agent_header, header_key(name))
+  c(if (is.atomic(x)) list(names(x)), dimnames(x), if (ids && is.null(dim(x)) && !anyDuplicated(x)) list(agent_text(x)))
 }

@@ -7,7 +7,8 @@
 #' [labm_score()].
 #'
 #' @param ... Named numeric vectors with a value per step, or arrays with a row per
-#'   step, or one data frame of such columns. `NA` is missing. For `window()`, must
+#'   step, or one data frame of such columns. Its dates, and any column such as `time`, `day` or `year`,
+#'   must be evenly spaced. `NA` is missing. For `window()`, must
 #'   be empty.
 #' @param start Named list of the numeric variables that were seen at the start. For
 #'   `window()`, must be `NULL` or 1, since a model begins with its own start.

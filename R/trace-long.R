@@ -5,10 +5,13 @@
 #'
 #' Whole times under 1,000 are the steps themselves, and time 0 is the start. For years,
 #' dates and other numbers, the first time is step 1, and a step is the longest that fits them all.
+#' A difference of dates counts its own units. Dates may be text, with the day, the month or the year first, unless
+#' two readings give different steps. Dates on one day of each month, or on its last, are months apart.
 #'
-#' A fit matches the agents by name if the model has names, as on a variable or on the rows
-#' of a network. Otherwise whole numbers are positions, and other agents go in sorted order,
-#' or in that of a factor's levels.
+#' A fit matches the agents by name if the model has their names: on a variable or a constant, on the rows
+#' of a network, or in a table's column of ids. Otherwise whole numbers are positions, and other agents go in sorted
+#' order, or in that of a factor's levels. A fit warns if it must assume that order of a covariate, and the table's
+#' differs.
 #'
 #' Logical values, and words such as "yes" and "positive", become 1 and 0. A factor's levels
 #' become 1, 2 and so on. Other text is left out, with a message.
@@ -26,8 +29,8 @@ as_agent_trace <- function(data, time = NULL, agent = NULL) {
     stop_argument("`data` must be a data frame with a row for each agent and time, not %s.", describe(data))
   }
   check_names(names(data), "data")
-  time <- key_column(data, time, "time", "^(time|step|t|day|week|month|year|date|period|wave|round|occasion)$")
-  agent <- key_column(data[names(data) != time], agent, "agent", "^(agent|person|child|individual|name)$|(^| )id$")
+  time <- key_column(data, time, "time", time_header)
+  agent <- key_column(data[names(data) != time], agent, "agent", agent_header)
   steps <- time_steps(data[[time]], time)
   agents <- data[[agent]]
   labels <- if (is.factor(agents)) levels(agents) else agent_text(sort(unique(agents), method = "radix"))
@@ -38,8 +41,26 @@ as_agent_trace <- function(data, time = NULL, agent = NULL) {
     MoreArgs = list(at = at, labels = labels)
   )
   start <- Filter(function(x) !all(is.na(x)), lapply(tables, function(x) x[1, ]))
-  check_agent_trace(new_agent_trace(start, lapply(tables, function(x) x[-1, , drop = FALSE])))
+  trace <- new_agent_trace(start, lapply(tables, function(x) x[-1, , drop = FALSE]))
+  trace$order <- rival_order(agents, labels)
+  check_agent_trace(trace)
 }
+
+# If the agents were sorted, an order that their covariates are as likely to have: the table's, or that of the numbers
+# in ids such as "p2" and "p10".
+rival_order <- function(agents, labels) {
+  if (is.factor(agents) && !identical(labels, sort(labels))) {
+    return(NULL)
+  }
+  number <- suppressWarnings(as.numeric(sub("^\\D*", "", labels)))
+  natural <- labels[order(sub("[0-9]+$", "", labels), number, method = "radix")]
+  listed <- agent_text(unique(agents))
+  Find(
+    function(order) !identical(order, labels[labels %in% order]), list(listed, if (!anyNA(number)) natural else labels)
+  )
+}
+
+agent_header <- "^(agent|person|child|individual|name)$|(^| )id$"
 
 agent_text <- function(x) {
   if (is.numeric(x)) format(x, scientific = FALSE, trim = TRUE, drop0trailing = TRUE) else paste(x)

@@ -35,3 +35,29 @@ test_that("agents are matched by the model's names, or by their numbers", {
   stranger <- as_agent_trace(data.frame(agent = c("Ann", "Di"), time = 1, y = 1))
   expect_labm_error(fit_labm(stranger, named), "agent \"Di\"", "data")
 })
+
+test_that("times are read in the forms that people give them, or asked about", {
+  steps <- function(times) c(quietly(as_agent_trace(data.frame(id = 1, date = times, y = seq_along(times))))$steps$y)
+  days <- as.Date("2024-01-30") + c(0, 1, 3)
+  ends <- as.Date(c("2024-01-31", "2024-02-29", "2024-04-30"))
+  forms <- c(
+    lapply(c("%d-%m-%Y", "%m/%d/%Y", "%d.%m.%y", "%d %b %Y", "%Y/%m/%d"), format, x = days),
+    list(days - days[1] + 1, ends, format(ends, "%d/%m/%Y"), format(ends, "%Y-%m"), ends - c(1, 0, 0)),
+    list(c("01/02/2024", "02/02/2024", "04/02/2024"), paste("2024-03-01", c("11:00 am", "12:00 pm", "2:00 pm")))
+  )
+  for (times in forms) expect_equal(steps(times), c(1, 2, NA, 3), label = toString(times))
+  expect_labm_error(steps(c("01/02/2024", "02/02/2024", "01/03/2024")), "day or its month first", "data")
+})
+
+test_that("a table of steps has its times checked, whatever their column is called", {
+  for (name in c("time", "day", "Year", "date")) {
+    table <- function(times) setNames(data.frame(times, 1:4), c(name, "y"))
+    expect_labm_error(agent_trace(table(c(1, 2, 5, 9))), "evenly spaced", "data")
+    expect_labm_error(agent_trace(table(sprintf("%d/01/2024", c(13, 14, 16, 17)))), "evenly spaced", "data")
+    expect_message(agent_trace(table(0:3)), "step 1 is .* 0")
+    expect_equal(expect_silent(agent_trace(table(2001:2004)))$steps$y, 1:4)
+    expect_silent(agent_trace(table(seq(as.Date("2024-02-01"), by = "month", length.out = 4) - 1)))
+  }
+  expect_message(weekly <- agent_trace(data.frame(day = c(6, 7, 1, 6), y = 1)), "not read as a time")
+  expect_equal(weekly$steps$day, c(6, 7, 1, 6))
+})
