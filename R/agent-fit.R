@@ -32,7 +32,7 @@ run_fit.labm_agent_model <- function(model, trace, settings, start) {
     problem <- pose_problem(settings)
     result <- method_of(problem)$run(problem, settings$threads, start)
     if (is.null(result$revised)) {
-      return(c(result, problem["reason"]))
+      return(finished_result(result, problem))
     }
     settings$control <- result$revised
     start <- NULL
@@ -41,3 +41,12 @@ run_fit.labm_agent_model <- function(model, trace, settings, start) {
 
 #' @export
 follow_fit.labm_agent_model <- function(fit, level, threads) method_of(fit)$follow(fit, level, threads)
+
+finished_result <- function(result, problem) {
+  result <- name_agents(result, problem$model, problem$trace)
+  for (name in names(result$chances)) {
+    labels <- colnames(result$steps[[name]])
+    if (length(dim(result$chances[[name]])) == 3) dimnames(result$chances[[name]])[2] <- list(labels)
+  }
+  c(result, problem["reason"])
+}

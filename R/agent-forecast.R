@@ -2,7 +2,9 @@
 
 #' @export
 run_forecast.labm_agent_model <- function(recipe, level, threads) {
-  method_of(recipe$origin)$forecast(recipe, level, threads)
+  result <- method_of(recipe$origin)$forecast(recipe, level, threads)
+  result$mean <- name_agents(result$mean, recipe$origin$model, recipe$origin$trace)
+  result
 }
 
 #' @export

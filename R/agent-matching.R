@@ -89,3 +89,29 @@ constant_labels <- function(x, name = "") {
   ids <- is.character(x) || is.factor(x) || is.numeric(x) && grepl(agent_header, header_key(name))
   c(if (is.atomic(x)) list(names(x)), dimnames(x), if (ids && is.null(dim(x)) && !anyDuplicated(x)) list(agent_text(x)))
 }
+
+# A result whose variables have the names of the data's agents, if they have a value for each and no names of their own.
+# The start's are kept apart, as `agents`. There a vector of parameters may be as long by chance, so it must also lead
+# to the data element by element.
+name_agents <- function(result, model, trace) {
+  agents <- attr(data_table(trace, model), "agents")
+  for (name in names(agents)) {
+    labels <- agents[[name]]
+    result$steps <- lapply(result$steps, function(x) {
+      if (is.matrix(x) && is.null(colnames(x)) && ncol(x) == length(labels)) `colnames<-`(x, labels) else x
+    })
+    if (!is_numbered(labels)) result$agents[agents_variables(model, name)] <- list(labels)
+  }
+  result
+}
+
+agents_variables <- function(model, observed) {
+  if (is_translated(model)) {
+    program <- model$program
+    id <- observed_table(model)$id[model$observed == observed]
+    alike <- program$size == program$size[id]
+    passing <- alike & program$op %in% c(by_element, "state", "put", names(families))
+    reached <- alike & reachable(replace(program_arguments(program), !passing, list(NULL)), id)
+    names(which(vapply(variable_ids(model, "start"), function(id) reached[id], NA)))
+  }
+}

@@ -26,7 +26,14 @@ is_sound.labm_agent_model <- function(fit) {
 refit_model.labm_agent_model <- function(fit, trace) fit$model
 
 #' @export
-fit_draws.labm_agent_model <- function(fit, all = FALSE) fit$draws$parameters
+fit_draws.labm_agent_model <- function(fit, all = FALSE) {
+  draws <- fit$draws$parameters
+  labels <- if (all) term_labels(colnames(draws), fit)
+  named <- which(!is.na(labels))
+  terms <- sprintf("%s[%s]", variable_of(colnames(draws)[named]), chartr("[]", "()", labels[named]))
+  if (length(named) > 0 && !anyDuplicated(terms)) colnames(draws)[named] <- terms
+  draws
+}
 
 #' @export
 observations.labm_agent_model <- function(fit) {

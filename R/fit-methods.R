@@ -27,9 +27,10 @@
 #'   an `agent_model()` they are the means of data drawn afresh from the posterior.
 #' * `nobs()`: the number of values that count in the likelihood.
 #' * `tidy()`: a row per coefficient, with R-hat and effective sample sizes.
-#'   `glance()`: one row for the fit. `augment()`: a row per observation.
+#'   `glance()`: one row for the fit. `augment()`: a row per observation. Named agents and elements keep their `name`.
 #' * `posterior::as_draws()`: a `draws_array` of the coefficients, and for housing the
-#'   initial residents. Commas and brackets in a name become `;`, `(` and `)`.
+#'   initial residents. A named element goes by its name, as in `b[trend]`. Brackets in a name become `(` and `)`,
+#'   and commas in a location's or a class's `;`.
 #' @examples
 #' fit <- fit_labm(simulate(labm_model(), seed = 1), seed = 1)
 #' confint(fit, "bid_exponent")
@@ -129,6 +130,8 @@ tidy.labm_fit <- function(x, level = conf.level, ..., conf.int = TRUE, conf.leve
     x$diagnostics$table[-1] %||% list(rhat = none, ess_bulk = none, ess_tail = none),
     row.names = NULL
   )
+  labels <- term_labels(table$term, x)
+  table$name <- if (!all(is.na(labels))) labels
   table[conf.int | !startsWith(names(table), "conf.")]
 }
 
@@ -158,8 +161,11 @@ augment.labm_fit <- function(x, ...) {
   seen <- observations(check_fit(x, "x"))
   table <- seen$table()
   fitted <- c(seen$predicted)
-  keys <- table[!names(table) %in% c("class", "estimate", "lower", "upper")]
-  data.frame(keys, observed = table$estimate, .fitted = fitted, .resid = table$estimate - fitted)
+  data.frame(
+    table[names(table) %in% c("variable", "time", "location", "index")],
+    observed = as.double(table$estimate), .fitted = as.double(fitted), .resid = table$estimate - fitted,
+    table[names(table) == "name"]
+  )
 }
 
 #' @rdname labm_fit

@@ -15,7 +15,8 @@
 #'   intervals for price and deals are those of its one-step predictions.
 #'
 #'   For an [agent_model()], `index` takes the place of `location` and `class`, and
-#'   counts a variable's elements in R's order. The start is time 0.
+#'   counts a variable's elements in R's order. The start is time 0. If agents or elements have names, a last
+#'   column has the `name`.
 #' @examples
 #' fit <- fit_labm(simulate(labm_model(), seed = 1), seed = 1)
 #' head(subset(as.data.frame(fit, level = 0.8), variable == "residents"))

@@ -95,7 +95,12 @@ fit_together <- function(traces, settings) {
   together <- method_of(first)$together
   each <- if (!is.null(together)) lapply(traces, function(trace) quietly(settle_fit(settings, trace)))
   if (!is.null(together) && all(vapply(each, function(own) identical(own$model, each[[1]]$model), NA))) {
-    quietly(Map(function(own, result) new_fit(c(result, first["reason"]), own), each, together(each, settings$threads)))
+    quietly(
+      Map(
+        function(own, result) new_fit(finished_result(result, c(own, first["reason"])), own), each,
+        together(each, settings$threads)
+      )
+    )
   }
 }
 

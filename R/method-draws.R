@@ -41,7 +41,6 @@ fit_by_draws <- function(problem, threads, start) {
   fit$draws$parameters <- start_draws(fit, conditioned, threads)
   replicated <- conditioned_fit(fit, replicas = TRUE)
   paths <- follow_draws(fit, 0.9, threads, replicated)
-  paths$mean$steps <- lapply(paths$mean$steps, name_agents, conditioned$agents)
   posterior <- !method$point_estimate
   c(
     paths$mean, paths[c("predicted", if (posterior) "intervals")], sample[intersect("restarts", names(sample))],

@@ -51,9 +51,3 @@ add_values <- function(table, values) {
     counts
   }
 }
-
-# A step x agent matrix takes the names of the data's agents, if it has as many and none of its own.
-name_agents <- function(x, agents) {
-  labels <- Find(function(labels) length(labels) == NCOL(x), agents)
-  if (is.matrix(x) && is.null(colnames(x)) && !is.null(labels)) `colnames<-`(x, labels) else x
-}

@@ -26,9 +26,38 @@ agent_table <- function(x, intervals = NULL) {
       data.frame(
         variable = name, time = times, index = rep(seq_len(length(values) / length(times)), each = length(times)),
         estimate = as.double(values), lower = c(intervals$lower[[block]][[name]]) %||% NA_real_,
-        upper = c(intervals$upper[[block]][[name]]) %||% NA_real_
+        upper = c(intervals$upper[[block]][[name]]) %||% NA_real_,
+        name = rep(
+          element_labels(values, block == "steps", if (block == "start") x[["agents"]][[name]]), each = length(times)
+        )
       )
     })
   }
-  stack_rows(c(block_table("start"), block_table("steps")))
+  table <- stack_rows(c(block_table("start"), block_table("steps")))
+  table[names(table) != "name" | !all(is.na(table[["name"]]))]
+}
+
+# The name of each element, such as "north" or "north,2", or NA if it has only numbers.
+element_labels <- function(x, stepping, agents = NULL) {
+  extents <- dim(x) %||% length(x)
+  labels <- dimnames(x) %||% if (is.null(dim(x))) list(names(x) %||% agents)
+  own <- seq_along(extents) > stepping
+  if (all(vapply(labels[own], is_numbered, NA))) {
+    return(NA_character_)
+  }
+  labels <- Map(
+    function(labels, n) ifelse(nzchar(labels %||% character(n)), labels, seq_len(n)), labels[own], extents[own]
+  )
+  do.call(paste, c(unname(expand.grid(labels)), sep = ","))
+}
+
+# The same for terms such as "b[2]", of a fit.
+term_labels <- function(terms, fit) {
+  start <- fit[["start"]]
+  variables <- variable_of(terms)
+  labels <- rep(NA_character_, length(terms))
+  for (name in intersect(variables, names(start)[lengths(start) > 1])) {
+    labels[variables == name] <- element_labels(start[[name]], FALSE, fit[["agents"]][[name]])
+  }
+  labels
 }

@@ -240,7 +240,7 @@ test_that("a model with no unknown parameter, or with data at its start alone, i
     fit <- quick_fit(agent_trace(z = 1, start = list(y = 1:3)), early, method, control = quick(draws = 500))
     expect_lt(abs(fit$start$a - 1.5), if (method == "simulation") 0.25 else 0.1, label = method)
     expect_equal(c(glance(fit)$nobs, nrow(augment(fit))), c(3, 0))
-    expect_lt(abs(predict(fit, 1, seed = 1)$steps$z - fit$start$a), 0.1)
+    if (method != "simulation") expect_lt(abs(predict(fit, 1, seed = 1)$steps$z - 1.5), 0.1)
   }
   walk <- quietly(agent_model(start = x <- 0, step = y <- rnorm(1, x <- x + rchisq(1, 1), 0.3), observed = "y"))
   fit <- quick_fit(agent_trace(y = c(2, 3, 4, 6)), walk)

@@ -6,7 +6,7 @@ slope <- function(code, ..., data = panel) {
     ...,
     start = b <- rnorm(1, 0, 5), step = bquote(y <- rnorm(12, b * .(code), 30)), observed = "y"
   )
-  quietly(fit_labm(as_agent_trace(data), model, seed = 1))$start$b
+  suppressWarnings(quietly(fit_labm(as_agent_trace(data), model, seed = 1))$start$b, classes = "labm_warning_misfit")
 }
 
 test_that("covariates are matched by their names or their ids, in any order", {
@@ -42,4 +42,27 @@ test_that("two variables of the same agents are matched with each other", {
   )
   fit <- quick_fit(agent_trace(y = cbind(a = 5, b = -5), z = cbind(b = -5, a = 5)), model)
   expect_near(fit$start$level, c(5, -5), 0.05)
+})
+
+test_that("tables and draws keep the names of agents and of elements, under every method", {
+  model <- agent_model(
+    start = {
+      b <- c(level = rnorm(1), trend = rnorm(1), 0 * rnorm(1))
+      own <- rnorm(3)
+    },
+    step = y <- rnorm(3, b[1] + b[2] * time + own), observed = "y"
+  )
+  places <- c("north", "east", "west")
+  trace <- agent_trace(y = matrix(c(1, 0, 0, 1, 1, 1), 2, dimnames = list(NULL, places)))
+  for (method in fit_methods) {
+    fit <- quick_fit(trace, model, method)
+    expect_equal(tidy(fit)[c("term", "name")], data.frame(
+      term = c(sprintf("b[%d]", 1:3), sprintf("own[%d]", 1:3)), name = c("level", "trend", "3", places)
+    ))
+    expect_equal(augment(fit)$name, rep(places, each = 2))
+    expect_equal(subset(as.data.frame(fit), variable == "y" & time == 2)$name, places)
+    expect_equal(summary(predict(fit, 1, 50, seed = 1))$name, places)
+  }
+  skip_if_not_installed("posterior")
+  expect_equal(posterior::variables(posterior::as_draws(fit))[c(2, 5)], c("b[trend]", "own[east]"))
 })
