@@ -11,7 +11,8 @@ agent_trace(..., start = list())
 }
 \arguments{
 \item{...}{Named numeric vectors with a value per step, or arrays with a row per
-step, or one data frame of such columns. \code{NA} is missing. For \code{window()}, must
+step, or one data frame of such columns. Its dates, and any column such as \code{time}, \code{day} or \code{year},
+must be evenly spaced. \code{NA} is missing. For \code{window()}, must
 be empty.}
 
 \item{start}{Named list of the numeric variables that were seen at the start. For

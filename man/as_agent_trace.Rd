@@ -21,10 +21,13 @@ becomes a matrix of steps by agents, with \code{NA} for the gaps.
 \details{
 Whole times under 1,000 are the steps themselves, and time 0 is the start. For years,
 dates and other numbers, the first time is step 1, and a step is the longest that fits them all.
+A difference of dates counts its own units. Dates may be text, with the day, the month or the year first, unless
+two readings give different steps. Dates on one day of each month, or on its last, are months apart.
 
-A fit matches the agents by name if the model has names, as on a variable or on the rows
-of a network. Otherwise whole numbers are positions, and other agents go in sorted order,
-or in that of a factor's levels.
+A fit matches the agents by name if the model has their names: on a variable or a constant, on the rows
+of a network, or in a table's column of ids. Otherwise whole numbers are positions, and other agents go in sorted
+order, or in that of a factor's levels. A fit warns if it must assume that order of a covariate, and the table's
+differs.
 
 Logical values, and words such as "yes" and "positive", become 1 and 0. A factor's levels
 become 1, 2 and so on. Other text is left out, with a message.

@@ -60,9 +60,10 @@ housing they are time x location x variable arrays of one-step predictions. For
 an \code{agent_model()} they are the means of data drawn afresh from the posterior.
 \item \code{nobs()}: the number of values that count in the likelihood.
 \item \code{tidy()}: a row per coefficient, with R-hat and effective sample sizes.
-\code{glance()}: one row for the fit. \code{augment()}: a row per observation.
+\code{glance()}: one row for the fit. \code{augment()}: a row per observation. Named agents and elements keep their \code{name}.
 \item \code{posterior::as_draws()}: a \code{draws_array} of the coefficients, and for housing the
-initial residents. Commas and brackets in a name become \verb{;}, \code{(} and \verb{)}.
+initial residents. A named element goes by its name, as in \code{b[trend]}. Brackets in a name become \code{(} and \verb{)},
+and commas in a location's or a class's \verb{;}.
 }
 }
 \description{

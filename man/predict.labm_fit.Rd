@@ -12,7 +12,8 @@
   model = NULL,
   seed = NULL,
   threads = getOption("labm.threads", 2),
-  ...
+  ...,
+  inputs = list()
 )
 }
 \arguments{
@@ -32,6 +33,8 @@ seed leaves that state as it was.}
 \item{threads}{Integer: how many threads to use. No result depends on it.}
 
 \item{...}{Must be empty.}
+
+\item{inputs}{Named list: for an \code{\link[=agent_model]{agent_model()}}, the future of its inputs.}
 }
 \value{
 A list of class \code{labm_forecast}. It has the fields of a
@@ -61,8 +64,12 @@ on the same random numbers. A change that could have no effect is an error, and 
 is one to the locations, the number of classes, the homes or the kind of model.
 
 For an \code{\link[=agent_model]{agent_model()}}, change constants, fix parameters or give a new \code{step}. The states
-go on from where the data left them, and the parameters keep the values that were learnt. A fit by
-simulation continues the runs that ended most like the data.
+go on from where the data left them, even those that the step no longer changes, and the parameters keep the
+values that were learnt. A fit by simulation continues the runs that ended most like the data.
+
+An input is a constant that the step reads by time, as in \code{closed[time]}. Give its future in \code{inputs}, or in
+the scenario's \code{model}, either as the whole series or as the next \code{horizon} values. If only the scenario has
+them, the baseline holds the input at its last value.
 }
 
 \examples{

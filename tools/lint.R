@@ -4,7 +4,10 @@ library(testthat)
 shared <- attach(NULL, name = "shared")
 helpers <- c(
   Sys.glob("tests/testthat/helper-*.R"),
-  sprintf("inst/bench/%s.R", c("common", "pomp-model", "city-scores", "survey-designs", "exact", "discrete-models"))
+  sprintf(
+    "inst/bench/%s.R",
+    c("common", "pomp-model", "city-scores", "survey-designs", "exact", "discrete-models", "random-models")
+  )
 )
 for (file in helpers) {
   sys.source(file, shared)

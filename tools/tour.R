@@ -32,7 +32,7 @@ for (routine in c("c_em_fit", "c_em_replay", "c_em_first_step", "c_likelihood"))
 posterior <- core$core_posterior(trace, trace$model, core$estimable, labm_prior())
 point <- numeric(posterior$size)
 settings <- list(
-  points = point, start = point, width = point + 1, covariance = diag(1, length(point)),
+  points = point, count = 1, start = point, width = point + 1, covariance = diag(1, length(point)),
   gradient = TRUE, iterations = 3, thin = 1, chains = 1, adapt_depth = TRUE
 )
 for (routine in c("c_density", "c_expand", "c_mode", "c_sample")) {

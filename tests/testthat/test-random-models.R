@@ -1,0 +1,33 @@
+skip_on_cran()
+source(system.file("bench", "random-models.R", package = "labm"), local = TRUE)
+
+test_that("the reference agrees with a posterior that is known", {
+  case <- withr::with_preserve_seed(random_case(1))
+  case[c("start", "step", "hidden")] <- list(
+    alist(a <- runif(1), ill <- first), alist(ill <- runif(n) < a, y <- rbinom(n, 1, ill)), c("a", "ill")
+  )
+  case$data <- list(y = matrix(c(1, 0, 0, NA), 4, case$constants$n))
+  exact <- with_seed(1, reference_posterior(case))
+  mean <- (1 + case$constants$n) / (2 + 3 * case$constants$n)
+  expect_lt(max(abs(unlist(exact$mean[c("a 0", "ill 4", "y baseline")]) - mean)), 0.02)
+  expect_equal(exact$mean[["ill 1"]], rep(1, case$constants$n))
+})
+
+for (first in c(1, 13, 25)) {
+  test_that(paste("the default fit and its forecasts are right on random models, from number", first), {
+    if (first > 13) skip_unless_long()
+    found <- withr::with_preserve_seed(
+      do.call(rbind, lapply(first + 0:11, function(seed) judge_case(random_case(seed))))
+    )
+    expect_equal(found$model[found$failed | found$warned | found$gap > 0.3], character())
+  })
+}
+
+test_that("with 20 agents, no fit rules out the truth in silence", {
+  for (seed in 1:4) {
+    case <- withr::with_preserve_seed(random_case(seed, 18:22, 6))
+    found <- fit_case(case, control = quick())
+    expect_null(found$error)
+    expect_true(length(found$warned) > 0 || !rules_out_truth(found$fit, case), label = case$label)
+  }
+})
