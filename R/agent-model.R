@@ -14,16 +14,19 @@
 #'
 #' | Kind | Functions |
 #' |---|---|
-#' | Arithmetic | `+`, `-`, `*`, `/`, `^`, `%%`, `%/%`, comparisons, `!`, `&`, `xor` and the other logic |
+#' | Arithmetic | `+`, `-`, `*`, `/`, `^`, `%%`, `%/%`, `<` and kin, `%in%`, `is.na`, `!`, `&`, `xor` and kin |
 #' | By element | `ifelse`, `pmin`, `pmax`, `abs`, `sign`, `round`, `floor`, `ceiling`, `trunc`, `as.numeric` |
 #' | Curves | `exp`, `log`, `log1p`, `expm1`, `sqrt`, `sin`, `cos`, `tanh`, `plogis`, `qlogis`, `pnorm` |
 #' | Summaries | `sum`, `prod`, `mean`, `min`, `max`, `var`, `sd`, `any`, `all`, `which.max`, `cumsum`, `diff` |
 #' | Order | `sort`, `order`, `rank`, `median`, `quantile`, `tabulate`, and the codes of `cut` |
 #' | Matrices | `rowSums`, `colSums`, `rowMeans`, `colMeans`, `outer`, `%*%`, `crossprod`, `t`, `drop`, `diag` |
+#' | Fixed groups | `tapply`, `rowsum`, `ave`, `apply` |
+#' | Selections | `sum(x[condition])`, and so `mean`, `length`, `prod`, `any`, `all`, `min`, `max`, `var` and `sd` |
+#' | Rates | the matrix exponentials `Matrix::expm`, `expm::expm` and `msm::MatrixExp`, for rates up to 1,000 |
 #' | Building | `c`, `rep`, `rev`, `head`, `tail`, `matrix`, `array`, `cbind`, `rbind`, `list`, `length`, `dim` |
 #' | Indexing | `[`, `[[` and assignment, by constant or drawn indices; [add_at()] |
 #' | Control | `if` and `else`; `for`, `sapply`, `vapply`, `lapply` and `sweep` over fixed ranges; your functions |
-#' | Continuous draws | `rnorm`, `rlnorm`, `rt`, `runif`, `rbeta`, `rgamma`, `rexp`, [draw_dirichlet()] |
+#' | Continuous draws | `rnorm`, `rlnorm`, `rt`, `runif`, `rbeta`, `rgamma`, `rexp`, `rweibull`, [draw_dirichlet()] |
 #' | Discrete draws | `rpois`, `rnbinom`, `rbinom`, [draw_multinomial()], `sample.int`, `sample` |
 #'
 #' `runif(n) < p` is the same draw as `rbinom(n, 1, p)`. A constant matrix that is nine tenths zeros, or

@@ -145,6 +145,7 @@ draw_handlers <- function() {
       stretch_draw(graph, draw_from(graph, "gamma", n, shape), scale)
     },
     rexp = function(graph, n, rate = 1) stretch_draw(graph, draw_from(graph, "gamma", n, 1), reciprocal(graph, rate)),
+    rweibull = function(graph, n, shape, scale = 1) stretch_draw(graph, draw_from(graph, "weibull", n, shape), scale),
     rpois = function(graph, n, lambda) draw_from(graph, "poisson", n, lambda),
     rnbinom = draw_negative_binomial,
     rbinom = function(graph, n, size, prob) draw_from(graph, "binomial", n, size, prob),

@@ -45,6 +45,12 @@ place_gamma <- function(u, shape) {
   list(root * root, (2 * shape - 1) * log(root) - root * root - log_gamma(shape) - softplus(-inner))
 }
 
+# A Weibull draw is a power of an exponential one.
+place_weibull <- function(u, shape) {
+  placed <- place_gamma(u, 1)
+  list(placed[[1]]^(1 / shape), placed[[2]])
+}
+
 place_beta <- function(u, a, b) {
   spread <- sqrt(1 / a + 1 / b)
   logit <- log(a / b) + spread * u
@@ -76,6 +82,10 @@ families <- list(
   gamma = list(
     density = function(x, shape) (shape - 1) * log(x + (shape == 1)) - x - log_gamma(shape),
     supports = function(x, shape) x >= 0, mean = function(shape) shape, place = place_gamma
+  ),
+  weibull = list(
+    density = function(x, shape) log(shape) + (shape - 1) * log(x + (shape == 1)) - x^shape,
+    supports = function(x, shape) x >= 0, mean = function(shape) exp(log_gamma(1 + 1 / shape)), place = place_weibull
   ),
   beta = list(
     density = function(x, a, b) (a - 1) * log(x) + (b - 1) * log(1 - x) - log_beta(a, b),

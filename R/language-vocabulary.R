@@ -6,7 +6,7 @@ vocabulary <- local({
   function() {
     known <<- known %||% c(
       arithmetic_handlers(), summary_handlers(), array_handlers(), draw_handlers(), ordering_handlers(),
-      mapping_handlers()
+      mapping_handlers(), group_handlers()
     )
     known
   }
@@ -16,6 +16,10 @@ vocabulary <- local({
 find_handler <- function(f, name) {
   if (is_s4_generic(f)) {
     return(vocabulary()[[f@generic]])
+  }
+  # Two packages that labm does not need have a matrix exponential.
+  if (paste(package_of(f), sub("^.*::", "", name)) %in% c("expm expm", "msm MatrixExp")) {
+    return(vocabulary()[[sub("^.*::", "", name)]])
   }
   is_it <- function(name) identical(f, own_function(name))
   if (name %in% names(vocabulary()) && is_it(name)) {

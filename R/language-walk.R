@@ -87,6 +87,9 @@ walk <- function(graph, code, scope) {
     return(form(graph, code, scope))
   }
   f <- find_function(graph, code[[1]], scope)
+  for (value in walk_masked(graph, code, f, scope)) {
+    return(value)
+  }
   # Such a function may run its argument in a scope of its own, as with() does.
   if (!is_helper(f) && length(code_names(code)$assigned) > 0 && is.null(find_handler(f, deparse1(code[[1]])))) {
     refuse("it assigns inside a call to `%s()`", deparse1(code[[1]]), remedy = "Assign on a line of its own.")

@@ -83,6 +83,12 @@ static double draw_student(rng *r, const double *df) {
 }
 DRAW(student, 1);
 
+static double draw_weibull(rng *r, const double *shape) {
+  const double exponential = -log(rng_uniform(r));
+  return is_positive(*shape) ? pow(exponential, 1 / *shape) : NAN;
+}
+DRAW(weibull, 1);
+
 /* Under this shape a gamma draw may underflow, so its log is drawn. */
 static const double TINY_SHAPE = 0.05;
 
@@ -275,6 +281,8 @@ static const operation category_op = {"category", 1, fits_any, category_forward,
                                       .is_random = true};
 
 const operation *const draw_operations[] = {
-    &normal_op,    &uniform_op,  &gamma_op, &student_op,           &beta_op,
-    &poisson_op,   &binomial_op, &index_op, &negative_binomial_op, &category_op,
-    &bernoulli_op, &distinct_op, NULL};
+    &normal_op,   &uniform_op,   &gamma_op,
+    &student_op,  &beta_op,      &poisson_op,
+    &binomial_op, &index_op,     &negative_binomial_op,
+    &category_op, &bernoulli_op, &distinct_op,
+    &weibull_op,  NULL};

@@ -1,0 +1,139 @@
+# Functions over fixed groups, and summaries of the elements that a changing condition selects.
+
+# nolint start: object_name_linter. These are R's own arguments.
+
+# FUN of each group's elements, in the order of the groups' numbers. Sums and means take one operation.
+by_group <- function(graph, x, group, FUN, ...) {
+  if (anyNA(group) || length(group) != size_of(x) || !all(seq_len(max(group)) %in% group)) {
+    refuse("some of its groups are empty or missing", remedy = "Give every element a group, and drop unused levels.")
+  }
+  f <- mapped_function(FUN)
+  if (...length() == 0 && (identical(f, sum) || identical(f, mean))) {
+    totals <- sum_by(graph, max(group), group, reshape_as(x, NULL))
+    return(if (identical(f, sum)) totals else elementwise(graph, "divide", list(totals, tabulate(group))))
+  }
+  lapply(unname(split(seq_along(group), group)), function(at) {
+    call_function(graph, f, list(reshape_as(take(graph, x, at), NULL, is_logical(x)), ...), "FUN")
+  })
+}
+
+one_each <- function(graph, results) {
+  if (is_changing(results)) {
+    return(results)
+  }
+  if (!all(vapply(results, function(x) is_numbers(x) && size_of(x) == 1, NA))) {
+    refuse("`FUN` does not give one number for each group")
+  }
+  joined_results(graph, results, unlist)
+}
+
+fixed_groups <- function(groups) {
+  if (may_change(groups)) {
+    refuse("its groups change", remedy = "Use add_at(numeric(groups), group, x) for sums.")
+  }
+  groups
+}
+
+table_apply <- function(graph, X, INDEX, FUN, ...) {
+  like <- tapply(seq_len(size_of(X)), fixed_groups(INDEX), length)
+  found <- one_each(graph, by_group(graph, X, replace(tapply(seq_len(size_of(X)), INDEX), anyNA(like), NA), FUN, ...))
+  reshape_as(found, shape_of(like))
+}
+
+group_averages <- function(graph, x, ..., FUN = mean) {
+  group <- if (...length() > 0) as.integer(interaction(fixed_groups(list(...)), drop = TRUE)) else rep(1L, size_of(x))
+  found <- by_group(graph, x, group, FUN)
+  if (!is_changing(found)) {
+    found <- rearrange(graph, c, Map(recycle_to, list(graph), found, tabulate(group)))
+    group <- order(order(group))
+  }
+  reshape_as(take(graph, found, group), shape_of(x))
+}
+
+group_sums <- function(graph, x, group) {
+  like <- rowsum(stand_in(as_number(x)), fixed_groups(group))
+  row <- match(group, sort(unique(group)))
+  places <- rep(row, ncol(like)) + rep(nrow(like) * (seq_len(ncol(like)) - 1L), each = length(row))
+  reshape_as(by_group(graph, x, places, sum), shape_of(like))
+}
+
+margin_apply <- function(graph, X, MARGIN, FUN, ...) {
+  like <- stand_in(X)
+  if (length(dim(like)) - length(MARGIN) != 1 && !identical(FUN, sum) && !identical(FUN, mean)) {
+    refuse("`apply()` would give `FUN` more than a vector")
+  }
+  found <- by_group(graph, X, c(slice.index(like, MARGIN)), FUN, ...)
+  if (is_changing(found)) {
+    return(reshape_as(found, shape_of(apply(like, MARGIN, length))))
+  }
+  joined_results(graph, found, function(results) {
+    turn <- 0
+    apply(like, MARGIN, function(x) results[[turn <<- turn + 1]])
+  })
+}
+# nolint end
+
+is_among <- function(x, table) {
+  found <- rep(FALSE, length(x))
+  for (i in seq_along(table)) {
+    found <- found | as.vector(x) == table[[i]]
+  }
+  found
+}
+
+# Scaling and squaring, with a Taylor series (Moler and Van Loan 2003). It is accurate up to a norm of about 1,000.
+matrix_exponential <- function(x) {
+  small <- only_within(x, -2000, 2000) / 2^14
+  rest <- small / 7
+  for (k in 6:1) {
+    rest <- (small + small %*% rest) / k
+  }
+  # The identity is kept apart, so that rounding does not swamp what is small.
+  for (k in 1:14) {
+    rest <- 2 * rest + rest %*% rest
+  }
+  rest + diag(nrow(x))
+}
+
+group_handlers <- function() {
+  list(
+    tapply = table_apply, ave = group_averages, rowsum = group_sums, apply = margin_apply,
+    "%in%" = formula_handler(is_among), expm = formula_handler(matrix_exponential),
+    MatrixExp = formula_handler(function(mat, t = 1) matrix_exponential(mat * t))
+  )
+}
+
+masked_variance <- function(x, on) sum(ifelse(on, (x - sum(ifelse(on, x, 0)) / sum(on))^2, 0)) / (sum(on) - 1)
+
+# Each as a formula of the whole `x` and the condition `on`.
+masked_summaries <- list(
+  sum = function(x, on) sum(ifelse(on, x, 0)), mean = function(x, on) sum(ifelse(on, x, 0)) / sum(on),
+  length = function(x, on) sum(on), prod = function(x, on) prod(ifelse(on, x, 1)),
+  any = function(x, on) any(on & x), all = function(x, on) all(!on | x),
+  max = function(x, on) max(ifelse(on, x, -Inf)), min = function(x, on) min(ifelse(on, x, Inf)),
+  var = masked_variance, sd = function(x, on) sqrt(masked_variance(x, on))
+)
+
+# For a call such as sum(x[on]), sum(x[which(on)]) or length(which(on)), whose argument would change its length: its
+# value in a list. NULL for any other call.
+walk_masked <- function(graph, code, f, scope) {
+  name <- call_name(code)
+  if (length(code) != 2 || !name %in% names(masked_summaries) || !identical(f, own_function(name))) {
+    return(NULL)
+  }
+  unwrapped <- function(code) if (call_name(code) == "which" && length(code) == 2) code[[2]] else code
+  inner <- code[[2]]
+  if (name == "length" && !identical(unwrapped(inner), inner)) {
+    return(list(call_function(graph, sum, list(walk(graph, unwrapped(inner), scope)), "sum")))
+  }
+  if (call_name(inner) != "[" || length(inner) != 3 || rlang::is_missing(inner[[3]]) || is_plain(inner[[3]], scope)) {
+    return(NULL)
+  }
+  x <- walk(graph, check_indices(graph, inner, scope)[[2]], scope)
+  on <- walk(graph, unwrapped(inner[[3]]), scope)
+  if (is_changing(on) && on$logical && is_numbers(x) && size_of(x) == on$size) {
+    return(list(apply_formula(graph, masked_summaries[[name]], reshape_as(x, NULL), reshape_as(on, NULL))))
+  }
+  at <- if (identical(unwrapped(inner[[3]]), inner[[3]])) on else call_function(graph, which, list(on), "which")
+  list(call_function(graph, f, list(call_function(graph, `[`, list(x, at), "[")), name))
+}
