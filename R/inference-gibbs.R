@@ -51,9 +51,9 @@ sample_gibbs <- function(posterior, control, judge, threads) {
   )))
 }
 
-# How many times as long the chains should be.
+# How many times as long the chains should be. Those that are far apart may never meet, and get a tenth of the effort.
 lengthening <- function(size, effort) {
-  affordable <- floor(gibbs_effort / effort)
+  affordable <- floor(gibbs_effort / effort / c(1, if (size == 0) 10 else 1))
   wanted <- pmin(ceiling(c(700, 130) / max(size, 20)), 16)
   max(if (size < 400) min(affordable[1], wanted[1]), if (size < 105) min(affordable[2], wanted[2]), 1)
 }
