@@ -3,9 +3,13 @@
 progress_reporter <- function(label, frame = parent.frame()) {
   force(frame)
   id <- NULL
+  in_lines <- line_reporter(label)
   function(fraction) {
     if (isFALSE(getOption("labm.progress"))) {
       return(invisible())
+    }
+    if (!cli::is_dynamic_tty() && is.null(getOption("cli.progress_handlers_only"))) {
+      return(in_lines(fraction))
     }
     id <<- id %||% cli::cli_progress_bar(
       label,
@@ -13,6 +17,28 @@ progress_reporter <- function(label, frame = parent.frame()) {
     )
     cli::cli_progress_update(set = floor(100 * fraction), id = id, .envir = frame)
   }
+}
+
+# A script or a log has no bar. It gets a line after a quarter of a minute, and one each time that the wait has tripled,
+# with what is left at the pace so far.
+line_reporter <- function(label, clock = function() proc.time()[["elapsed"]]) {
+  began <- clock()
+  due <- 15
+  function(fraction) {
+    spent <- clock() - began
+    if (spent >= due && fraction > 0 && spent * (1 - fraction) / fraction > 10) {
+      due <<- 3 * spent
+      inform_labm(
+        "%s: %.0f%% done, with roughly %s to go.", label, 100 * fraction,
+        duration_text(spent * (1 - fraction) / fraction)
+      )
+    }
+  }
+}
+
+duration_text <- function(seconds) {
+  unit <- c(second = 1, minute = 60, hour = 3600)[findInterval(seconds, c(0, 90, 5400))]
+  count_text(signif(seconds / unit, 1), names(unit))
 }
 
 # Adds what long work needs: threads, and a progress bar that closes with the caller.
@@ -32,13 +58,9 @@ check_threads <- function(threads) check_count(threads, "threads", 1, 1024)
 
 default_threads <- function() check_threads(getOption("labm.threads", 2))
 
-# Says how long work of so many nanoseconds will take, if that is over half a minute.
+# Says how long work of so many nanoseconds will take, if that is over half a minute. The progress then corrects it.
 announce_time <- function(nanoseconds, threads = 1, subject = "This") {
-  seconds <- nanoseconds / 1e9 / threads
-  if (seconds > 30) {
-    unit <- c(second = 1, minute = 60, hour = 3600)[findInterval(seconds, c(0, 90, 5400))]
-    inform_labm(
-      "%s will take roughly %s. It can be interrupted.", subject, count_text(signif(seconds / unit, 1), names(unit))
-    )
+  if (nanoseconds / 1e9 / threads > 30) {
+    inform_labm("%s will take roughly %s. It can be interrupted.", subject, duration_text(nanoseconds / 1e9 / threads))
   }
 }

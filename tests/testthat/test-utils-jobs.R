@@ -56,3 +56,12 @@ test_that("a long run reports progress and can be left at once", {
   expect_lt(left$fraction, 1)
   expect_finite_fields(quick_fit(trace, method = "em"))
 })
+
+test_that("in a log, a wait takes a few lines, each with what is left at the pace so far", {
+  now <- 0
+  report <- line_reporter("Sampling", function() now)
+  said <- capture_messages(for (now in 1:3000) report(now / 3000))
+  expect_length(said, 5)
+  expect_match(said[1], "Sampling: .* 50 minutes to go")
+  expect_match(said[5], "40% done, with roughly 30 minutes")
+})
