@@ -98,7 +98,7 @@ walk_blocks <- function(model, forms) {
   steps <- c(steps, ends[setdiff(intersect(names(states)[usable], model[["kept"]]), names(steps))])
   used <- unlist(lapply(graph_nodes(graph), `[[`, "arguments"))
   used <- c(used, unlist(lapply(steps, function(x) if (is_changing(x)) x$id)))
-  carried <- names(states)[usable & (vapply(states, `[[`, 0L, "id") %in% used | names(states) %in% model[["kept"]])]
+  carried <- names(states)[usable & vapply(states, `[[`, 0L, "id") %in% used]
   for (name in carried) {
     close_state(graph, model, name, states[[name]], ends[[name]])
   }
