@@ -5,16 +5,18 @@ most_agent_rows <- 250
 
 plot_agents <- function(fit, variables) {
   name <- agent_variable(fit, variables)
-  values <- matrix(fit$steps[[name]], step_count(fit))
+  agents <- length(fit$steps[[name]]) / step_count(fit)
+  at <- unique(round(seq(1, agents, length.out = min(agents, 20 * most_agent_rows))))
+  values <- element_columns(fit$steps[[name]], at)
   rows <- agent_order(values)
   chances <- fit$chances[[name]]
   several <- !is.null(chances) && !all(utils::tail(dimnames(chances), 1)[[1]] %in% 0:1)
   cells <- data.frame(time = c(row(values)), row = match(c(col(values)), rows), value = c(values))
   labels <- if (is.matrix(fit$steps[[name]])) colnames(fit$steps[[name]])
   few <- length(rows) <= 40
-  seen <- seen_by_agent(fit, ncol(values), rows)
+  seen <- seen_by_agent(fit, agents, at[rows])
   new_plot(NULL, aes(.data$time, .data$row)) +
-    (if (several) state_tiles(cells, chances, name) else chance_tiles(cells, name, !is.null(chances))) +
+    (if (several) state_tiles(cells, chances, name, at, agents) else chance_tiles(cells, name, !is.null(chances))) +
     seen_marks(seen, if (few) 1.6 else 0.7) +
     ggplot2::scale_y_reverse(
       breaks = if (few) seq_along(rows), labels = if (few) (labels %||% seq_len(ncol(values)))[rows], expand = c(0, 0)
@@ -24,7 +26,7 @@ plot_agents <- function(fit, variables) {
     ggplot2::labs(x = "Step", y = "Agents", caption = caption_text(c(
       if (several) "Colour: the likeliest state, paler where it is less sure.",
       "Agents are in order of when their value is high.",
-      if (length(rows) < ncol(values)) sprintf("%d of %s are shown.", length(rows), number_text(ncol(values)))
+      if (length(rows) < ncol(values)) sprintf("%d of %s are shown.", length(rows), number_text(agents))
     )))
 }
 
@@ -59,9 +61,9 @@ chance_tiles <- function(cells, name, is_chance) {
   )
 }
 
-state_tiles <- function(cells, chances, name) {
+state_tiles <- function(cells, chances, name, at, agents) {
   states <- utils::tail(dimnames(chances), 1)[[1]]
-  table <- matrix(chances, nrow(cells))
+  table <- matrix(element_columns(chances, at + rep(agents * (seq_along(states) - 1), each = length(at))), nrow(cells))
   best <- max.col(table, "first")
   cells$state <- factor(states[best], states)
   cells$chance <- table[cbind(seq_along(best), best)]

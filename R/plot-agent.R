@@ -17,13 +17,20 @@ agent_plot_table <- function(x, variables, intervals = NULL) {
   if (length(kept) == 0) {
     return(NULL)
   }
-  table <- agent_table(list(steps = x$steps[kept], origin = x$origin), intervals)
-  table$size <- stats::ave(table$index, table$variable, FUN = max)
-  table <- table[(table$index - 1) %% ceiling(table$size / 100) == 0, ]
+  sizes <- lengths(x$steps[kept]) / step_count(x)
+  thinned <- function(steps) {
+    Map(function(x, size) element_columns(x, seq(1, size, by = ceiling(size / 100))), steps[kept], sizes)
+  }
+  ends <- lapply(intervals[c("lower", "upper")], function(end) list(steps = thinned(end$steps)))
+  table <- agent_table(list(steps = thinned(x$steps), origin = x$origin), ends)
+  table$size <- unname(sizes[table$variable])
   table$variable <- factor(table$variable, variables)
   table[table$size > 5, c("lower", "upper")] <- NA
   table
 }
+
+# Step x element, without a copy of the rest.
+element_columns <- function(x, at) matrix(x[c(outer(seq_len(NROW(x)), (at - 1) * NROW(x), "+"))], NROW(x))
 
 agent_plot <- function(table, caption = NULL) {
   many <- if (any(table$size > 5)) "A variable with over five elements has a thin line for each of up to 100."

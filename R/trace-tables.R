@@ -18,6 +18,7 @@ field_table <- function(x, intervals = NULL, fields = result_fields) {
 }
 
 agent_table <- function(x, intervals = NULL) {
+  check_memory(14 * sum(lengths(x$steps)), "This table", "Take the parts that you need from `x$steps`.")
   origin <- x$origin %||% 0
   block_table <- function(block) {
     lapply(names(x[[block]]), function(name) {
