@@ -1,0 +1,209 @@
+# The agents of a translated program. A value of theirs has `n` elements, or a column of `n` for each of its `slots`.
+# Agents who are alike have the same values, so each slot is worked out once for each class: as a number, as numbers,
+# or as a node with an element for each class.
+
+# An agent's value has at most so many columns.
+most_slots <- 24
+
+# Stops the search for classes, and blames a node's line.
+refuse_classes <- function(axis, id, reason) {
+  line <- axis$program$line[id]
+  text <- paste0(reason, if (isTRUE(line > 0)) paste(", at", line_text(axis$lines[[line]])))
+  rlang::abort(text, class = "labm_uncounted", text = text)
+}
+
+# The agents' own `draws`; the nodes that are their `own`; the `pools`, in which those meet; and the `selections`,
+# which move elements between agents on the way to a pool. NULL if no draw is an agent's.
+find_agents <- function(program, lines) {
+  candidates <- program$op %in% c("bernoulli", "binomial", "index", "category")
+  arguments <- program_arguments(program)
+  single <- which(candidates & (program$op != "binomial" | binary_nodes(program)))
+  n <- max(0, program$size[single])
+  if (n < 2) {
+    return(NULL)
+  }
+  axis <- list2env(list(program = program, lines = lines, arguments = arguments, n = n, given = new.env()))
+  axis$draws <- which(candidates & program$size == n)
+  across <- program$op == "row_sums" & program$size == n | program$op == "product" & program$detail == n
+  pools <- function(id, from) {
+    program$op[id] %in% c(
+      "column_sums", "row_sums", "add_at", "product"
+    ) && !(across[id] && from[1] && !isTRUE(from[2]))
+  }
+  drawn <- seq_along(arguments) %in% axis$draws
+  axis$own <- spread_marks(arguments, drawn, function(id, from) drawn[id] || any(from) && !pools(id, from))
+  axis$pools <- Filter(function(id) any(axis$own[arguments[[id]]]), which(!axis$own))
+  axis$selections <- spread_marks(arguments, logical(length(drawn)), function(id, from) {
+    axis$own[id] && (any(from) || program$op[id] == "take" && is_fixed(axis, id, 2) && is.null(taken_slots(axis, id)))
+  })
+  axis$bearing <- reachable(arguments, c(axis$pools, which(program$op == "state"), program$terms + 1, axis$draws))
+  # What leads to an index is never taken in bands.
+  stops <- drawn | program$op == "state" | seq_along(drawn) %in% axis$pools
+  indices <- program$arguments[axis$own & program$op == "take" | program$op == "add_at", 2] + 1
+  axis$indexing <- reachable(replace(arguments, stops, list(NULL)), indices)
+  axis
+}
+
+is_fixed <- function(axis, id, place) axis$program$op[axis$arguments[[id]][place]] == "constant"
+
+fixed_argument <- function(axis, id, place) constant_numbers(axis$program, axis$arguments[[id]][place])
+
+# The slots that a node's constant positions name, if they leave every agent its own.
+taken_slots <- function(axis, id) {
+  at <- fixed_argument(axis, id, 2)
+  firsts <- at[seq(1, length(at), by = axis$n)] - 1
+  whole <- length(at) %% axis$n == 0 && all(firsts %% axis$n == 0)
+  if (whole && all(at == rep(firsts, each = axis$n) + seq_len(axis$n))) firsts / axis$n + 1
+}
+
+# R's own form of each elementwise operation, for constants.
+constant_ops <- list(
+  add = `+`, subtract = `-`, multiply = `*`, divide = `/`, power = `^`, modulo = `%%`, minimum = pmin, maximum = pmax,
+  less = `<`, at_most = `<=`, equal = `==`, both = `&`, copy = identity, position = floor, round = round, floor = floor,
+  abs = abs, sqrt = sqrt, exp = exp, log = log, expm1 = expm1, log1p = log1p, log2 = log2, log10 = log10, sin = sin,
+  cos = cos, tanh = tanh, plogis = stats::plogis, pnorm = stats::pnorm, lgamma = lgamma,
+  softplus = function(x) softplus(x), within = function(x, low, high) only_within(x + 0 * (low + high), low, high),
+  choose = function(test, yes, no) ifelse(test + 0 * seq_along(pmax(yes, no)) != 0, yes, no),
+  binomial_mass = function(x, size, chance) replace(stats::dbinom(x, size, chance, log = TRUE), is.na(x), 0),
+  known = function(x, yes, no) constant_ops$choose(!is.na(x), yes, no)
+)
+
+one_if_alike <- function(x) if (isTRUE(all(x == x[1]))) as.double(x[1]) else as.double(x)
+
+# An elementwise operation, with whatever its constants settle left out.
+fold <- function(graph, op, ...) {
+  x <- list(...)
+  is <- function(k, value) is_number(x[[k]], value)
+  if (!may_change(x)) {
+    return(one_if_alike(suppressWarnings(do.call(constant_ops[[op]], x))))
+  }
+  switch(op,
+    copy = ,
+    position = x[[1]],
+    within = if (!is_changing(x[[1]])) x[[1]],
+    add = if (is(1, 0)) x[[2]] else if (is(2, 0)) x[[1]],
+    subtract = if (is(2, 0)) x[[1]],
+    multiply = if (is(1, 0) || is(2, 0)) 0 else if (is(1, 1)) x[[2]] else if (is(2, 1)) x[[1]],
+    both = if (is(1, 0) || is(2, 0)) 0,
+    known = if (!is_changing(x[[1]]) && length(unique(is.na(x[[1]]))) == 1) x[[2 + is.na(x[[1]][1])]],
+    choose = if (is(1, 0) || identical(x[[2]], x[[3]])) x[[3]] else if (is(1, 1)) x[[2]]
+  ) %||% apply_op(graph, op, x)
+}
+
+fold_all <- function(graph, op, values) Reduce(function(a, b) fold(graph, op, a, b), values)
+
+# The slots of a node that is no agent's own.
+given_slots <- function(axis, id) {
+  key <- as.character(id)
+  size <- axis$program$size[id]
+  if (size %% axis$n != 0 && axis$n %% size != 0 || size > most_slots * axis$n) {
+    refuse_classes(axis, id, "a value is not one for each agent")
+  }
+  axis$given[[key]] <- axis$given[[key]] %||% lapply(seq_len(ceiling(size / axis$n)), function(slot) {
+    given_elements(axis, id, if (size > 1) ((slot - 1) * axis$n + seq_len(axis$n) - 1) %% size + 1)
+  })
+  axis$given[[key]]
+}
+
+# Each class's value of a node, of which each agent has the element `at`.
+given_elements <- function(axis, id, at) {
+  program <- axis$program
+  size <- program$size[id]
+  op <- program$op[id]
+  from <- axis$arguments[[id]]
+  within <- function(k, at) given_elements(axis, from[k], (at - 1) %% program$size[from[k]] + 1)
+  if (size == 1) {
+    node_value(axis$graph, id)
+  } else if (op == "constant") {
+    class_values(axis, id, constant_numbers(program, id)[at], !axis$indexing[id])
+  } else if (size >= axis$n && op %in% names(constant_ops)) {
+    do.call(fold, c(list(axis$graph, op), lapply(seq_along(from), within, at)))
+  } else if (op == "take" && is_fixed(axis, id, 2)) {
+    within(1, fixed_argument(axis, id, 2)[at])
+  } else if (op %in% c("uniform", "normal") && !axis$bearing[id]) {
+    axis$graph$in_step <- id > program$first_step
+    # What is left of `u <- runif(n)` once it has been compared is only reported, so one draw stands for a class.
+    apply_op(axis$graph, op, list(), max(1, length(axis$sizes)), detail = program$detail[id])
+  } else if (op == "each") {
+    within(1, (at - 1) %/% (size / program$size[from]) + 1)
+  } else if (op == "product" && size == axis$n && program$detail[id] == size && program$size[from[2]] <= most_slots) {
+    columns <- seq_len(program$size[from[2]])
+    fold_all(axis$graph, "add", lapply(columns, function(k) {
+      fold(axis$graph, "multiply", within(1, at + (k - 1) * size), within(2, k))
+    }))
+  } else {
+    take(axis$graph, changing(id, size), class_values(axis, id, at, FALSE))
+  }
+}
+
+argument_slots <- function(axis, id, values) {
+  lapply(axis$arguments[[id]], function(from) if (axis$own[from]) values[[from]] else given_slots(axis, from))
+}
+
+# The slots of an agent's own node, from the `values` of those before it.
+own_slots <- function(axis, id, values) {
+  graph <- axis$graph
+  op <- axis$program$op[id]
+  from <- axis$arguments[[id]]
+  slots <- axis$program$size[id] / axis$n
+  graph$line <- axis$program$line[id]
+  if (slots %% 1 != 0 || slots > most_slots) {
+    refuse_classes(axis, id, "agents meet other than through sums")
+  }
+  found <- if (op %in% names(constant_ops)) {
+    parts <- lapply(argument_slots(axis, id, values), rep_len, slots)
+    do.call(Map, c(list(fold, list(graph), op), parts))
+  } else if (op == "take" && !axis$own[from[1]]) {
+    lapply(values[[from[2]]], function(at) looked_up(axis, from[1], at))
+  } else if (op %in% c("take", "put") && is_fixed(axis, id, 2) && !is.null(at <- taken_slots(axis, id))) {
+    sides <- lapply(from[-2], function(from) if (axis$own[from]) values[[from]] else given_slots(axis, from))
+    if (op == "take") sides[[1]][at] else replace(rep_len(sides[[1]], slots), at, sides[[2]])
+  } else if (op == "row_sums") {
+    list(fold_all(graph, "add", values[[from]]))
+  } else if (op == "product") {
+    own <- values[[from[1]]]
+    lapply(seq_len(slots) - 1, function(column) {
+      weights <- lapply(column * length(own) + seq_along(own), looked_up, axis = axis, id = from[2])
+      fold_all(graph, "add", Map(fold, list(graph), "multiply", own, weights))
+    })
+  }
+  found %||% refuse_classes(axis, id, if (op %in% names(families)) {
+    "an agent's own draw has too many values"
+  } else {
+    "agents meet other than through sums"
+  })
+}
+
+looked_up <- function(axis, id, at) {
+  table <- node_value(axis$graph, id)
+  if (is_changing(at)) {
+    return(apply_op(axis$graph, "take", list(table, at), at$size))
+  }
+  # A state that cannot be reached may look past the table's end.
+  found <- take(axis$graph, table, pmin(pmax(floor(at), 1), size_of(table)))
+  if (is_changing(found)) found else one_if_alike(found)
+}
+
+# The `values` that an agent's draw may have, and the chance of each given that it has none of those before.
+draw_options <- function(axis, id, values) {
+  graph <- axis$graph
+  op <- axis$program$op[id]
+  if (op %in% c("bernoulli", "binomial")) {
+    given <- lapply(argument_slots(axis, id, values), `[[`, 1)
+    if (length(given) > 1 && !axis$binary[id] && (is_changing(given[[1]]) || !all(given[[1]] %in% 0:1))) {
+      refuse_classes(axis, id, "an agent's own draw has too many values")
+    }
+    return(list(values = 1:0, chances = list(fold_all(graph, "multiply", given), 1)))
+  }
+  given <- draw_parameters(graph, get_node(graph, id))[[1]]
+  count <- if (op == "index") given else size_of(given)
+  if (count > most_states || any(axis$own[axis$arguments[[id]]])) {
+    refuse_classes(axis, id, "an agent's own draw has too many values")
+  }
+  weights <- lapply(seq_len(count), function(k) if (op == "index") 1 else take(graph, given, k))
+  rests <- Reduce(function(a, b) fold(graph, "add", a, b), weights, accumulate = TRUE, right = TRUE)
+  chances <- Map(
+    function(weight, rest) fold(graph, "divide", weight, fold(graph, "maximum", rest, 1e-300)), weights, rests
+  )
+  list(values = seq_len(count), chances = replace(chances, count, 1))
+}
