@@ -49,7 +49,8 @@
 #'
 #' @return A list of class `labm_agent_model`, with the `constants`, `start`, `step`
 #'   and `observed` as given. It prints as the code that makes it. `summary()` says which
-#'   method a fit will take and why, counts the hidden draws, and names the lines that block a gradient.
+#'   method a fit will take and why, counts the hidden draws, and shows the classes that agents are counted in.
+#'   It names what stands in the way of each earlier method, and the lines that block a gradient.
 #' @seealso [agent_trace()], [fit_labm()], [example_model()], `vignette("own-model")`
 #' @examples
 #' walk <- agent_model(
@@ -136,35 +137,6 @@ check_observed <- function(model) {
 function_model <- function(simulator, start, observed, env) {
   code <- list(constants = list(), start = start, step = call("{"), observed = observed)
   new_agent_model(code, list(.simulator = simulator), env)
-}
-
-# `matched` are the observed variables that have no density of their own, but are whole numbers,
-# which the hidden draws must give exactly. If even that fails, `unobservable` says why.
-ways_of_observing <- function(model) {
-  program <- model$program
-  table <- observed_table(model)
-  matchable <- table$name[(whole_nodes(program) & downstream(program, program$op %in% names(families)))[table$id]]
-  while (!is.null(problem <- observing_problem(model))) {
-    # A cycle has no one variable to blame, so the last goes first.
-    blamed <- setdiff(intersect(problem$variable %||% rev(table$name), matchable), model$matched)
-    if (length(blamed) == 0) {
-      return(list(unobservable = problem$message))
-    }
-    model$matched <- c(model$matched, blamed[1])
-  }
-  list(matched = model$matched)
-}
-
-observing_problem <- function(model) {
-  tryCatch(
-    {
-      conditioned <- condition_model(model, complete_data(model), all_drawn)
-      as_program(conditioned, conditioned$terms)
-      NULL
-    },
-    labm_unobservable = identity,
-    labm_cycle = function(e) list(message = "what is observed has a shift or a scale that depends on its own draw")
-  )
 }
 
 is_agent_model <- function(model) inherits(model, "labm_agent_model")

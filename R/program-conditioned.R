@@ -5,6 +5,7 @@
 # * "point": it is placed by coordinates, which are inputs of the program.
 # * "mean": it is replaced by its mean.
 # * "held": its value is an input.
+# * "given": it is a count that the replicate holds, cut down to what it can be.
 # * "redrawn": it is a whole number that the replicate holds, and that a Gibbs sampler moves.
 
 # `data` is column x time, from the start. `role` takes a table of the hidden draws.
@@ -28,7 +29,7 @@ condition_model <- function(model, data, role, replicas = FALSE, exact = TRUE) {
     conditioned$sites$before[i] <- conditioned$inputs
     cast_site(conditioned, conditioned$sites[i, ], needed[[as.character(conditioned$sites$id[i])]])
   }
-  if (!exact || any(is_loose(conditioned$sites))) {
+  if (!exact || any(is_loose(conditioned$sites) | conditioned$sites$role == "given")) {
     loosen_counts(conditioned)
   }
   conditioned
@@ -105,6 +106,10 @@ cast_site <- function(conditioned, site, needed) {
   if (site$role == "redrawn") {
     return(cast_redrawn(conditioned, site, node, needed))
   }
+  if (site$role == "given") {
+    hold_count(conditioned, site, node)
+    return(keep_replica(conditioned, site, node))
+  }
   if (site$role == "mean") {
     redirect(graph, site$id, recycle_to(graph, apply_family(graph, node, "mean"), site$size))
   }
@@ -167,6 +172,9 @@ as_program <- function(conditioned, terms = list(), outputs = list(), checked = 
 
 # A variable is checked unless only other variables use it, which may mask it.
 checked_ids <- function(model) {
+  if (!is.null(model[["checked"]])) {
+    return(model$checked)
+  }
   program <- model$program
   arguments <- program_arguments(program)
   states <- program$op == "state"

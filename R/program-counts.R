@@ -86,20 +86,26 @@ whole_draws <- function(fit, conditioned, chosen, threads) {
     draws$held <- rbind(draws$held, matrix(aperm(array(whole, c(nrow(whole), site$size, length(chosen))), c(2, 1, 3)),
       ncol = length(chosen)
     ))
-    held <- held_values(conditioned, site)
-    most <- apply_family(graph, conditioned$drawn[[loose[k]]], "most")
-    redirect(graph, site$id, if (is.null(most)) held else apply_op(graph, "minimum", list(held, most), site$size))
+    hold_count(conditioned, site, conditioned$drawn[[loose[k]]])
   }
   draws
 }
 
+hold_count <- function(conditioned, site, node) {
+  held <- held_values(conditioned, site)
+  most <- if (site$kind == "count") apply_family(conditioned$graph, node, "most")
+  value <- if (is.null(most)) held else apply_op(conditioned$graph, "minimum", list(held, most), site$size)
+  redirect(conditioned$graph, site$id, value)
+}
+
+# Each column's running total is rounded at random, and never falls.
 round_in_turn <- function(values) {
   total <- stats::runif(ncol(values))
   whole <- matrix(0L, nrow(values), ncol(values))
   for (t in seq_len(nrow(values))) {
     total <- total + values[t, ]
-    whole[t, ] <- as.integer(pmin(floor(total), .Machine$integer.max - 1))
-    total <- total %% 1
+    whole[t, ] <- as.integer(pmin(pmax(floor(total), 0), .Machine$integer.max - 1))
+    total <- total - whole[t, ]
   }
   whole
 }

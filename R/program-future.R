@@ -29,9 +29,8 @@ drawn_variables <- function(model) {
 }
 
 # The conditioned model that goes on from what `fitted` hands over, in the order of handed_ids().
-future_model <- function(model, fitted, anchors = character()) {
+future_model <- function(model, fitted, anchors = character(), handed = handed_ids(fitted, model, anchors)) {
   conditioned <- unconditioned(model)
-  handed <- handed_ids(fitted, model, anchors)
   own <- c(
     start_sites(model), drawn_variables(model), variable_ids(model, "states"), variable_ids(model, "start")[anchors]
   )

@@ -189,4 +189,33 @@ draw_density <- function(work, item, node) {
   choose_between(graph, apply_family(graph, node, "supports", given), density, -Inf)
 }
 
-block_node <- function(graph, value) if (graph$in_step) in_step(graph, value) else node_of(graph, value)
+block_node <- function(graph, value) as.integer(if (graph$in_step) in_step(graph, value) else node_of(graph, value))
+
+# `matched` are the observed variables that have no density of their own, but are whole numbers,
+# which the hidden draws must give exactly. If even that fails, `unobservable` says why.
+ways_of_observing <- function(model) {
+  program <- model$program
+  table <- observed_table(model)
+  matchable <- table$name[(whole_nodes(program) & downstream(program, program$op %in% names(families)))[table$id]]
+  while (!is.null(problem <- observing_problem(model))) {
+    # A cycle has no one variable to blame, so the last goes first.
+    blamed <- setdiff(intersect(problem$variable %||% rev(table$name), matchable), model$matched)
+    if (length(blamed) == 0) {
+      return(list(unobservable = problem$message))
+    }
+    model$matched <- c(model$matched, blamed[1])
+  }
+  list(matched = model$matched)
+}
+
+observing_problem <- function(model) {
+  tryCatch(
+    {
+      conditioned <- condition_model(model, complete_data(model), all_drawn)
+      as_program(conditioned, conditioned$terms)
+      NULL
+    },
+    labm_unobservable = identity,
+    labm_cycle = function(e) list(message = "what is observed has a shift or a scale that depends on its own draw")
+  )
+}

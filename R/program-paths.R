@@ -26,7 +26,7 @@ coefficient_ids <- function(model) {
   program <- model$program
   random <- program$op %in% names(families)
   ids <- variable_ids(model, "start")
-  ids <- ids[downstream(program, random)[ids]]
+  ids <- ids[downstream(program, random)[ids] & !names(ids) %in% model[["by_class"]]]
   ids <- ids[!names(ids) %in% setdiff(model$observed, names(program$steps))]
   ids <- ids[order(program$size[ids])]
   ids[cumsum(program$size[ids]) <= 5000]

@@ -9,7 +9,7 @@ gradient_roles <- function(sites, fit) {
 # Particles cannot learn what no step redraws, so up to 20 such numbers are sampled
 # by Metropolis-Hastings. Draws that only start a state stay with the particles.
 particle_parameters <- function(model, sites) {
-  wanted <- !sites$in_step & sites$kind == "continuous" & !sites$observed & sites$id %in% static_nodes(model)
+  wanted <- is_parameter(sites) & sites$id %in% static_nodes(model)
   by_size <- order(sites$count)
   wanted & (cumsum((sites$count * wanted)[by_size]) <= 20)[order(by_size)]
 }
@@ -39,4 +39,12 @@ has_accumulating_state <- function(conditioned) {
     lapply(graph_nodes(conditioned$graph), `[[`, "arguments"), unlist(conditioned$terms)
   )[seq_along(moved)]
   any(live & program$op == "state" & moved & (counted | !whole_nodes(program)))
+}
+
+is_parameter <- function(sites) !sites$in_step & sites$kind == "continuous" & !sites$observed
+
+# Under importance sampling. The counts are given by a fit whose `filter` draws them, and otherwise follow from seeds.
+count_roles <- function(sites, fit = NULL) {
+  given <- isTRUE(fit[["filter"]] != "particle") & sites$kind == "count" & !sites$observed
+  ifelse(is_parameter(sites), "point", ifelse(given, "given", "draw"))
 }

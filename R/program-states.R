@@ -11,6 +11,7 @@ state_chances <- function(fit, conditioned, means, threads) {
     return(list())
   }
   ids <- variable_ids(fit$model, "steps")
+  ids <- ids[!grepl("#", names(ids))]
   ids <- ids[(whole_nodes(program) & downstream(program, is_discrete_op(program$op)))[ids]]
   binary <- binary_nodes(program)[ids]
   counted <- count_values(fit, conditioned, ids[!binary], threads)
