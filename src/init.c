@@ -5,6 +5,7 @@
 #include <R_ext/Rdynload.h>
 #include <R_ext/Visibility.h>
 
+#include "r/spread.h"
 #include "support/batch.h"
 #include "support/maths.h"
 
@@ -18,7 +19,9 @@ static const R_CallMethodDef entry_points[] = {
     ENTRY(mode),          ENTRY(sample),         ENTRY(expand),
     ENTRY(ensemble),      ENTRY(particles),      ENTRY(program_size),
     ENTRY(program_run),   ENTRY(program_traces), ENTRY(program_ensemble),
-    ENTRY(sweeps),        ENTRY(system_memory),  {NULL, NULL, 0}};
+    ENTRY(sweeps),        ENTRY(system_memory),  ENTRY(moments),
+    ENTRY(backward),      ENTRY(forward),        ENTRY(spread),
+    {NULL, NULL, 0}};
 
 attribute_visible void R_init_labm(DllInfo *dll);
 
@@ -29,4 +32,5 @@ void R_init_labm(DllInfo *dll) {
   tasks_init();
   maths_init();
   batch_init();
+  spread_init(dll);
 }

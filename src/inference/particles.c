@@ -22,6 +22,7 @@ typedef struct {
   uint32_t *survivor; /* particle, step: whom resampling put in its place */
   uint64_t *seed;
   const double **from;
+  const double **points;
 } swarm;
 
 typedef struct {
@@ -38,12 +39,14 @@ static void move_cohort(const process *p, const filtering *f, swarm *s,
                         size_t id) {
   const cohort c = {s->step,
                     fewer(p->group, f->particles - s->moved),
-                    f->points + id * p->size,
+                    s->points,
                     s->seed,
                     s->from,
                     s->state[s->step % 2] + s->moved * p->width,
-                    s->log_weight + s->moved};
+                    s->log_weight + s->moved,
+                    NULL};
   for (size_t i = 0; i < c.count; i++) {
+    s->points[i] = f->points + id * p->size;
     s->seed[i] = rng_seed(s->key, s->moved + i, s->step);
     if (s->step > 0) {
       s->from[i] = s->state[1 - s->step % 2] +
@@ -159,7 +162,8 @@ void particles_run(const process *p, const filtering *f, runner *run) {
         .survivor =
             scratch(n, f->paths > 0 ? p->steps + 1 : 1, sizeof(uint32_t)),
         .seed = scratch(p->group, 1, sizeof(uint64_t)),
-        .from = scratch(p->group, 1, sizeof(double *))};
+        .from = scratch(p->group, 1, sizeof(double *)),
+        .points = scratch(p->group, 1, sizeof(double *))};
     job.worker[i] = s;
   }
   run->total_units = (double)f->filters * (double)(p->steps + 1) *

@@ -12,11 +12,12 @@
 typedef struct {
   size_t step;
   size_t count;
-  const double *point;
+  const double *const *points; /* by particle */
   const uint64_t *seed;
   const double *const *from; /* each particle's parent */
   double *to;                /* number, particle */
   double *log_weight;
+  double *read; /* NULL, or for what the process reads out: number, particle */
 } cohort;
 
 /* A model whose steps depend only on the point, the past and a seed. */
@@ -24,7 +25,8 @@ typedef struct {
   size_t width; /* the numbers in a particle */
   size_t group; /* the most particles in a cohort */
   size_t steps;
-  size_t size; /* of a point */
+  size_t size;     /* of a point */
+  size_t reads[2]; /* the numbers that it reads out at the start, and a step */
   const void *model;
   void *(*open)(const void *model);
   void (*move)(void *memory, const cohort *c);

@@ -193,7 +193,7 @@ static void move_particles(void *memory, const cohort *c) {
   machine *const m = memory;
   m->run.replicates = c->count;
   for (size_t l = 0; l < c->count; l++) {
-    m->run.input[l] = c->point;
+    m->run.input[l] = c->points[l];
     m->run.seed[l] = c->seed[l];
   }
   if (c->step > 0) {
@@ -205,10 +205,23 @@ static void move_particles(void *memory, const cohort *c) {
   for (size_t l = 0; l < c->count; l++) {
     c->log_weight[l] = m->run.fault[l] == 0 ? c->log_weight[l] : NAN;
   }
+  const program *const p = m->layout->program;
+  const size_t reads =
+      c->read != NULL ? program_cells(p, p->outputs, c->step > 0) : 0;
+  for (size_t l = 0; reads > 0 && l < c->count; l++) {
+    machine_read(m, p->outputs, c->step, l, c->read + l * reads);
+  }
 }
 
 process program_process(const program *p) {
   const layout *const l = layout_new(p, RUNNING);
-  return (process){l->carried, l->lanes,     p->steps,      p->inputs,
-                   l,          open_process, move_particles};
+  return (process){
+      l->carried,
+      l->lanes,
+      p->steps,
+      p->inputs,
+      {program_cells(p, p->outputs, false), program_cells(p, p->outputs, true)},
+      l,
+      open_process,
+      move_particles};
 }

@@ -1,0 +1,92 @@
+#include <limits.h>
+
+#include "inference/backward.h"
+#include "inference/forward.h"
+#include "inference/moments.h"
+#include "r/interface.h"
+#include "support/scratch.h"
+
+static moment_block arg_block(SEXP args, const process *p, size_t size,
+                              bool stepping) {
+  SEXP own = arg_get(args, stepping ? "step" : "start");
+  moment_block b = {.noises = arg_count(own, "noises", 0, p->size - size),
+                    .seen = arg_count(own, "seen", 0, INT_MAX),
+                    .totals = arg_count(own, "totals", 0, INT_MAX),
+                    .kept = arg_count(own, "kept", 0, INT_MAX)};
+  arg_require(b.seen + b.totals + b.kept == p->reads[stepping], "kept");
+  b.is_count = arg_doubles(own, "is_count", b.seen);
+  b.data = arg_doubles(own, "data", b.seen * (stepping ? p->steps : 1));
+  return b;
+}
+
+SEXP r_moments(SEXP args) {
+  const process p = arg_program_process(args);
+  runner run = arg_runner(args);
+  moment_filtering f = {.size = arg_count(args, "size", 0, p.size),
+                        .filters = arg_count(args, "filters", 1, 10000000),
+                        .paths = arg_count(args, "paths", 0, 10000000),
+                        .key = arg_key(args)};
+  f.block[0] = arg_block(args, &p, f.size, false);
+  f.block[1] = arg_block(args, &p, f.size, true);
+  f.points = arg_doubles(args, "points", f.size * f.filters);
+  const char *names[] = {"loglik", "values", ""};
+  SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
+  f.loglik = result_matrix(result, 0, p.steps + 1, f.filters);
+  f.values =
+      result_matrix(result, 1, moments_path_size(&p, &f), f.paths * f.filters);
+  moments_run(&p, &f, &run);
+  UNPROTECT(1);
+  return result;
+}
+
+SEXP r_forward(SEXP args) {
+  const process p = arg_program_process(args);
+  runner run = arg_runner(args);
+  arg_require(p.size > 0 && p.reads[0] == 2 && p.reads[1] == 2, "program");
+  forward_filtering f = {.agents = arg_count(args, "agents", 1, 100000),
+                         .filters = arg_count(args, "filters", 1, 10000000),
+                         .paths = arg_count(args, "paths", 0, 10000000),
+                         .key = arg_key(args)};
+  f.points = arg_doubles(args, "points", (p.size - 1) * f.filters);
+  const char *names[] = {"loglik", "moves", ""};
+  SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
+  f.loglik = result_matrix(result, 0, p.steps + 1, f.filters);
+  f.moves = result_matrix(result, 1, 2 * (p.steps + 1), f.paths * f.filters);
+  forward_run(&p, &f, &run);
+  UNPROTECT(1);
+  return result;
+}
+
+static edge_table arg_edges(SEXP args, const char *block, size_t cells) {
+  SEXP own = arg_get(arg_get(args, "edges"), block);
+  SEXP weights = arg_get(arg_get(args, "weights"), block);
+  const size_t count = (size_t)Rf_xlength(weights);
+  arg_require(TYPEOF(weights) == VECSXP && count > 0, "weights");
+  const edge_table t = {count, arg_indices(own, "from", count, INT_MAX),
+                        arg_indices(own, "to", count, INT_MAX),
+                        scratch(count, 1, sizeof(double *)), NULL};
+  for (size_t e = 0; e < count; e++) {
+    SEXP weight = VECTOR_ELT(weights, (R_xlen_t)e);
+    arg_require(TYPEOF(weight) == REALSXP && (size_t)XLENGTH(weight) == cells,
+                "weights");
+    t.weight[e] = REAL(weight);
+  }
+  return t;
+}
+
+SEXP r_backward(SEXP args) {
+  const size_t agents = arg_count(args, "agents", 1, 10000000);
+  const size_t steps = arg_count(args, "steps", 1, 100000);
+  const size_t paths = arg_count(args, "paths", 1, 1000000);
+  const size_t cells[2] = {agents * paths, agents * paths * steps};
+  edge_table block[2] = {arg_edges(args, "start", cells[0]),
+                         arg_edges(args, "steps", cells[1])};
+  SEXP result = PROTECT(Rf_allocVector(VECSXP, 2));
+  for (R_xlen_t i = 0; i < 2; i++) {
+    block[i].taken = INTEGER(
+        SET_VECTOR_ELT(result, i, Rf_allocVector(INTSXP, (R_xlen_t)cells[i])));
+  }
+  backward_sample(block, agents, steps, paths, arg_key(args));
+  UNPROTECT(1);
+  return result;
+}
