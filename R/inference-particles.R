@@ -97,8 +97,8 @@ update_proposal <- function(proposal, points) {
   list(centre = centre, root = t(chol(covariance)))
 }
 
-# Enough particles for the log-likelihood's estimate to have a deviation of about 1.
-choose_particles <- function(likelihood, point, most) {
+# Enough particles for the log-likelihood's estimate to have about this variance.
+choose_particles <- function(likelihood, point, most, wanted = 1) {
   particles <- min(most, 100)
   for (round in 1:3) {
     found <- likelihood$run(matrix(point, likelihood$size, 24), particles)
@@ -106,8 +106,8 @@ choose_particles <- function(likelihood, point, most) {
     if (variance < 1e-16) {
       return(1)
     }
-    if (variance < 1.2) break
-    particles <- min(most, ceiling(particles * min(variance, 10)))
+    if (variance < 1.2 * wanted || particles == most) break
+    particles <- min(most, ceiling(particles * min(variance / wanted, 10)))
   }
   particles
 }

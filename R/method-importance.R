@@ -1,0 +1,49 @@
+# What the methods share that weigh draws of the parameters by importance.
+
+# The nanoseconds that the weights may take: to do better than is needed, and to do what is needed.
+weighing_effort <- c(spare = 3e9, most = 4e10)
+
+# The independent draws that the weights should be worth: if they are cheap, usually, and at the least.
+wanted_draws <- c(spare = 1500, usual = 450, least = 100)
+
+# Draws, each with the `seeds` of a path, or NULL if the weights are too uneven.
+weigh_paths <- function(likelihood, particles, modes, control, threads, report = list()) {
+  cost <- particles * likelihood$cost
+  wanted <- affordable_draws(cost)
+  announce_time(min(3 * wanted * cost, 2 * weighing_effort[["most"]]), threads)
+  paths <- 4
+  run <- function(points) likelihood$run(points, particles, paths)
+  weighed <- weigh_points(run, modes, wanted, min(30 * wanted, 2 * weighing_effort[["most"]] / cost))
+  if (weighed$effective >= wanted_draws[["least"]]) {
+    chosen <- resample(weighed$weights, control$chains * control$draws)
+    seeds <- weighed$seeds[, paths * (chosen - 1) + seq_along(chosen) %% paths + 1, drop = FALSE]
+    c(weighed_sample(weighed, chosen, report), list(seeds = seeds))
+  }
+}
+
+weighed_sample <- function(weighed, chosen, report) {
+  points <- weighed$points[, chosen, drop = FALSE]
+  # The noise in an estimate would pick the best draw by luck, so it is the one nearest to the densest of them.
+  spread <- stats::cov(t(points)) + diag(1e-300, nrow(points))
+  best <- which.min(stats::mahalanobis(t(points), rowMeans(points), spread, tol = 0))
+  list(
+    points = points, chains = 1, best = best,
+    filtering = c(report, list(effective = weighed$effective, filters = length(weighed$weights), modes = weighed$modes))
+  )
+}
+
+affordable_draws <- function(cost) {
+  max(wanted_draws[["usual"]], min(wanted_draws[["spare"]], weighing_effort[["spare"]] / cost / 3))
+}
+
+unweighable <- function(problem, reason) {
+  inform_labm("The fit starts again by another method, since %s.", reason)
+  list(revised = replace(problem$control, "unweighable", reason))
+}
+
+worth_text <- function(fit, draws) {
+  found <- fit$diagnostics
+  if (is.null(found$filters)) draws else sprintf(
+    "%s Their weights are worth %.0f independent ones.", draws, found$effective
+  )
+}
