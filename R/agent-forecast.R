@@ -9,7 +9,8 @@ run_forecast.labm_agent_model <- function(recipe, level, threads) {
 
 #' @export
 forecast_origin.labm_agent_model <- function(fit) {
-  kept <- c("model", "trace", "method", "algorithm", "control", "draws", "key", "steps", "redrawn", "near")
+  kept <- c("model", "trace", "method", "algorithm", "control", "draws", "key", "steps")
+  kept <- c(kept, "redrawn", "near", "counted", "filter")
   fit[intersect(kept, names(fit))]
 }
 

@@ -7,20 +7,23 @@ summary.labm_agent_model <- function(object, ...) {
   model <- current_model(check_agent_model(object, "object"))
   problem <- new_problem(model, trial_data(model), labm_control(), steps = usual_steps)
   method <- choose_method(problem)
+  counted <- if (is.null(problem$intractable)) problem$counted()
   table <- observed_table(model)
   structure(list(
     observed = data.frame(variable = table$name, block = c("start", "step")[table$in_step + 1], count = table$size),
-    hidden = if (!is.null(problem$conditioned)) hidden_table(model, problem), blocks = problem$blocks,
+    hidden = if (!is.null(problem$conditioned)) hidden_table(model, problem, method), blocks = problem$blocks,
     states = state_names(model),
-    operations = length(model$program$op), method = method$name, reason = method$reason, obstacles = method$obstacles
+    operations = length(model$program$op), method = method$name, reason = method$reason, obstacles = method$obstacles,
+    classes = if (is.list(counted)) classes_text(counted)
   ), class = "summary.labm_agent_model")
 }
 
-hidden_table <- function(model, problem) {
+hidden_table <- function(model, problem, method) {
   sites <- problem$sites
   sites$count <- sites$count / (ncol(problem$conditioned$data) - 1)^sites$in_step
   treatments <- ifelse(sites$kind == "continuous", "learnt as it is", "a normal draw, if it is large")
-  treatments[sites$id %in% problem$redrawn] <- if (is.null(problem$reducible)) "redrawn exactly" else "cannot be fitted"
+  discrete <- method[["treatment"]] %||% if (is.null(problem$reducible())) "redrawn exactly" else "cannot be fitted"
+  treatments[sites$id %in% c(problem$redrawn, if (!is.null(method[["treatment"]])) problem$normal)] <- discrete
   hidden <- data.frame(
     variable = site_names(model, sites), block = c("start", "step")[sites$in_step + 1], draw = sites$op,
     under_bayes = as.character(treatments)
@@ -38,6 +41,7 @@ print.summary.labm_agent_model <- function(x, ...) {
   print_rows(x$observed)
   if (!is.null(x$hidden)) print_hidden(x)
   cat("\n")
+  if (!is.null(x$classes)) print_wrapped(x$classes)
   print_wrapped(sprintf("A fit takes method = \"%s\", since %s.", x$method, x$reason))
   print_wrapped(sprintf("Not %s: %s.", names(x$obstacles), x$obstacles), indent = 2, exdent = 4)
   invisible(x)
@@ -64,8 +68,11 @@ print_hidden <- function(x) {
   }
 }
 
-# Data of a few steps from the model itself, if it runs. Whether they settle its draws shows only over several.
+# Data from the model itself, if it runs and is not huge. Whether they settle its draws shows only over several steps.
 trial_data <- function(model) {
-  run <- function() data_table(simulate(model, steps = 6, seed = 1), model)
-  (if (is_translated(model)) tryCatch(run(), labm_error = function(e) NULL)) %||% complete_data(model)
+  run <- function(steps) {
+    tryCatch(data_table(simulate(model, steps = steps, seed = 1), model), labm_error = function(e) NULL)
+  }
+  small <- is_translated(model) && sum(variable_sizes(model, "steps")) < 1e5
+  (if (small) run(usual_steps) %||% run(4)) %||% complete_data(model)
 }

@@ -26,7 +26,11 @@ fit_by_draws <- function(problem, threads, start) {
   conditioned <- conditioned_fit(fit)
   check_support(conditioned)
   check_reach(fit$model, problem$conditioned$data)
-  sample <- method$sample(fit, conditioned, threads, start)
+  finish_draws(fit, conditioned, method$sample(fit, conditioned, threads, start), threads)
+}
+
+finish_draws <- function(fit, conditioned, sample, threads) {
+  method <- method_of(fit)
   fit$algorithm <- sample$algorithm %||% fit$algorithm
   fit$draws <- sample[intersect(c("points", "seeds", "held", "chains"), names(sample))]
   fit$key <- draw_key()
@@ -44,7 +48,7 @@ fit_by_draws <- function(problem, threads, start) {
   posterior <- !method$point_estimate
   c(
     paths$mean, paths[c("predicted", if (posterior) "intervals")], sample[intersect("restarts", names(sample))],
-    fit[c("model", "draws", "key", "hidden", "method", "algorithm", "redrawn")],
+    fit[intersect(c("model", "draws", "key", "hidden", "method", "algorithm", "redrawn"), names(fit))],
     list(
       chances = if (posterior) state_chances(fit, conditioned, paths$mean$steps, threads) else list(),
       diagnostics = if (posterior) diagnose(fit$draws$parameters, sample),
@@ -60,14 +64,14 @@ follow_draws <- function(fit, level, threads, replicated = conditioned_fit(fit, 
   summarise_paths(fit, replicated, chosen, level, threads)
 }
 
-forecast_draws <- function(recipe, level, threads) {
+forecast_draws <- function(recipe, level, threads, continue = continue_runs) {
   check_memory(4 * recipe$nsim, "This forecast", "Lower `nsim` or `horizon`.")
   fit <- recipe$origin
   model <- recipe$scenario$model %||% fit$model
   conditioned <- conditioned_fit(fit)
   distinct <- min(recipe$nsim, if (is_point_estimate(fit)) Inf else nrow(fit$draws$parameters))
   draws <- whole_draws(fit, conditioned, spread_draws(fit, distinct), threads)
-  future <- continue_runs(
+  future <- continue(
     conditioned, function(core) new_batch(core, seq_len(distinct), draws, fit$key), model, threads
   )
   key <- with_seed(recipe$seed, draw_key())
@@ -81,12 +85,13 @@ forecast_draws <- function(recipe, level, threads) {
 }
 
 # Whatever the method, the start's parameters are held at the fit's draws, and a particle filter on the model as
-# written integrates out the rest. So the scores of two fits condition on the same things.
-filtered_likelihood <- function(fit, chosen, threads) {
+# written integrates out the rest. So the scores of two fits condition on the same things. Draws that only start a
+# state are integrated out too, unless `all` are held.
+filtered_likelihood <- function(fit, chosen, threads, all = FALSE) {
   own <- conditioned_fit(fit)$sites
   placed <- own[own$role == "point" & !own$in_step & own$kind == "continuous", ]
   roles <- function(sites) {
-    few <- any(sites$in_step) && sum(sites$count[!sites$in_step]) <= 20
+    few <- !all && any(sites$in_step) && sum(sites$count[!sites$in_step]) <= 20
     held <- !sites$in_step & sites$number %in% placed$number & (!few | particle_parameters(fit$model, sites))
     ifelse(held, "point", "draw")
   }

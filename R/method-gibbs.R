@@ -25,7 +25,7 @@ gibbs_method <- function() {
 # A few parameters need no gradient, since Metropolis moves shift them too.
 gibbs_obstacle <- function(problem) {
   few <- problem$load[["all"]] <= few_values
-  cannot(problem$intractable %||% problem$reducible) %||%
+  cannot(problem$intractable %||% problem$reducible()) %||%
     unwise(if (few || problem$load[["continuous"]] > 0 || length(problem$redrawn) == 0) blocked_text(problem)) %||%
     unwise(if (few && has_accumulating_state(problem$conditioned)) {
       "a few hidden values at a time add up to a state with many values"

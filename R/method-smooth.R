@@ -10,8 +10,10 @@ smooth_method <- function() {
       exact = c(common, "laplace_draws")
     ),
     obstacle = function(problem) {
-      cannot(problem$intractable %||% problem$reducible) %||%
-        cannot(if (length(problem$redrawn) > 0) "some hidden draws are discrete") %||% unwise(blocked_text(problem))
+      cannot(problem$intractable) %||% cannot(
+        if (length(problem$redrawn) > 0) "some hidden draws are discrete", FALSE
+      ) %||%
+        unwise(blocked_text(problem)) %||% unwise(long_counts_text(problem), FALSE)
     },
     reason = function(problem) {
       paste0("the hidden draws are continuous", if (length(problem$normal) > 0) ", or counts that may be large")
@@ -19,6 +21,16 @@ smooth_method <- function() {
     roles = gradient_roles, sample = sample_smooth, revise = exact_count_control, describe = smooth_text,
     notes = count_notes, problems = laplace_problems, remedy = smooth_remedy
   )
+}
+
+# NUTS must move every hidden count, which a filter integrates out.
+long_counts_text <- function(problem) {
+  free <- !is_given(problem$control, "counts") && problem$control$algorithm == "auto"
+  if (free && sum(
+    problem$sites$count[problem$sites$id %in% problem$normal]
+  ) > 60 && is.null(counts_obstacle(problem))) {
+    "a filter follows so many counts faster"
+  }
 }
 
 blocked_text <- function(problem) {

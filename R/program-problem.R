@@ -9,7 +9,8 @@ few_values <- 8
 # * `conditioned`: the model given the data, with every hidden draw left random, and those draws as `sites`;
 # * `redrawn`: the ids of the discrete ones, but for counts that are taken as `normal`;
 # * `blocks`: the lines that stop a gradient;
-# * `reducible`: why redrawing one agent at a time could never move, if it could not;
+# * `counted()` and `marginal()`: its rewrites, as from count_agents() and sum_out_agents();
+# * `reducible()`: why redrawing one agent at a time could never move, if it could not;
 # * `load`: the hidden values that a particle filter would follow at a step, by `kind`; Inf if some never change.
 new_problem <- function(model, data, control, trace = NULL, steps = ncol(data) - 1) {
   model$summed <- NULL
@@ -26,7 +27,9 @@ new_problem <- function(model, data, control, trace = NULL, steps = ncol(data) -
   redrawn <- setdiff(sites$id, c(continuous, normal))
   c(problem, list(
     conditioned = conditioned, sites = sites, normal = normal, redrawn = redrawn,
-    blocks = gradient_blocks(conditioned, continuous), reducible = reducible_text(conditioned, sites, redrawn),
+    blocks = gradient_blocks(conditioned, continuous), reducible = once(reducible_text(conditioned, sites, redrawn)),
+    counted = once(count_agents(model)),
+    marginal = once(sum_out_agents(condition_model(problem$model, data, count_roles))),
     load = particle_load(conditioned, sites)
   ))
 }
@@ -70,4 +73,14 @@ particle_load <- function(conditioned, sites) {
   most <- function(kind) max(0, tapply(each[kind], sites$in_step[kind], sum))
   static <- any(continuous & !sites$in_step & sites$id %in% static_nodes(conditioned$model))
   c(all = most(drawn), continuous = most(continuous)) + if (static) Inf else 0
+}
+
+# What is dear to work out waits until a method asks.
+once <- function(value) function() value
+
+# Whether the model is written in a few counts that add up to its state.
+is_count_process <- function(problem) {
+  sites <- problem$sites
+  any(sites$in_step & sites$kind == "count" & !sites$binary & !sites$observed) &&
+    sum(sites$size[sites$in_step & !sites$observed]) <= 4 * few_values && has_accumulating_state(problem$conditioned)
 }

@@ -112,7 +112,9 @@ posterior_runs <- function(fit, count, names) {
   owner <- variable_of(rownames(draws))
   fixed <- lapply(split(seq_along(owner), owner), function(rows) unname(draws[rows, , drop = FALSE]))
   seeds <- with_seed(fit$key[1], draw_seeds(count))
-  runs <- run_model(fit$model, seeds, step_count(fit), fixed, only_variables, block = "steps", names = names)
+  runs <- run_model(
+    as_counts(fit)$model, seeds, step_count(fit), fixed, only_variables, block = "steps", names = names
+  )
   if (!anyNA(runs$failed)) {
     stop_labm("model", "Every run from the posterior failed. The first said: %s", runs$failed[1])
   }

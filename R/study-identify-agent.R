@@ -32,7 +32,7 @@ identify_agents <- function(x, estimate, ...) {
 # Draws of a fit's coefficients from their prior.
 coefficient_prior <- function(fit, count = if (is_translated(fit$model)) 8000 else 2000) {
   names <- unique(variable_of(colnames(fit$draws$parameters)))
-  stats::na.omit(prior_draws(fit$model, with_seed(fit$key[1], draw_seeds(count)), names))
+  stats::na.omit(prior_draws(as_counts(fit)$model, with_seed(fit$key[1], draw_seeds(count)), names))
 }
 
 prior_scores <- function(x, prior) {

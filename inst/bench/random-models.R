@@ -233,7 +233,8 @@ judge_case <- function(case, exact = reference_posterior(case), ...) {
   found <- fit_case(case, ...)
   worst <- if (is.null(found$error)) worst_gap(found, exact) else list(gap = NA, where = "")
   data.frame(
-    model = case$label, algorithm = c(found$fit$algorithm, "")[1], worst, warned = length(found$warned) > 0,
+    model = case$label, algorithm = c(found$fit[["filter"]], found$fit$algorithm, "")[1], worst,
+    warned = length(found$warned) > 0,
     said = c(found$error, found$warned, "")[1], failed = !is.null(found$error)
   )
 }

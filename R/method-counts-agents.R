@@ -1,0 +1,135 @@
+# From counts back to agents. Given the counts the agents of a class are exchangeable, so each has its class's results.
+
+classes_text <- function(counted) {
+  sprintf(
+    "The %s are counted in %s of %s%s.", count_text(length(counted$class), "agent"),
+    count_text(length(counted$group), "class", "classes"), count_text(length(counted$states), "state"),
+    if (counted$banded) ", with bands in place of their covariates" else ""
+  )
+}
+
+# A class's column for each of its agents. A large array is written out only if it is needed whole.
+spread_classes <- function(table, columns, attributes) {
+  values <- if (nrow(table) * as.double(length(columns)) > 1e6) {
+    .Call(c_spread, list(table = table, column = as.integer(columns - 1)))
+  } else {
+    c(table[, columns])
+  }
+  for (name in names(attributes)) attr(values, name) <- attributes[[name]]
+  values
+}
+
+class_columns <- function(counted, width) {
+  classes <- length(counted$group)
+  counted$class + rep(classes * (seq_len(width / classes) - 1), each = length(counted$class))
+}
+
+# The attributes of a variable's array, with so many `steps` before its own dimensions.
+array_shape <- function(shape, size, steps = NULL) {
+  labels <- shape$dimnames %||% if (!is.null(shape$names)) list(shape$names)
+  if (is.null(steps)) shape else list(
+    dim = c(steps, shape$dim %||% size), dimnames = if (!is.null(labels)) c(list(NULL), labels)
+  )
+}
+
+# The `start` and `steps` of the agents' `model`, from those of its counts whose names end in the `suffix`.
+agents_blocks <- function(result, counted, model, suffix = "") {
+  lapply(c(start = "start", steps = "steps"), function(block) {
+    sizes <- variable_sizes(model, block)
+    lapply(stats::setNames(nm = names(sizes)), function(name) {
+      if (!name %in% counted$reported[[block]]) {
+        return(result[[block]][[name]])
+      }
+      steps <- if (block == "steps") step_count(result)
+      table <- matrix(result[[block]][[paste0(name, suffix)]], steps %||% 1)
+      spread_classes(
+        table, class_columns(counted, ncol(table)), array_shape(model$shapes[[block]][[name]], sizes[[name]], steps)
+      )
+    })
+  })
+}
+
+agents_intervals <- function(intervals, counted, model) {
+  c(intervals["level"], lapply(intervals[c("lower", "upper")], agents_blocks, counted, model, "#one"))
+}
+
+to_agents <- function(result, model) {
+  counted <- result$counted
+  own <- result$steps
+  result[c("start", "steps")] <- agents_blocks(result, counted, model)
+  result$intervals <- agents_intervals(result$intervals, counted, model)
+  for (name in counted$reported$steps) {
+    options <- setdiff(names(own)[startsWith(names(own), paste0(name, "#"))], paste0(name, "#one"))
+    if (length(options) > 0) {
+      table <- matrix(unlist(own[options], use.names = FALSE), step_count(result))
+      like <- attributes(result$steps[[name]])
+      labels <- c(like$dimnames %||% vector("list", length(like$dim)), list(sub(".*#", "", options)))
+      shape <- list(dim = c(like$dim, length(options)), dimnames = labels)
+      result$chances[[name]] <- spread_classes(table, class_columns(counted, ncol(table)), shape)
+    }
+  }
+  replace(result, "model", list(model))
+}
+
+follow_counts <- function(fit, level, threads) {
+  paths <- follow_draws(as_counts(fit), level, threads)
+  if (is.null(fit[["counted"]])) paths else list(intervals = agents_intervals(paths$intervals, fit$counted, fit$model))
+}
+
+# A scenario is counted too, if it has the fit's classes and states. Otherwise its agents go on one by one.
+forecast_counts <- function(recipe, level, threads) {
+  fit <- recipe$origin
+  if (is.null(fit[["counted"]])) {
+    return(forecast_draws(recipe, level, threads))
+  }
+  model <- recipe$scenario$model %||% fit$model
+  counted <- if (is.null(recipe$scenario)) fit$counted else count_agents(model, like = fit$counted)
+  recipe$origin <- as_counts(fit)
+  if (!is.list(counted)) {
+    return(forecast_draws(recipe, level, threads, function(past, batch, model, threads) {
+      seat_agents(continue_runs(past, batch, past$model, threads), fit, model)
+    }))
+  }
+  recipe$scenario$model <- counted$model
+  found <- forecast_draws(recipe, level, threads)
+  found$mean[c("start", "steps")] <- agents_blocks(found$mean, counted, model)
+  found$intervals <- agents_intervals(found$intervals, counted, model)
+  # The count model has an agent's state at step 0, and the fit has it at the end of the data.
+  for (name in intersect(counted$reported$start, intersect(state_names(model), names(fit$steps)))) {
+    found$mean$start[[name]] <- reshape_as(take_steps(fit$steps[[name]], step_count(fit)), model$shapes$start[[name]])
+    found$intervals$lower$start[[name]] <- found$intervals$upper$start[[name]] <- NULL
+  }
+  found
+}
+
+# The future of the agents' own `model`, with the counts that `counts` was handed dealt out to them at random.
+seat_agents <- function(counts, fit, model) {
+  counted <- fit$counted
+  runs <- ncol(counts$handed[[1]])
+  check_memory(4 * runs * length(counted$class) * length(counted$carried), "This forecast", "Lower `nsim`.")
+  table <- do.call(rbind, counts$handed[counted$states])
+  classes <- length(counted$group)
+  state <- with_seed(fit$key[1], apply(table, 2, function(sizes) {
+    dealt <- rep(rep(seq_along(counted$states), classes), t(matrix(sizes, classes)))
+    dealt[order(order(counted$class, stats::runif(length(dealt))))]
+  }))
+  values <- do.call(rbind, lapply(counted$states, state_values))
+  ids <- handed_ids(fit$model, model, character())
+  handed <- Map(function(name, id) {
+    table <- if (id %in% counted$handed) values[, counted$handed == id, drop = FALSE] else counted$by_state[[name]]
+    if (anyNA(table)) {
+      stop_argument(
+        "The scenario reads each agent's last `%s`, which the counts of states do not hold.", name,
+        remedy = "Fit with method = \"particle\"."
+      )
+    }
+    own <- if (is.null(table)) counts$handed[[name]] else do.call(
+      rbind, lapply(asplit(table, 2), function(x) array(x[state], dim(state)))
+    )
+    if (NROW(own) == fit$model$program$size[id]) own
+  }, names(ids), ids)
+  future <- future_model(model, fit$model, handed = ids[lengths(handed) > 0])
+  future$handed <- handed[lengths(handed) > 0]
+  future$origin <- counts$origin
+  future
+}
