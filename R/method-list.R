@@ -2,7 +2,10 @@
 
 # In order of preference.
 labm_methods <- function() {
-  list(smooth_method(), gibbs_method(), particle_method(), simulation_method(), em_method())
+  list(
+    smooth_method(), counts_method(), marginal_method(), gibbs_method(), particle_method(), simulation_method(),
+    em_method()
+  )
 }
 
 # * `name`: the `method` that asks for it, and `label`: what the field calls it;
@@ -14,6 +17,7 @@ labm_methods <- function() {
 # * `describe(fit, draws)`, `notes(fit)`: sentences on how it was made. `draws` is one on its draws;
 # * `problems(diagnostics)` and `remedy(fit)`: what is wrong with a fit, in plain words, and what to do;
 # * `likelihood(fit, chosen, threads)`: from new_likelihood(), with the chosen draws as its `points`, or NULL;
+# * `treatment`: what summary() says becomes of discrete draws, if they are not redrawn;
 # * `together(problems, threads)`: the fields of several fits, if they can share their work.
 new_method <- function(name, label, controls, obstacle, run, follow, forecast, describe, ..., point_estimate = FALSE) {
   none <- function(...) NULL
@@ -26,9 +30,10 @@ new_method <- function(name, label, controls, obstacle, run, follow, forecast, d
   c(method, utils::modifyList(optional, list(...)))
 }
 
-# A user can overrule the second kind of obstacle by naming the method.
-cannot <- function(text) if (!is.null(text)) list(text = text, fatal = TRUE)
-unwise <- function(text) if (!is.null(text)) list(text = text, fatal = FALSE)
+# A user can overrule the second kind of obstacle by naming the method. One that is `telling` is a reason to give for
+# a later method.
+cannot <- function(text, telling = TRUE) if (!is.null(text)) list(text = text, fatal = TRUE, telling = telling)
+unwise <- function(text, telling = TRUE) if (!is.null(text)) list(text = text, fatal = FALSE, telling = telling)
 
 # The method of a fit, or of settings that name one.
 method_of <- function(x) {
@@ -41,14 +46,15 @@ is_point_estimate <- function(x) !is.null(x[["method"]]) && isTRUE(method_of(x)$
 # The first method with no obstacle, with the `reason` for it and the `obstacles` of those before it.
 # With a `name`, the first of that name that is possible.
 choose_method <- function(problem, name = NULL) {
-  obstacles <- character()
+  obstacles <- telling <- character()
   for (method in Filter(function(method) all(method$name == name), labm_methods())) {
     obstacle <- method$obstacle(problem)
     if (is.null(obstacle) || !is.null(name) && !obstacle$fatal) {
-      reason <- if (is.null(name)) method$reason(problem) %||% paste(unique(rev(obstacles[-1])), collapse = ", and ")
+      reason <- if (is.null(name)) method$reason(problem) %||% paste(unique(telling), collapse = ", and ")
       return(replace(method, c("reason", "obstacles"), list(reason, obstacles)))
     }
     obstacles[[method$label]] <- obstacle$text
+    telling <- c(if (obstacle$telling) obstacle$text, telling)
   }
   stop_labm(
     "model", "method = \"%s\" %s %s.", name,

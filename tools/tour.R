@@ -58,6 +58,26 @@ tests <- simulate(update(example_model("contagion"), links = 1 - diag(6)), steps
 invisible(suppressWarnings(fit_labm(tests, control = labm_control(chains = 2, warmup = 10, draws = 10), seed = 1)))
 visit("c_sweeps", passed$`Finding possible states`)
 visit("c_sample", passed$Sampling)
+herd <- agent_model(
+  n = 20, start = {
+    rate <- runif(1)
+    on <- runif(n) < 0.5
+  },
+  step = y <- rpois(1, 1 + sum(on <- xor(on, runif(n) < rate))), observed = "y"
+)
+few <- labm_control(chains = 2, draws = 10)
+invisible(fit_labm(agent_trace(y = c(9, 12)), herd, control = few, seed = 1))
+visit("c_forward", replace(passed$Filtering, c("points", "filters", "paths"), list(c(0, 1), 2, 2)))
+table <- core$data_table(counts, model)
+sites <- core$condition_model(model, table, core$count_roles)$sites
+invisible(core$moment_likelihood(model, table, 1:2, 2, kept = sites[sites$in_step, ])$run(diag(2), paths = 2))
+visit("c_moments", passed$Filtering)
+edges <- list(from = 0:1, to = 1:0)
+visit("c_backward", list(
+  weights = list(start = list(1, 2), steps = list(1:2 / 2, 2:1 / 2)), edges = list(start = edges, steps = edges),
+  agents = 1, steps = 2, paths = 1
+))
+stopifnot(sum(visit("c_spread", list(table = diag(2), column = c(1L, 0L, 1L))) + 1) == 9)
 visit("c_system_memory")
 program <- model$program
 program$outputs <- program$checked <- program$steps["infected"]

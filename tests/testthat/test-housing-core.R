@@ -95,7 +95,7 @@ test_that("every entry point survives arguments of the wrong type, size or range
   calls <- list(
     list(c_simulate, run), list(c_simulate, c(run, list(auction = auction_model()))),
     list(c_em_fit, em), list(c_em_replay, em), list(c_em_first_step, em), list(c_likelihood, em),
-    list(c_density, c(posterior, list(points = point, gradient = TRUE))),
+    list(c_density, c(posterior, list(points = point, count = 1, gradient = TRUE))),
     list(c_expand, c(posterior, list(points = point))),
     list(c_mode, c(posterior, list(start = point, width = point + 1, iterations = 2))),
     list(

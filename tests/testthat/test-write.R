@@ -32,7 +32,7 @@ test_that("sorted rows are fine, and lost rows or planted code are errors", {
   expect_identical(read_lines(c(lines[1], rev(lines[-1]))), trace)
   expect_labm_error(read_lines(lines[-5]), "removed", "file")
   expect_labm_error(read_lines(sub("1~structure", "1~identity", lines)), "damaged", "file")
-  expect_labm_error(read_lines(sub("format_3", "format_99", lines)), "later version", "file")
+  expect_labm_error(read_lines(sub("format_4", "format_99", lines)), "later version", "file")
 })
 
 test_that("a failed write leaves nothing behind", {

@@ -1,0 +1,49 @@
+skip_on_cran()
+source(system.file("bench", "discrete-models.R", package = "labm"), local = TRUE)
+
+test_that("agents who never meet are summed out, with the exact posterior and likelihood", {
+  trace <- discrete_trace("switches")
+  fit <- fit_labm(trace, eval(discrete$switches), seed = 1)
+  expect_equal(fit$algorithm, "marginal")
+  gaps <- posterior_gaps(fit, exact_posterior("switches", trace))
+  expect_lt(max(gaps["mean", ], abs(gaps["sd", ] - 1)), 0.06)
+  expect_equal(c(logLik(fit)), exact_logliks$switches(trace$steps, fit$draws$parameters[[fit$best, "waking"]]))
+})
+
+test_that("three states with gaps and a covariate have the smoother's chances, in either spelling", {
+  moves <- rbind(c(0.6, 0.4, 0), c(0.2, 0.5, 0.3), c(0, 0, 1))
+  lines <- alist(
+    state <- drop(draw_multinomial(1, moves[state, ]) %*% 1:3),
+    {
+      u <- runif(50)
+      state <- 1 + (u > moves[state, 1]) + (u > moves[state, 1] + moves[state, 2])
+    }
+  )
+  for (line in lines) {
+    model <- agent_model(
+      size = 1:50 / 25,
+      start = join_code(quote(rate <- rlnorm(1, log(6), 0.001)), quote(state <- rep(1, 50))),
+      step = join_code(line, quote(y <- rpois(50, size * c(1, rate, 0)[state]))), observed = "y"
+    )
+    trace <- simulate(model, steps = 12, seed = 1)
+    trace$steps$y[c(3, 4, 12), ] <- NA
+    fit <- fit_labm(trace, seed = 1, control = labm_control(paths = 2000))
+    expect_equal(fit$algorithm, "marginal")
+    smoothed <- vapply(
+      1:50, function(i) forward_backward(trace$steps$y[, i], c(1, 0, 0), moves, i / 25 * c(1, 6, 0))$chance,
+      matrix(0, 12, 3)
+    )
+    expect_lt(max(abs(aperm(fit$chances$state, c(1, 3, 2)) - smoothed)), 0.05)
+    dead <- fit$chances$state[12, , "3"]
+    expect_true(all(predict(fit, 1, 2000, seed = 1)$steps$state[1, ] > 1 + 2 * dead - 0.1))
+  }
+})
+
+test_that("a mixture that is summed out keeps all its modes", {
+  y <- with_seed(1, rnorm(600, c(-3, 0, 3), 0.5))
+  model <- agent_model(
+    start = mu <- rnorm(3, 0, 3), step = y <- rnorm(600, mu[sample.int(3, 600, TRUE)], 0.5), observed = "y"
+  )
+  expect_message(fit <- fit_labm(agent_trace(y = rbind(y)), model, seed = 1), "6 separate modes")
+  expect_lt(max(abs(fit$start$mu)), 0.3)
+})
