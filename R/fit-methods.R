@@ -2,7 +2,7 @@
 #'
 #' A housing fit's coefficients are its learnt parameters and each location's mean
 #' budget at t = 0, named `mean_income[location]`. For an [agent_model()] they are the
-#' variables of `start` that depend on a draw, up to 5,000 numbers.
+#' variables of `start` that depend on a draw, up to 5,000 numbers, but for those of agents who are counted.
 #'
 #' `logLik()` is the likelihood at the draw of highest posterior density, since
 #' posterior means can lie off a curved ridge. Its degrees of freedom count the

@@ -7,14 +7,19 @@
 #' `summary(model)` and the fit say which, and why. A fit warns when its checks fail, and says how long it
 #' will take if that is over half a minute.
 #'
-#' | The model has | `method` | How | Exact | Cost |
-#' |---|---|---|---|---|
-#' | plain R, or no likelihood | `"simulation"` | summaries learnt from runs | no; checked | 2,000 runs |
-#' | a few hidden values, behind hard rules or adding up | `"particle"` | particle MCMC | yes | seconds |
-#' | many hidden values behind hard rules | `"simulation"` | as above | no; checked | 2,000 runs |
-#' | discrete states in agents | `"bayes"` | each path redrawn, and NUTS | yes | agents x links x steps |
-#' | large hidden counts | `"bayes"` | taken as normal, and NUTS | no; checked | a second |
-#' | smooth hidden draws | `"bayes"` | NUTS, or Laplace if large | yes, or checked | a second |
+#' | The model has | `method` | How | Exact |
+#' |---|---|---|---|
+#' | continuous hidden draws | `"bayes"` | NUTS, or the Laplace approximation if it is large | yes, or checked |
+#' | a short series of large counts | `"bayes"` | the same, with the counts taken as normal | no; checked |
+#' | agents seen as totals, or a few counts | `"bayes"` | importance sampling, with a filter on the counts | yes |
+#' | the same, with too many totals for a filter | `"bayes"` | the linear noise approximation | no; checked |
+#' | many agents who never meet | `"bayes"` | importance sampling, with the forward algorithm for each | yes |
+#' | other agents with discrete states | `"bayes"` | Gibbs sampling of each path, non-centred moves, and NUTS | yes |
+#' | a few hidden values, behind hard rules or adding up | `"particle"` | particle MCMC | yes |
+#' | anything else, or plain R | `"simulation"` | approximate Bayesian computation (ABC) | no; checked |
+#'
+#' Every fit is checked against its own data. A value that the model cannot give is an error. One that is far from all
+#' that the fit predicts gets a warning of class `labm_warning_misfit`, which names it.
 #'
 #' `"simulation"` is open to any [agent_model()]. Its runs of plain R go through your `future::plan()`, and a
 #' list of traces shares one set. It has no likelihood, so its `logLik()` is `NA`. `"em"` gives one point.
@@ -49,10 +54,12 @@
 #'     only the doubt about these means, and none about how a place's incomes are spread;
 #'   * `model`, for housing with the learnt parameters at their posterior means;
 #'   * `trace`, `estimate`, `prior` and `control`, as given, and the `method` that was used;
-#'   * `algorithm`: `"nuts"`, `"laplace"`, `"gibbs"`, `"particle"`, `"simulation"` or `"em"`, or
-#'     `"exact"` if no hidden draw bears on the data;
-#'   * for your own model under `"gibbs"` or `"particle"`, the `chances` of each value of each
-#'     variable that has up to 12 (step x agent x value). The mean of a 0-or-1 state is its chance;
+#'   * `algorithm`: `"nuts"`, `"laplace"`, `"importance"` (on counts), `"marginal"` (agents summed out), `"gibbs"`,
+#'     `"particle"`, `"simulation"` or `"em"`, or `"exact"` if no hidden draw bears on the data. Under `"importance"`
+#'     the `filter` is `"forward"`, `"particle"` or `"moment"`, and agents of one class have the same results;
+#'   * for your own model's discrete states, the `chances` of each value of each variable that has
+#'     up to 12 (step x agent x value). The mean of a 0-or-1 state is its chance;
+#'   * `misfit`: `NULL`, or a sentence on the data that are furthest from the fit;
 #'   * except for the EM: 90% `intervals`, `diagnostics`, and `draws` of the
 #'     `parameters` and for housing of the initial `residents`;
 #'   * for the EM: the loss and unconverged steps of all `restarts`, and for housing

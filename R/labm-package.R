@@ -14,7 +14,7 @@
 #'   depends on it. A forked child, as in `parallel::mclapply()`, uses one.
 #' * `labm.memory`: the bytes that one call may use. If unset, what Linux reports
 #'   as available under any `ulimit` or container, or on other systems the machine's memory.
-#' * `labm.progress`: `FALSE` hides the progress bars of long runs.
+#' * `labm.progress`: `FALSE` hides the progress of long runs: a bar at the console, and a few lines in a log.
 #'
 #' @section Many traces at once:
 #' Lists of traces, runs of plain R, the experiments and [labm_backtest()] run on the workers of

@@ -91,7 +91,11 @@ condition_cheaply <- function(model, data) {
       tried <- tryCatch(
         if (is_settled(wider, data)) condition_model(wider, data, all_drawn), labm_unobservable = function(e) NULL
       )
-      conditioned <- tried %||% conditioned
+      # A count that was undone from the data must not be hidden in their place.
+      fewer <- !is.null(tried) && all(
+        tried$sites$number[tried$sites$in_step] %in% conditioned$sites$number[conditioned$sites$in_step]
+      )
+      conditioned <- if (fewer) tried else conditioned
     }
   }
   conditioned

@@ -63,3 +63,8 @@ test_that("states stay hidden where there are gaps, or where a draw shows only l
   later <- adopting(quote(age <- ifelse(age > 0, age + 1, runif(40) < risk)), quote(has <- age > 2))
   expect_equal(quick_fit(simulate(later, steps = 5, seed = 1))$algorithm, "gibbs")
 })
+
+test_that("a switch in front of a count is not summed out in the count's place", {
+  model <- agent_model(step = y <- rbinom(5, 1, 0.5) * rpois(5, 4), observed = "y")
+  expect_true(all(new_problem(model, data_table(simulate(model, seed = 1), model), labm_control())$sites$binary))
+})
