@@ -28,7 +28,7 @@ sample_gibbs <- function(posterior, control, judge, threads) {
   from <- c(now[c("points", "held")], metric)
   if (plan$may_leap && plan$warmup >= 100) {
     from <- utils::modifyList(from, as.list(explore_modes(posterior, metric, plan, control, threads)))
-    plan$warmup <- ceiling(plan$warmup / 2)
+    plan$warmup <- ceiling(plan$warmup / 3)
   }
   sample <- run_gibbs(posterior, from, plan, control, threads)
   for (round in seq_len(if (is_given(control, "draws")) 0 else 4)) {
@@ -91,8 +91,8 @@ plan_gibbs <- function(posterior, counts, control) {
   parts <- if (may_leap || posterior$size == 0) 1 else max(1, min(8, round(sqrt(work / transition))))
   portion <- ceiling(posterior$group_count / parts)
   parts <- ceiling(posterior$group_count / portion)
-  # Agents who meet also move together: for a twentieth of the work, or for up to half where all is cheap.
-  spare <- max(work / 20, min(work + transition, 3e5))
+  # Agents who meet also move together: for a fiftieth of the work, or for up to half where all is cheap.
+  spare <- max(work / 50, min(work + transition, 3e5))
   moves <- if (posterior$independent) 0 else min(30, spare / move_cost(posterior))
   cost <- (work * (1 + may_leap) + moves * move_cost(posterior)) / parts + transition
   sweeps <- gibbs_effort[["most"]] / (cost * parts * control$chains)

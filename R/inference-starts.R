@@ -20,11 +20,11 @@ possible_starts <- function(posterior, chains, threads) {
     # The points come in opposite pairs, which part the modes of a symmetric model.
     points <- standard_normals(posterior$size, ceiling(chains / 2)) %x% rbind(c(1, -1) * spreads[round])
     # One search begins with every value at its lowest, and the others with runs that the data have steered. If the
-    # data are hard to meet, they change places.
+    # data are hard to meet, they change places. Agents who never meet need no steering, since a sweep does it.
     steered <- (seq_len(chains) > 1 | chains == 1) == (round %% 2 == 1)
     for (steers in unique(steered)) {
       own <- points[, which(steered == steers), drop = FALSE]
-      steering <- steers * ceiling(min(200, 2e8 / move_cost(posterior) / chains))
+      steering <- steers * ceiling(min(if (posterior$independent) 1 else 200, 1e8 / move_cost(posterior) / chains))
       found <- run_sweeps(posterior, own, posterior$first_held, if (round < 3) 30 else 10, threads, steering)
       found <- list(points = own, held = found$held, flaws = t(found$flaws), counts = found$counts)
       best <- if (is.null(best)) found else Map(cbind, best, found)
