@@ -88,14 +88,10 @@ condition_cheaply <- function(model, data) {
     complete <- !anyNA(data[table$before[i] + seq_len(table$size[i]), -1])
     if (complete && any(model$program$detail[own_draws(model, table$id[i])$draws] %in% hidden)) {
       wider <- replace(conditioned$model, "summed", list(c(conditioned$model[["summed"]], table$name[i])))
-      tried <- tryCatch(
-        if (is_settled(wider, data)) condition_model(wider, data, all_drawn), labm_unobservable = function(e) NULL
-      )
+      tried <- tryCatch(condition_model(wider, data, all_drawn), labm_unobservable = function(e) NULL)
       # A count that was undone from the data must not be hidden in their place.
-      fewer <- !is.null(tried) && all(
-        tried$sites$number[tried$sites$in_step] %in% conditioned$sites$number[conditioned$sites$in_step]
-      )
-      conditioned <- if (fewer) tried else conditioned
+      numbers <- lapply(list(tried, conditioned), function(own) own$sites$number[own$sites$in_step])
+      if (!is.null(tried) && all(numbers[[1]] %in% numbers[[2]]) && is_settled(wider, data)) conditioned <- tried
     }
   }
   conditioned

@@ -61,12 +61,12 @@ static void propose_jump(gibbs *g, nuts *n) {
       (from + 1 + (size_t)(rng_bits(&n->rng) % (plan->modes - 1))) %
       plan->modes;
   for (size_t i = 0; i < n->size; i++) {
-    const double stretch =
+    const double ratio =
         plan->scale[to * n->size + i] / plan->scale[from * n->size + i];
     g->proposal[i] =
         plan->centre[to * n->size + i] +
-        stretch * (n->now.point[i] - plan->centre[from * n->size + i]);
-    g->log_jacobian += log(stretch);
+        ratio * (n->now.point[i] - plan->centre[from * n->size + i]);
+    g->log_jacobian += log(ratio);
   }
   if (nearest_mode(plan, g->proposal, n->size) != to) {
     g->log_jacobian = -INFINITY;
