@@ -90,23 +90,25 @@ future_models <- function(fit, model, inputs, horizon) {
 
 # An input that has as many values as the horizon, and too few to be the whole series, follows the fitted past.
 with_future <- function(model, fitted, times) {
-  changes <- list()
-  for (input in short_inputs(model, times)) {
-    given <- named_values(model)[[input$name]]
-    past <- named_values(fitted)[[input$name]]
-    before <- times[1] - 1
-    alike <- identical(
-      dim(given)[-input$along], dim(past)[-input$along]
-    ) && isTRUE(extent_along(past, input$along) >= before)
-    if (input$has == length(times) && alike && !identical(given, past)) {
-      whole <- take_along(past, input$along, pmin(seq_len(max(times)), before))
-      at <- indices_along(whole, input$along, before + seq_along(times))
-      value <- if (is.data.frame(past) && setequal(names(given), names(past))) given[names(past)] else given
-      changes[[input$name]] <- do.call(`[<-`, c(list(whole), at, list(value = value)))
-      warn_if_read_whole(model, input$name)
-    }
-  }
+  changes <- Filter(length, lapply(short_inputs(model, times), function(input) {
+    joined_series(named_values(fitted)[[input$name]], named_values(model)[[input$name]], input$along, times)
+  }))
+  lapply(names(changes), warn_if_read_whole, model = model)
   if (length(changes) > 0) remade(model, changes) else model
+}
+
+# NULL if `given` is not the values at these times of a series like the `past`.
+joined_series <- function(past, given, along, times) {
+  before <- times[1] - 1
+  alike <- all(
+    identical(dim(given)[-along], dim(past)[-along]), !identical(given, past), extent_along(past, along) >= before,
+    extent_along(given, along) == length(times), !is.data.frame(past) | setequal(names(given), names(past))
+  )
+  if (isTRUE(alike)) {
+    whole <- take_along(past, along, pmin(seq_len(max(times)), before))
+    value <- if (is.data.frame(past)) given[names(past)] else given
+    do.call(`[<-`, c(list(whole), indices_along(whole, along, times), list(value = value)))
+  }
 }
 
 warn_if_read_whole <- function(model, name) {

@@ -82,12 +82,15 @@ model_agents <- function(model, variable, labels) {
 
 # What a constant has that could be agents' ids. Numbers are, only under a name that says so.
 constant_labels <- function(x, name = "") {
-  if (is.list(x) && !inherits(x, "labm_helper")) {
-    columns <- unlist(unname(Map(constant_labels, x, rlang::names2(x))), recursive = FALSE)
-    return(c(if (is.data.frame(x) && .row_names_info(x) > 0) list(rownames(x)), columns))
+  if (inherits(x, "labm_helper")) {
+    return(NULL)
   }
-  ids <- is.character(x) || is.factor(x) || is.numeric(x) && grepl(agent_header, header_key(name))
-  c(if (is.atomic(x)) list(names(x)), dimnames(x), if (ids && is.null(dim(x)) && !anyDuplicated(x)) list(agent_text(x)))
+  if (is.list(x)) {
+    columns <- unlist(unname(Map(constant_labels, x, rlang::names2(x))), recursive = FALSE)
+    return(c(list(rownames(x))[.row_names_info(x) > 0], columns))
+  }
+  ids <- any(is.character(x), is.factor(x), is.numeric(x) & grepl(agent_header, header_key(name)))
+  c(list(names(x)), dimnames(x), if (ids && is.null(dim(x)) && !anyDuplicated(x)) list(agent_text(x)))
 }
 
 # A result whose variables have the names of the data's agents, if they have a value for each and no names of their own.

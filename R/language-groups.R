@@ -114,26 +114,36 @@ masked_summaries <- list(
   var = masked_variance, sd = function(x, on) sqrt(masked_variance(x, on))
 )
 
+is_unary_call <- function(code, name) call_name(code) == name && length(code) == 2
+
+# Whether code is x[i], for an index that changes.
+is_selection <- function(code, scope) {
+  call_name(code) == "[" && length(code) == 3 && !rlang::is_missing(code[[3]]) && !is_plain(code[[3]], scope)
+}
+
 # For a call such as sum(x[on]), sum(x[which(on)]) or length(which(on)), whose argument would change its length: its
 # value in a list. NULL for any other call.
 walk_masked <- function(graph, code, f, scope) {
   name <- call_name(code)
-  if (length(code) != 2 || !name %in% names(masked_summaries) || !identical(f, own_function(name))) {
+  known <- length(code) == 2 & name %in% names(masked_summaries)
+  if (!known || !identical(f, own_function(name))) {
     return(NULL)
   }
-  unwrapped <- function(code) if (call_name(code) == "which" && length(code) == 2) code[[2]] else code
   inner <- code[[2]]
-  if (name == "length" && !identical(unwrapped(inner), inner)) {
-    return(list(call_function(graph, sum, list(walk(graph, unwrapped(inner), scope)), "sum")))
+  if (name == "length" && is_unary_call(inner, "which")) {
+    list(call_function(graph, sum, list(walk(graph, inner[[2]], scope)), "sum"))
+  } else if (is_selection(inner, scope)) {
+    list(summarise_selection(graph, check_indices(graph, inner, scope), name, scope))
   }
-  if (call_name(inner) != "[" || length(inner) != 3 || rlang::is_missing(inner[[3]]) || is_plain(inner[[3]], scope)) {
-    return(NULL)
+}
+
+summarise_selection <- function(graph, code, name, scope) {
+  x <- walk(graph, code[[2]], scope)
+  wrapped <- is_unary_call(code[[3]], "which")
+  on <- walk(graph, if (wrapped) code[[3]][[2]] else code[[3]], scope)
+  if (is_changing(on) && all(on$logical, is_numbers(x), size_of(x) == on$size)) {
+    return(apply_formula(graph, masked_summaries[[name]], reshape_as(x, NULL), reshape_as(on, NULL)))
   }
-  x <- walk(graph, check_indices(graph, inner, scope)[[2]], scope)
-  on <- walk(graph, unwrapped(inner[[3]]), scope)
-  if (is_changing(on) && on$logical && is_numbers(x) && size_of(x) == on$size) {
-    return(list(apply_formula(graph, masked_summaries[[name]], reshape_as(x, NULL), reshape_as(on, NULL))))
-  }
-  at <- if (identical(unwrapped(inner[[3]]), inner[[3]])) on else call_function(graph, which, list(on), "which")
-  list(call_function(graph, f, list(call_function(graph, `[`, list(x, at), "[")), name))
+  at <- if (wrapped) call_function(graph, which, list(on), "which") else on
+  call_function(graph, own_function(name), list(call_function(graph, `[`, list(x, at), "[")), name)
 }

@@ -86,6 +86,10 @@ walk <- function(graph, code, scope) {
   if (!is.null(form)) {
     return(form(graph, code, scope))
   }
+  walk_call(graph, code, scope)
+}
+
+walk_call <- function(graph, code, scope) {
   f <- find_function(graph, code[[1]], scope)
   for (value in walk_masked(graph, code, f, scope)) {
     return(value)

@@ -17,7 +17,7 @@ may_approximate <- function(problem, counted) {
     all(hidden$kind == "count", !hidden$binary, hidden$in_step | !hidden$id %in% static_nodes(model))
 }
 
-weigh_approximately <- function(fit, counted, data, modes, threads) {
+weigh_approximately <- function(fit, counted, data, threads) {
   agents <- fit$model
   fit$filter <- "moment"
   pose <- function(counted) {

@@ -46,7 +46,7 @@ fit_counts <- function(problem, threads, start) {
   fit <- problem[c("model", "trace", "control", "method", "algorithm")]
   found <- weigh_forward(fit, counted, data, threads) %||% weigh_exactly(fit, counted, data, threads)
   if (is.null(found$sample) && may_approximate(problem, counted)) {
-    found <- weigh_approximately(fit, counted, data, found$modes, threads)
+    found <- weigh_approximately(fit, counted, data, threads)
   }
   if (is.null(found$sample)) {
     return(unweighable(problem, "no filter can follow the counts"))
@@ -70,45 +70,38 @@ approximate_modes <- function(likelihood) {
   newton_modes(function(points) likelihood$run(points)$total, likelihood$size, if (likelihood$cost < 2e6) 4 else 2)
 }
 
-# The `sample` by a particle filter, if one is affordable, and the approximation's `modes`. Where classes are bands, or
-# save nothing, the filter runs on the agents.
+# The `sample` by a particle filter, if one is affordable. Where classes are bands, or save nothing, the filter runs on
+# the agents.
 weigh_exactly <- function(fit, counted, data, threads) {
-  agents <- is.null(counted) || counted$banded || 3 * length(counted$group) > length(counted$class)
+  agents <- any(is.null(counted), counted$banded, 3 * length(counted$group) > length(counted$class))
   fit[c("model", "filter")] <- list(if (agents) fit$model else counted$model, "particle")
-  most <- weighing_effort[["most"]] / program_cost(
-    core_program(fit$model$program, ncol(data) - 1)
-  ) / 3 / wanted_draws[["least"]]
+  filters <- 3 * wanted_draws[["least"]]
+  most <- weighing_effort[["most"]] / filters / program_cost(core_program(fit$model$program, ncol(data) - 1))
   if (most < 100) {
     return(NULL)
   }
   conditioned <- conditioned_fit(fit)
   likelihood <- particle_likelihood(as_process(conditioned, c(conditioned$terms, conditioned$priors)), threads)
-  found <- list(fit = fit, conditioned = conditioned, counted = if (!agents) counted)
-  if (likelihood$size == 0) {
-    sample <- smooth_particles(likelihood, fit$control)
-    return(
-      if (is.null(sample$failed) && length(particle_problems(sample$filtering)) == 0) c(found, list(sample = sample))
-    )
+  sample <- if (likelihood$size == 0) {
+    smooth_particles(likelihood, fit$control)
+  } else {
+    modes <- approximate_modes(approximation(conditioned, counted, data, threads))
+    weigh_particles(likelihood, modes, min(floor(most), 20000), fit$control, threads)
   }
-  found$modes <- approximate_modes(approximation(conditioned, counted, data, threads))
-  centre <- found$modes[[1]]$centre
-  particles <- if (!is.null(centre)) fit$control$particles %||% choose_particles(
-    likelihood, centre, min(floor(most), 20000), 0.6
-  )
-  report <- if (!is.null(centre)) filter_report(
-    likelihood$run(matrix(centre, likelihood$size, 16), particles), particles
-  )
-  if (!isTRUE(report$loglik_sd < 1.5)) {
-    return(found)
+  sound <- all(!is.null(sample$points), sample$filtering$loglik_sd < 3, sample$filtering$distinct >= 30)
+  if (sound) list(fit = fit, conditioned = conditioned, counted = if (!agents) counted, sample = sample)
+}
+
+weigh_particles <- function(likelihood, modes, most, control, threads) {
+  if (length(modes) == 0) {
+    return(NULL)
   }
-  c(
-    found,
-    list(
-      sample = weigh_paths(
-        likelihood, particles, found$modes, fit$control, threads, report[c("particles", "lost", "loglik_sd")]
-      )
-    )
-  )
+  centre <- modes[[1]]$centre
+  particles <- control$particles %||% choose_particles(likelihood, centre, most, 0.6)
+  report <- filter_report(likelihood$run(matrix(centre, likelihood$size, 16), particles), particles)
+  if (report$loglik_sd < 1.5) {
+    weigh_paths(likelihood, particles, modes, control, threads, report[c("particles", "lost", "loglik_sd")])
+  }
 }
 
 # The same by the forward algorithm, or NULL.

@@ -73,21 +73,25 @@ one_if_alike <- function(x) if (isTRUE(all(x == x[1]))) as.double(x[1]) else as.
 # An elementwise operation, with whatever its constants settle left out.
 fold <- function(graph, op, ...) {
   x <- list(...)
-  is <- function(k, value) is_number(x[[k]], value)
   if (!may_change(x)) {
     return(one_if_alike(suppressWarnings(do.call(constant_ops[[op]], x))))
   }
-  switch(op,
+  zero <- vapply(x, is_number, NA, 0)
+  one <- vapply(x, is_number, NA, 1)
+  fixed <- !is_changing(x[[1]])
+  # Which argument is the result, if any. The 0 of a product is one of its arguments too.
+  settled <- switch(op,
     copy = ,
-    position = x[[1]],
-    within = if (!is_changing(x[[1]])) x[[1]],
-    add = if (is(1, 0)) x[[2]] else if (is(2, 0)) x[[1]],
-    subtract = if (is(2, 0)) x[[1]],
-    multiply = if (is(1, 0) || is(2, 0)) 0 else if (is(1, 1)) x[[2]] else if (is(2, 1)) x[[1]],
-    both = if (is(1, 0) || is(2, 0)) 0,
-    known = if (!is_changing(x[[1]]) && length(unique(is.na(x[[1]]))) == 1) x[[2 + is.na(x[[1]][1])]],
-    choose = if (is(1, 0) || identical(x[[2]], x[[3]])) x[[3]] else if (is(1, 1)) x[[2]]
-  ) %||% apply_op(graph, op, x)
+    position = 1,
+    within = which(fixed),
+    add = which(rev(zero)),
+    subtract = which(zero[2]),
+    multiply = c(which(zero), which(rev(one))),
+    both = which(zero),
+    known = if (fixed) 1 + which(c(!anyNA(x[[1]]), all(is.na(x[[1]])))),
+    choose = c(3, 2)[c(zero[1] | identical(x[[2]], x[[3]]), one[1])]
+  )
+  if (length(settled) > 0) x[[settled[1]]] else apply_op(graph, op, x)
 }
 
 fold_all <- function(graph, op, values) Reduce(function(a, b) fold(graph, op, a, b), values)
@@ -116,17 +120,17 @@ given_elements <- function(axis, id, at) {
     node_value(axis$graph, id)
   } else if (op == "constant") {
     class_values(axis, id, constant_numbers(program, id)[at], !axis$indexing[id])
-  } else if (size >= axis$n && op %in% names(constant_ops)) {
+  } else if (op %in% names(constant_ops)[size >= axis$n]) {
     do.call(fold, c(list(axis$graph, op), lapply(seq_along(from), within, at)))
   } else if (op == "take" && is_fixed(axis, id, 2)) {
     within(1, fixed_argument(axis, id, 2)[at])
-  } else if (op %in% c("uniform", "normal") && !axis$bearing[id]) {
+  } else if (op %in% c("uniform", "normal")[!axis$bearing[id]]) {
     axis$graph$in_step <- id > program$first_step
     # What is left of `u <- runif(n)` once it has been compared is only reported, so one draw stands for a class.
     apply_op(axis$graph, op, list(), max(1, length(axis$sizes)), detail = program$detail[id])
   } else if (op == "each") {
     within(1, (at - 1) %/% (size / program$size[from]) + 1)
-  } else if (op == "product" && size == axis$n && program$detail[id] == size && program$size[from[2]] <= most_slots) {
+  } else if (all(op == "product", size == axis$n, program$detail[id] == size, program$size[from[2]] <= most_slots)) {
     columns <- seq_len(program$size[from[2]])
     fold_all(axis$graph, "add", lapply(columns, function(k) {
       fold(axis$graph, "multiply", within(1, at + (k - 1) * size), within(2, k))
@@ -147,17 +151,16 @@ own_slots <- function(axis, id, values) {
   from <- axis$arguments[[id]]
   slots <- axis$program$size[id] / axis$n
   graph$line <- axis$program$line[id]
-  if (slots %% 1 != 0 || slots > most_slots) {
+  if (!slots %in% seq_len(most_slots)) {
     refuse_classes(axis, id, "agents meet other than through sums")
   }
   found <- if (op %in% names(constant_ops)) {
     parts <- lapply(argument_slots(axis, id, values), rep_len, slots)
     do.call(Map, c(list(fold, list(graph), op), parts))
-  } else if (op == "take" && !axis$own[from[1]]) {
+  } else if (all(op == "take", !axis$own[from[1]])) {
     lapply(values[[from[2]]], function(at) looked_up(axis, from[1], at))
-  } else if (op %in% c("take", "put") && is_fixed(axis, id, 2) && !is.null(at <- taken_slots(axis, id))) {
-    sides <- lapply(from[-2], function(from) if (axis$own[from]) values[[from]] else given_slots(axis, from))
-    if (op == "take") sides[[1]][at] else replace(rep_len(sides[[1]], slots), at, sides[[2]])
+  } else if (op %in% c("take", "put")) {
+    moved_slots(axis, id, values)
   } else if (op == "row_sums") {
     list(fold_all(graph, "add", values[[from]]))
   } else if (op == "product") {
@@ -172,6 +175,15 @@ own_slots <- function(axis, id, values) {
   } else {
     "agents meet other than through sums"
   })
+}
+
+# NULL unless whole slots are taken or put.
+moved_slots <- function(axis, id, values) {
+  at <- if (is_fixed(axis, id, 2)) taken_slots(axis, id)
+  if (!is.null(at)) {
+    sides <- lapply(axis$arguments[[id]][-2], node_slots, axis = axis, values = values)
+    if (length(sides) == 1) sides[[1]][at] else replace(sides[[1]], at, sides[[2]])
+  }
 }
 
 looked_up <- function(axis, id, at) {
@@ -190,7 +202,7 @@ draw_options <- function(axis, id, values) {
   op <- axis$program$op[id]
   if (op %in% c("bernoulli", "binomial")) {
     given <- lapply(argument_slots(axis, id, values), `[[`, 1)
-    if (length(given) > 1 && !axis$binary[id] && (is_changing(given[[1]]) || !all(given[[1]] %in% 0:1))) {
+    if (!axis$binary[id] && (is_changing(given[[1]]) || !all(given[[1]] %in% 0:1))) {
       refuse_classes(axis, id, "an agent's own draw has too many values")
     }
     return(list(values = 1:0, chances = list(fold_all(graph, "multiply", given), 1)))

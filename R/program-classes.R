@@ -65,7 +65,7 @@ adopt_classes <- function(axis, like, carried) {
   set_classes(axis, like$class, like$group)
   for (key in axis$keys) {
     left <- stats::var(key$values - stats::ave(key$values, like$class)) / stats::var(key$values)
-    if (left > if (like$banded && key$may_band && length(unique(key$values)) > most_classes) 0.3 else 1e-20) {
+    if (left > if (all(like$banded, key$may_band, length(unique(key$values)) > most_classes)) 0.3 else 1e-20) {
       refuse_classes(axis, key$id, "the agents of a class differ")
     }
   }
@@ -99,11 +99,11 @@ pool_terms <- function(axis, id) {
   size <- program$size[id]
   source <- from[axis$own[from]]
   fixed <- length(source) == 1 && switch(program$op[id],
-    add_at = source == from[3] && is_fixed(axis, id, 2),
-    product = program$op[setdiff(from, source)] == "constant" && program$size[source] == axis$n,
+    add_at = all(source == from[3], is_fixed(axis, id, 2)),
+    product = all(program$op[setdiff(from, source)] == "constant", program$size[source] == axis$n),
     TRUE
   )
-  if (!fixed || size > axis$n / 2 && size > 1) {
+  if (!fixed || size > max(axis$n / 2, 1)) {
     refuse_classes(axis, id, "each agent meets others of its own")
   }
   at <- seq_len(program$size[source])
@@ -116,7 +116,7 @@ pool_terms <- function(axis, id) {
   while (axis$selections[source]) {
     from <- axis$arguments[[source]]
     other <- which(!axis$own[from])
-    if (!program$op[source] %in% c("take", "multiply") || length(other) != 1 || !is_fixed(axis, source, other)) {
+    if (!all(program$op[source] %in% c("take", "multiply"), length(other) == 1, is_fixed(axis, source, other))) {
       refuse_classes(axis, source, "each agent meets others of its own")
     }
     numbers <- rep_len(fixed_argument(axis, source, other), program$size[source])[terms$at]

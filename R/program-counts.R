@@ -73,10 +73,9 @@ exact_count_control <- function(fit, conditioned, threads) {
 whole_draws <- function(fit, conditioned, chosen, threads) {
   loose <- which(is_loose(conditioned$sites))
   draws <- lapply(Filter(is.matrix, fit$draws[names(fit$draws) != "parameters"]), function(x) x[, chosen, drop = FALSE])
-  graph <- conditioned$graph
   ids <- vapply(loose, function(i) {
-    graph$in_step <- conditioned$sites$in_step[i]
-    block_node(graph, changing(conditioned$sites$id[i], conditioned$sites$size[i]))
+    conditioned$graph$in_step <- conditioned$sites$in_step[i]
+    block_node(conditioned$graph, changing(conditioned$sites$id[i], conditioned$sites$size[i]))
   }, 0L)
   core <- as_core(conditioned, outputs = ids)
   values <- run_batch(new_batch(core, seq_along(chosen), draws, fit$key), fit$model, threads)

@@ -34,10 +34,10 @@ forward_likelihood <- function(counted, data, threads) {
   noisy <- downstream(replace(without_states(program), drawn, list(NULL)), own)
   model$matched <- union(model$matched, table$name[!noisy[table$id] & table$in_step])
   conditioned <- condition_model(model, data, count_roles)
-  graph <- conditioned$graph
   size <- conditioned$inputs
   conditioned$inputs <- size + 1
   outputs <- lapply(c(FALSE, TRUE), function(in_step) {
+    graph <- conditioned$graph
     graph$in_step <- in_step
     moves <- counted$moves[[1 + in_step]]
     count <- own_inputs(graph, size + 1)

@@ -91,7 +91,7 @@ condition_cheaply <- function(model, data) {
       tried <- tryCatch(condition_model(wider, data, all_drawn), labm_unobservable = function(e) NULL)
       # A count that was undone from the data must not be hidden in their place.
       numbers <- lapply(list(tried, conditioned), function(own) own$sites$number[own$sites$in_step])
-      if (!is.null(tried) && all(numbers[[1]] %in% numbers[[2]]) && is_settled(wider, data)) conditioned <- tried
+      if (all(!is.null(tried), numbers[[1]] %in% numbers[[2]]) && is_settled(wider, data)) conditioned <- tried
     }
   }
   conditioned

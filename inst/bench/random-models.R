@@ -144,40 +144,48 @@ weigh_runs <- function(case, data, runs) {
   constants <- case$constants
   constants[c("first", "x")] <- lapply(constants[c("first", "x")], function(x) matrix(x, runs, length(x), byrow = TRUE))
   scope <- new.env(parent = list2env(constants, parent = many_runs(runs)))
-  rows <- function(x, kept) if (is.matrix(x)) x[kept, , drop = FALSE] else if (length(x) == runs) x[kept] else x
   values <- list()
   ancestor <- seq_len(runs)
-  keep <- function(scope, when, names) {
-    names <- intersect(names, ls(scope))
-    values[paste(names, when)] <<- mget(names, scope)
-  }
-  static <- setdiff(case$hidden, c("ill", "level", "age", "stage", "load"))
+  moving <- intersect(case$hidden, c("ill", "level", "age", "stage", "load"))
   for (time in 0:case$steps) {
-    scope$time <- time
-    lines <- if (time == 0) case$start else case$step
-    for (line in lines) eval(line, scope)
-    keep(scope, time, c(if (time == 0) case$hidden else setdiff(case$hidden, static), if (runs == 1) c("y", "before")))
+    lines <- list(case$start, case$step)[[1 + (time > 0)]]
+    run_lines_at(lines, scope, time)
+    names <- c(list(case$hidden, moving)[[1 + (time > 0)]], c("y", "before")[runs == 1])
+    values <- c(values, named_values_of(scope, names, time))
     seen <- if (time == 0) data$before else data$y[time, ]
     if (length(seen) > 0) {
-      weight <- line_weights(line, seen, scope, runs)
+      weight <- line_weights(lines[[length(lines)]], seen, scope, runs)
       if (sum(weight) == 0) {
         return(list(effective = 0))
       }
       kept <- findInterval((seq_len(runs) - stats::runif(1)) / runs, cumsum(weight) / sum(weight)) + 1
-      list2env(lapply(as.list(scope), rows, kept), scope)
-      values <- lapply(values, rows, kept)
+      list2env(lapply(as.list(scope), kept_runs, kept), scope)
+      values <- lapply(values, kept_runs, kept)
       ancestor <- ancestor[kept]
     }
   }
-  for (when in c("baseline", "scenario")) {
-    future <- list2env(c(as.list(scope), if (when == "scenario") case$scenario), parent = parent.env(scope))
-    for (time in case$steps + 1:2) {
-      future$time <- time
-      for (line in case$step) eval(line, future)
-    }
-    keep(future, when, c("ill", "y"))
+  futures <- Map(function(changes, when) {
+    future <- list2env(c(as.list(scope), changes), parent = parent.env(scope))
+    run_lines_at(case$step, future, case$steps + 1:2)
+    named_values_of(future, c("ill", "y"), when)
+  }, list(NULL, case$scenario), c("baseline", "scenario"))
+  list(values = c(values, futures[[1]], futures[[2]]), effective = runs^2 / sum(tabulate(ancestor)^2))
+}
+
+run_lines_at <- function(lines, scope, times) {
+  for (time in times) {
+    scope$time <- time
+    for (line in lines) eval(line, scope)
   }
-  list(values = values, effective = runs^2 / sum(tabulate(ancestor)^2))
+}
+
+named_values_of <- function(scope, names, when) {
+  names <- intersect(names, ls(scope))
+  stats::setNames(mget(names, scope), paste(names, when))
+}
+
+kept_runs <- function(x, kept) {
+  if (is.matrix(x)) x[kept, , drop = FALSE] else if (length(x) == length(kept)) x[kept] else x
 }
 
 # The `mean` and `sd` of each of those values, from enough runs that their own error is a fiftieth of a deviation.

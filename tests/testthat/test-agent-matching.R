@@ -1,10 +1,11 @@
 ids <- paste0("p", 1:12)
 x <- (1:12)^2
 panel <- data.frame(id = ids, wave = 1, y = 2 * x)
+prior <- quote(b <- rnorm(1, 0, 5))
 slope <- function(code, ..., data = panel) {
   model <- agent_model(
     ...,
-    start = b <- rnorm(1, 0, 5), step = bquote(y <- rnorm(12, b * .(code), 30)), observed = "y"
+    start = prior, step = bquote(y <- rnorm(12, b * .(code), 30)), observed = "y"
   )
   suppressWarnings(quietly(fit_labm(as_agent_trace(data), model, seed = 1))$start$b, classes = "labm_warning_misfit")
 }

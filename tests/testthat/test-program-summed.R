@@ -1,10 +1,10 @@
+nobody <- quote({
+  beta <- runif(1)
+  age <- has <- rep(0, 40)
+})
 adopting <- function(...) {
   agent_model(
-    start = {
-      beta <- runif(1)
-      age <- has <- rep(0, 40)
-    },
-    step = join_code(quote(risk <- 0.05 + 0.9 * beta * mean(has)), ...), observed = "has"
+    start = nobody, step = join_code(quote(risk <- 0.05 + 0.9 * beta * mean(has)), ...), observed = "has"
   )
 }
 
