@@ -27,7 +27,8 @@ number that follows from an agent's own draws.}
 \value{
 A list of class \code{labm_agent_model}, with the \code{constants}, \code{start}, \code{step}
 and \code{observed} as given. It prints as the code that makes it. \code{summary()} says which
-method a fit will take and why, counts the hidden draws, and names the lines that block a gradient.
+method a fit will take and why, counts the hidden draws, and shows the classes that agents are counted in.
+It names what stands in the way of each earlier method, and the lines that block a gradient.
 }
 \description{
 Write the simulator in ordinary R. Where it can, labm translates it once into a program of array
@@ -44,16 +45,19 @@ are copied into the model when it is made. Results have each numeric variable th
 R itself evaluates whatever depends only on constants, so any function may be used there. A value
 \emph{changes} if it depends on a draw, a state or \code{time}. These work on changing values of fixed length:\tabular{ll}{
    Kind \tab Functions \cr
-   Arithmetic \tab \code{+}, \code{-}, \code{*}, \code{/}, \code{^}, \code{\%\%}, \code{\%/\%}, comparisons, \code{!}, \code{&}, \code{xor} and the other logic \cr
+   Arithmetic \tab \code{+}, \code{-}, \code{*}, \code{/}, \code{^}, \code{\%\%}, \code{\%/\%}, \code{<} and kin, \code{\%in\%}, \code{is.na}, \code{!}, \code{&}, \code{xor} and kin \cr
    By element \tab \code{ifelse}, \code{pmin}, \code{pmax}, \code{abs}, \code{sign}, \code{round}, \code{floor}, \code{ceiling}, \code{trunc}, \code{as.numeric} \cr
    Curves \tab \code{exp}, \code{log}, \code{log1p}, \code{expm1}, \code{sqrt}, \code{sin}, \code{cos}, \code{tanh}, \code{plogis}, \code{qlogis}, \code{pnorm} \cr
    Summaries \tab \code{sum}, \code{prod}, \code{mean}, \code{min}, \code{max}, \code{var}, \code{sd}, \code{any}, \code{all}, \code{which.max}, \code{cumsum}, \code{diff} \cr
    Order \tab \code{sort}, \code{order}, \code{rank}, \code{median}, \code{quantile}, \code{tabulate}, and the codes of \code{cut} \cr
    Matrices \tab \code{rowSums}, \code{colSums}, \code{rowMeans}, \code{colMeans}, \code{outer}, \code{\%*\%}, \code{crossprod}, \code{t}, \code{drop}, \code{diag} \cr
+   Fixed groups \tab \code{tapply}, \code{rowsum}, \code{ave}, \code{apply} \cr
+   Selections \tab \code{sum(x[condition])}, and so \code{mean}, \code{length}, \code{prod}, \code{any}, \code{all}, \code{min}, \code{max}, \code{var} and \code{sd} \cr
+   Rates \tab the matrix exponentials \code{Matrix::expm}, \code{expm::expm} and \code{msm::MatrixExp}, for rates up to 1,000 \cr
    Building \tab \code{c}, \code{rep}, \code{rev}, \code{head}, \code{tail}, \code{matrix}, \code{array}, \code{cbind}, \code{rbind}, \code{list}, \code{length}, \code{dim} \cr
    Indexing \tab \code{[}, \code{[[} and assignment, by constant or drawn indices; \code{\link[=add_at]{add_at()}} \cr
    Control \tab \code{if} and \verb{else}; \code{for}, \code{sapply}, \code{vapply}, \code{lapply} and \code{sweep} over fixed ranges; your functions \cr
-   Continuous draws \tab \code{rnorm}, \code{rlnorm}, \code{rt}, \code{runif}, \code{rbeta}, \code{rgamma}, \code{rexp}, \code{\link[=draw_dirichlet]{draw_dirichlet()}} \cr
+   Continuous draws \tab \code{rnorm}, \code{rlnorm}, \code{rt}, \code{runif}, \code{rbeta}, \code{rgamma}, \code{rexp}, \code{rweibull}, \code{\link[=draw_dirichlet]{draw_dirichlet()}} \cr
    Discrete draws \tab \code{rpois}, \code{rnbinom}, \code{rbinom}, \code{\link[=draw_multinomial]{draw_multinomial()}}, \code{sample.int}, \code{sample} \cr
 }
 

@@ -56,10 +56,12 @@ residents at that time. For a real city, the intervals of the counts by class ho
 only the doubt about these means, and none about how a place's incomes are spread;
 \item \code{model}, for housing with the learnt parameters at their posterior means;
 \item \code{trace}, \code{estimate}, \code{prior} and \code{control}, as given, and the \code{method} that was used;
-\item \code{algorithm}: \code{"nuts"}, \code{"laplace"}, \code{"gibbs"}, \code{"particle"}, \code{"simulation"} or \code{"em"}, or
-\code{"exact"} if no hidden draw bears on the data;
-\item for your own model under \code{"gibbs"} or \code{"particle"}, the \code{chances} of each value of each
-variable that has up to 12 (step x agent x value). The mean of a 0-or-1 state is its chance;
+\item \code{algorithm}: \code{"nuts"}, \code{"laplace"}, \code{"importance"} (on counts), \code{"marginal"} (agents summed out), \code{"gibbs"},
+\code{"particle"}, \code{"simulation"} or \code{"em"}, or \code{"exact"} if no hidden draw bears on the data. Under \code{"importance"}
+the \code{filter} is \code{"forward"}, \code{"particle"} or \code{"moment"}, and agents of one class have the same results;
+\item for your own model's discrete states, the \code{chances} of each value of each variable that has
+up to 12 (step x agent x value). The mean of a 0-or-1 state is its chance;
+\item \code{misfit}: \code{NULL}, or a sentence on the data that are furthest from the fit;
 \item except for the EM: 90\% \code{intervals}, \code{diagnostics}, and \code{draws} of the
 \code{parameters} and for housing of the initial \code{residents};
 \item for the EM: the loss and unconverged steps of all \code{restarts}, and for housing
@@ -76,16 +78,21 @@ For an \code{\link[=agent_model]{agent_model()}}, estimates every variable of th
 \details{
 With no \code{method}, a housing model gets \code{"bayes"}, and your own model the first row below that fits it.
 \code{summary(model)} and the fit say which, and why. A fit warns when its checks fail, and says how long it
-will take if that is over half a minute.\tabular{lllll}{
-   The model has \tab \code{method} \tab How \tab Exact \tab Cost \cr
-   plain R, or no likelihood \tab \code{"simulation"} \tab summaries learnt from runs \tab no; checked \tab 2,000 runs \cr
-   a few hidden values, behind hard rules or adding up \tab \code{"particle"} \tab particle MCMC \tab yes \tab seconds \cr
-   many hidden values behind hard rules \tab \code{"simulation"} \tab as above \tab no; checked \tab 2,000 runs \cr
-   discrete states in agents \tab \code{"bayes"} \tab each path redrawn, and NUTS \tab yes \tab agents x links x steps \cr
-   large hidden counts \tab \code{"bayes"} \tab taken as normal, and NUTS \tab no; checked \tab a second \cr
-   smooth hidden draws \tab \code{"bayes"} \tab NUTS, or Laplace if large \tab yes, or checked \tab a second \cr
+will take if that is over half a minute.\tabular{llll}{
+   The model has \tab \code{method} \tab How \tab Exact \cr
+   continuous hidden draws \tab \code{"bayes"} \tab NUTS, or the Laplace approximation if it is large \tab yes, or checked \cr
+   a short series of large counts \tab \code{"bayes"} \tab the same, with the counts taken as normal \tab no; checked \cr
+   agents seen as totals, or a few counts \tab \code{"bayes"} \tab importance sampling, with a filter on the counts \tab yes \cr
+   the same, with too many totals for a filter \tab \code{"bayes"} \tab the linear noise approximation \tab no; checked \cr
+   many agents who never meet \tab \code{"bayes"} \tab importance sampling, with the forward algorithm for each \tab yes \cr
+   other agents with discrete states \tab \code{"bayes"} \tab Gibbs sampling of each path, non-centred moves, and NUTS \tab yes \cr
+   a few hidden values, behind hard rules or adding up \tab \code{"particle"} \tab particle MCMC \tab yes \cr
+   anything else, or plain R \tab \code{"simulation"} \tab approximate Bayesian computation (ABC) \tab no; checked \cr
 }
 
+
+Every fit is checked against its own data. A value that the model cannot give is an error. One that is far from all
+that the fit predicts gets a warning of class \code{labm_warning_misfit}, which names it.
 
 \code{"simulation"} is open to any \code{\link[=agent_model]{agent_model()}}. Its runs of plain R go through your \code{future::plan()}, and a
 list of traces shares one set. It has no likelihood, so its \code{logLik()} is \code{NA}. \code{"em"} gives one point.

@@ -24,7 +24,7 @@ fit in memory, is refused before it starts. \code{\link[=labm_identify]{labm_ide
 depends on it. A forked child, as in \code{parallel::mclapply()}, uses one.
 \item \code{labm.memory}: the bytes that one call may use. If unset, what Linux reports
 as available under any \code{ulimit} or container, or on other systems the machine's memory.
-\item \code{labm.progress}: \code{FALSE} hides the progress bars of long runs.
+\item \code{labm.progress}: \code{FALSE} hides the progress of long runs: a bar at the console, and a few lines in a log.
 }
 }
 

@@ -69,7 +69,7 @@ and commas in a location's or a class's \verb{;}.
 \description{
 A housing fit's coefficients are its learnt parameters and each location's mean
 budget at t = 0, named \code{mean_income[location]}. For an \code{\link[=agent_model]{agent_model()}} they are the
-variables of \code{start} that depend on a draw, up to 5,000 numbers.
+variables of \code{start} that depend on a draw, up to 5,000 numbers, but for those of agents who are counted.
 }
 \details{
 \code{logLik()} is the likelihood at the draw of highest posterior density, since

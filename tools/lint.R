@@ -6,7 +6,10 @@ helpers <- c(
   Sys.glob("tests/testthat/helper-*.R"),
   sprintf(
     "inst/bench/%s.R",
-    c("common", "pomp-model", "city-scores", "survey-designs", "exact", "discrete-models", "random-models")
+    c(
+      "common", "pomp-model", "city-scores", "survey-designs", "exact", "discrete-models", "random-models",
+      "totals-models"
+    )
   )
 )
 for (file in helpers) {
