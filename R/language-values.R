@@ -87,3 +87,19 @@ vanishing_nodes <- function(program) {
 
 # Those that depend on the marked ones.
 downstream <- function(program, marked) spread_marks(program, marked, function(id, from) marked[id] || any(from))
+
+# The most that each node can be, if it counts what is 0 or 1, or is a binomial share of such a count. Otherwise Inf.
+count_limits <- function(program) {
+  most <- ifelse(binary_nodes(program), 1, Inf)
+  for (id in which(most > 1)) {
+    from <- program$arguments[id, ] + 1
+    most[id] <- switch(program$op[id],
+      column_sums = ,
+      row_sums = most[from[1]] * program$size[from[1]] / program$size[id],
+      binomial = ,
+      copy = most[from[1]],
+      Inf
+    )
+  }
+  most
+}

@@ -55,6 +55,7 @@ weigh_approximately <- function(fit, counted, data, threads) {
   report$check <- score_check(found, modes[[1]], data, max(30, min(100, affordable %/% (2 * likelihood$size))), threads)
   chosen <- resample(weighed$weights, min(fit$control$chains * fit$control$draws, if (affordable < 400) 600))
   sample <- weighed_sample(weighed, chosen, report)
+  sample$terms <- with_seed(1, likelihood$run(cbind(modes[[1]]$centre)))$loglik
   # The bias that the runs show is taken out (Kuk 1995), but for what their own noise could have made.
   bias <- report$check$bias * pmax(1 - (report$check$spread / report$check$bias)^2 / report$check$runs, 0)
   sample$points <- sample$points - drop(modes[[1]]$root %*% replace(bias, !is.finite(bias), 0))

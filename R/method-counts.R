@@ -52,6 +52,7 @@ fit_counts <- function(problem, threads, start) {
     return(unweighable(problem, "no filter can follow the counts"))
   }
   result <- finish_draws(found$fit, found$conditioned, found$sample, threads)
+  result["misfit"] <- list(unexpected_text(found$sample$terms, problem$conditioned) %||% result$misfit)
   result$filter <- found$fit$filter
   if (!is.null(found$counted)) to_agents(c(result, list(counted = found$counted)), problem$model) else result
 }

@@ -17,7 +17,8 @@ weigh_paths <- function(likelihood, particles, modes, control, threads, report =
   if (weighed$effective >= wanted_draws[["least"]]) {
     chosen <- resample(weighed$weights, control$chains * control$draws)
     seeds <- weighed$seeds[, paths * (chosen - 1) + seq_along(chosen) %% paths + 1, drop = FALSE]
-    c(weighed_sample(weighed, chosen, report), list(seeds = seeds))
+    terms <- with_seed(1, likelihood$run(cbind(modes[[1]]$centre), particles))$loglik
+    c(weighed_sample(weighed, chosen, report), list(seeds = seeds, terms = terms))
   }
 }
 

@@ -75,7 +75,7 @@ drawn_misfit <- function(fit, replicated, threads) {
       return(text)
     }
   }
-  extreme_draw_text(fit, replicated)
+  extreme_draw_text(fit, replicated) %||% extreme_count_text(fit, replicated, threads)
 }
 
 # Hidden noise can follow any data, but only by a draw that the model would never make.
@@ -90,11 +90,49 @@ extreme_draw_text <- function(fit, conditioned) {
     at <- which.max(reach)
     site <- sites[owner[at], ]
     step <- (at - match(owner[at], owner)) %/% site$size + 1
-    sprintf(
-      "%s%s can be met only by a draw of `%s` that is %.0f deviations from what %s expects",
-      list_text(sprintf("`%s`", fit$model$observed), quote = FALSE),
-      if (site$in_step) sprintf(" at step %d", step) else "",
-      site_names(fit$model, site), reach[at], if (site$in_step) "the step" else "its prior"
-    )
+    extreme_text(fit$model, site, step, reach[at])
+  }
+}
+
+# The same for what a step's discrete draws add up to. A negative binomial's tail is too long to judge so.
+extreme_count_text <- function(fit, conditioned, threads) {
+  sites <- conditioned$sites
+  judged <- which(
+    sites$in_step & sites$op %in% c("bernoulli", "binomial", "poisson") & !sites$observed & sites$role != "mean"
+  )
+  graph <- conditioned$graph
+  graph$in_step <- TRUE
+  outputs <- vapply(utils::head(judged, 20), function(i) {
+    moments <- lapply(c("mean", "variance"), apply_family, graph = graph, node = conditioned$drawn[[i]])
+    score <- function(x, mean, variance) sum(x - mean) / sqrt(sum(variance + 0 * x) + 1)
+    block_node(graph, apply_formula(graph, score, changing(sites$id[i], sites$size[i]), moments[[1]], moments[[2]]))
+  }, 0L)
+  if (length(outputs) > 0) {
+    scores <- run_batch(fit_batch(fit, as_core(conditioned, outputs = outputs), spread_draws(fit, 10)), NULL, threads)
+    reach <- abs(do.call(cbind, lapply(scores, rowMeans)))
+    at <- arrayInd(which.max(reach), dim(reach))
+    if (isTRUE(reach[at] > 10)) extreme_text(fit$model, sites[judged[at[2]], ], at[1], reach[at])
+  }
+}
+
+extreme_text <- function(model, site, step, deviations) {
+  sprintf(
+    "%s%s can be met only by a draw of `%s` that is %.0f deviations from what %s expects",
+    list_text(sprintf("`%s`", model$observed), quote = FALSE), if (site$in_step) sprintf(" at step %d", step) else "",
+    site_names(model, site), deviations, if (site$in_step) "the step" else "its prior"
+  )
+}
+
+# A filter's `terms` show a step that nothing before it led to expect, which the hidden states may spread over many. 30
+# log units are about 8 deviations, and each value that is seen may differ in its scale by a few more.
+unexpected_text <- function(terms, conditioned) {
+  if (is.null(terms)) {
+    return(NULL)
+  }
+  seen <- colSums(!is.na(conditioned$data))[-1]
+  drops <- replace(stats::median(terms[-1][seen > 0]) - terms[-1] - 4 * seen, seen == 0, 0)
+  if (any(drops > 30 & is.finite(drops))) {
+    step <- which(drops > 30)[1]
+    sprintf("the steps before do not predict %s", step_data_text(conditioned, step))
   }
 }

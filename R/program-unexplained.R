@@ -120,10 +120,7 @@ check_reach <- function(model, data) {
     return(invisible())
   }
   program <- model$program
-  from <- program$arguments[table$id, 1] + 1
-  binary <- binary_nodes(program)
-  counted <- program$op[table$id] == "column_sums" & binary[from]
-  most <- ifelse(counted, program$detail[table$id], ifelse(binary[table$id], 1, Inf))
+  most <- count_limits(program)[table$id]
   for (i in which(whole_nodes(program)[table$id])) {
     x <- data[table$before[i] + seq_len(table$size[i]), , drop = FALSE]
     bad <- which(abs(x - round(x)) > 1e-6 | x > most[i] | x < 0 & most[i] < Inf, arr.ind = TRUE)

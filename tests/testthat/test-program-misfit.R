@@ -80,3 +80,22 @@ test_that("a missing covariate or a bad index is named, and the data are not bla
   indexed <- agent_model(start = b <- rnorm(1), step = y <- rnorm(1, b * at(time)), observed = "y")
   expect_labm_error(quick_fit(agent_trace(y = 1:3), indexed), "step 3: an index is out of range", "model")
 })
+
+test_that("a total that nothing led to expect is named, and one past the number of agents refused", {
+  model <- agent_model(
+    start = join_code(quote(catching <- runif(1)), quote(ill <- runif(100) < 0.1)),
+    step = join_code(
+      quote(ill <- ifelse(ill, runif(100) < 0.5, runif(100) < 0.01 + 0.9 * catching * mean(ill))),
+      quote(cases <- rbinom(1, sum(ill), 0.7))
+    ),
+    observed = "cases"
+  )
+  expect_match(misfit_of(agent_trace(cases = c(7, 8, 9, 95, 40, 30)), model), "`cases` at step 4")
+  sure <- update(
+    model, step = join_code(quote(ill <- ill | runif(100) < catching / 1000), quote(y <- rnorm(100, ill, 0.01))),
+    observed = "y"
+  )
+  expect_match(misfit_of(agent_trace(y = rbind(0, rep(1, 100))), sure), "`y` at step 2 .* draw of `ill`")
+  expect_equal(misfit_of(agent_trace(cases = c(7, 8, 9, 16, 9, 8)), model), "")
+  expect_labm_error(quick_fit(agent_trace(cases = c(7, 120)), model), "step 2 is 120, .* 0 to 100", "model")
+})
