@@ -4,14 +4,15 @@
 # it must.
 few_values <- 8
 
-# Besides its arguments, a problem has the reason why its likelihood is `intractable`, or else:
+# Besides its `model`, `trace` and `control`, a problem has the reason why its likelihood is `intractable`, or else:
 #
 # * `conditioned`: the model given the data, with every hidden draw left random, and those draws as `sites`;
 # * `redrawn`: the ids of the discrete ones, but for counts that are taken as `normal`;
 # * `blocks`: the lines that stop a gradient;
 # * `counted()` and `marginal()`: its rewrites, as from count_agents() and sum_out_agents();
 # * `reducible()`: why redrawing one agent at a time could never move, if it could not;
-# * `load`: the hidden values that a particle filter would follow at a step, by `kind`; Inf if some never change.
+# * `load`: the hidden values that a particle filter would follow at a step: `all`, and the `continuous`. Inf if some
+#   never change.
 new_problem <- function(model, data, control, trace = NULL, steps = ncol(data) - 1) {
   model$summed <- NULL
   reason <- model[["plain"]] %||% model$unobservable

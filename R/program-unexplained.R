@@ -63,37 +63,6 @@ stop_if_faulty <- function(model, steps) {
   }
 }
 
-# Refuses data that a draw could never give.
-check_support <- function(conditioned) {
-  table <- observed_table(conditioned$model)
-  for (check in conditioned$checks) {
-    columns <- check$item$columns
-    variable <- table[findInterval(max(columns) - 1, table$before), ]
-    x <- rbind(NA, conditioned$data)[columns + 1, if (variable$in_step) -1 else 1, drop = FALSE]
-    bad <- which(!is.na(x) & !is_supported(check, x), arr.ind = TRUE)
-    if (nrow(bad) > 0) {
-      element <- columns[bad[1, 1]] - variable$before
-      stop_data(
-        "`%s%s` is %s %s, which its %s draw cannot give.", variable$name,
-        if (variable$size > 1) sprintf("[%s]", agent_text_of(conditioned$agents[[variable$name]], element)) else "",
-        format(x[bad[1, , drop = FALSE]]),
-        if (variable$in_step) sprintf("at step %d", bad[1, 2]) else "at the start", gsub("_", " ", check$op),
-        remedy = "Correct the value, make it NA, or observe it through another distribution."
-      )
-    }
-  }
-}
-
-is_supported <- function(check, x) {
-  if (check$op == "dirichlet") {
-    row <- rep_len(seq_len(check$rows), nrow(x))
-    totals <- rowsum(x, row)[row, , drop = FALSE]
-    return(x > 0 & !is.na(totals) & abs(totals - 1) < 0.01)
-  }
-  supports <- families[[check$op]]$supports %||% function(...) TRUE
-  do.call(supports, c(list(x), check$parameters)) & (family_kind(check$op) == "continuous" | x == round(x))
-}
-
 agent_text_of <- function(labels, element) if (is_numbered(labels)) element else quote_text(labels[element])
 
 # Such as: `test` of agent "Ann" at step 3.
@@ -111,28 +80,6 @@ impossible_cell <- function(conditioned, name, cell) {
   value <- stats::na.omit(conditioned$data[own$before + cell$element, cell$step + 1])
   text <- datum_text(name, own$size, cell$element, cell$step, conditioned$agents)
   if (length(value) == 1) sprintf("%s, which is %s,", text, format(value)) else text
-}
-
-# Refuses data that no run could give, whatever is hidden: a fraction of a whole number, or more agents than there are.
-check_reach <- function(model, data) {
-  table <- observed_table(model)
-  if (!is_translated(model)) {
-    return(invisible())
-  }
-  program <- model$program
-  most <- count_limits(program)[table$id]
-  for (i in which(whole_nodes(program)[table$id])) {
-    x <- data[table$before[i] + seq_len(table$size[i]), , drop = FALSE]
-    bad <- which(abs(x - round(x)) > 1e-6 | x > most[i] | x < 0 & most[i] < Inf, arr.ind = TRUE)
-    if (nrow(bad) > 0) {
-      stop_labm(
-        "model", "The model cannot explain the data: %s is %s, and can only be a whole number%s.",
-        datum_text(table$name[i], table$size[i], bad[1, 1], bad[1, 2] - 1, attr(data, "agents")),
-        format(x[bad[1, , drop = FALSE]]), if (most[i] < Inf) sprintf(" from 0 to %d", most[i]) else "",
-        remedy = "Correct the value, make it NA, or observe it with noise."
-      )
-    }
-  }
 }
 
 # Such as: `y` at step 2, which is 9.
