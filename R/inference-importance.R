@@ -134,7 +134,7 @@ weigh_points <- function(run, modes, wanted, most) {
     weights <- proportions(exp(ratios - max(ratios)))
     effective <- 1 / sum(weights^2)
     if (effective >= wanted || sum(counts) >= most) {
-      return(c(found, list(weights = weights, effective = effective, modes = length(modes))))
+      return(c(found, list(weights = weights, effective = effective, modes = length(modes), highest = used[[1]])))
     }
     if (effective < sum(counts) / 2) {
       modes <- update_modes(modes, found$points[, resample(weights, ceiling(effective)), drop = FALSE])

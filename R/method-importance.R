@@ -24,9 +24,9 @@ weigh_paths <- function(likelihood, particles, modes, control, threads, report =
 
 weighed_sample <- function(weighed, chosen, report) {
   points <- weighed$points[, chosen, drop = FALSE]
-  # The noise in an estimate would pick the best draw by luck, so it is the one nearest to the densest of them.
-  spread <- stats::cov(t(points)) + diag(1e-300, nrow(points))
-  best <- which.min(stats::mahalanobis(t(points), rowMeans(points), spread, tol = 0))
+  # A particle filter's noise would pick the best draw by luck, so there it is the one nearest to the highest mode.
+  noisy <- isTRUE(report$loglik_sd > 0.01)
+  best <- which.max(if (noisy) mode_densities(list(weighed$highest), points) else weighed$total[chosen])
   list(
     points = points, chains = 1, best = best,
     filtering = c(report, list(effective = weighed$effective, filters = length(weighed$weights), modes = weighed$modes))

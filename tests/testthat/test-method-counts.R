@@ -63,6 +63,10 @@ test_that("the default fit has the exact posterior, whether the counts are found
   sales <- totals_trace("buyers")
   fit <- fit_labm(sales, totals$buyers(), seed = 1)
   expect_true(all(total_gaps(fit, total_posterior("buyers", sales$steps$sales, 500)) < c(0.1, 0.07)))
+  highest <- max(
+    do.call(mapply, c(list(total_logliks$buyers, list(sales$steps$sales), 500), asplit(fit$draws$parameters, 2)))
+  )
+  expect_lt(highest - logLik(fit), 0.1)
   expect_equal(rowSums(fit$steps$owns), cumsum(sales$steps$sales))
 })
 
