@@ -90,6 +90,9 @@ local_quadratic <- function(density, point, height, width) {
 # Coordinate x point: a Halton sequence, shifted at random. It covers the cube more evenly than chance would.
 even_uniforms <- function(size, count) {
   primes <- Filter(function(k) all(k %% seq_len(k - 1)[-1] != 0), 2:100)[seq_len(size)]
+  if (anyNA(primes)) {
+    return(matrix(stats::runif(size * count), size))
+  }
   t(vapply(primes, function(base) {
     powers <- base^(0:floor(log(count, base)))
     (drop(
@@ -109,7 +112,7 @@ propose_from <- function(modes, counts) {
 }
 
 # Calls `run(points)` in rounds, until the `weights` of all the `points` are worth `wanted` independent draws or there
-# are `most` of them. Returns those, with the `total` and any `seeds` that the runs gave.
+# are `most` of them. Returns those, with the `total` and any `seeds` that the runs gave, and the log `evidence`.
 weigh_points <- function(run, modes, wanted, most) {
   size <- length(modes[[1]]$centre)
   # A few points from about the prior guard against what the modes have missed.
@@ -127,14 +130,19 @@ weigh_points <- function(run, modes, wanted, most) {
     found <- list(
       points = cbind(found$points, points), total = c(found$total, more$total), seeds = cbind(found$seeds, more$seeds)
     )
-    ratios <- found$total - log(drop(mode_densities(used, found$points) %*% counts))
+    logs <- mode_densities(used, found$points, log = TRUE)
+    top <- logs[cbind(seq_len(nrow(logs)), max.col(logs, "first"))]
+    ratios <- found$total - top - log(drop(exp(logs - top) %*% counts))
     if (!any(is.finite(ratios))) {
       return(list(effective = 0))
     }
     weights <- proportions(exp(ratios - max(ratios)))
     effective <- 1 / sum(weights^2)
     if (effective >= wanted || sum(counts) >= most) {
-      return(c(found, list(weights = weights, effective = effective, modes = length(modes), highest = used[[1]])))
+      return(c(found, list(
+        weights = weights, effective = effective, modes = length(modes), highest = used[[1]],
+        evidence = log_mean_exp(ratios) + log(length(ratios))
+      )))
     }
     if (effective < sum(counts) / 2) {
       modes <- update_modes(modes, found$points[, resample(weights, ceiling(effective)), drop = FALSE])

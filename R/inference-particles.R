@@ -149,16 +149,18 @@ sample_particles <- function(likelihood, control, threads) {
   c(sample, list(chains = control$chains, markov = TRUE, filtering = filtering))
 }
 
-# Point x mode: the density, but for a constant, of a t distribution with 5 degrees of freedom about each.
-mode_densities <- function(modes, points) {
-  do.call(cbind, lapply(modes, function(mode) {
+# Point x mode: the density of a t distribution with 5 degrees of freedom about each.
+mode_densities <- function(modes, points, log = FALSE) {
+  size <- nrow(points)
+  logs <- do.call(cbind, lapply(modes, function(mode) {
     distance <- colSums(forwardsolve(mode$root, points - mode$centre)^2)
-    exp(-(5 + nrow(points)) / 2 * log1p(distance / 6) - sum(log(diag(mode$root))))
-  }))
+    -(5 + size) / 2 * log1p(distance / 6) - sum(log(diag(mode$root)))
+  })) + lgamma((5 + size) / 2) - lgamma(5 / 2) - size * log(6 * pi) / 2
+  if (log) logs else exp(logs)
 }
 
 update_modes <- function(modes, points) {
-  nearest <- max.col(mode_densities(modes, points), "first")
+  nearest <- max.col(mode_densities(modes, points, log = TRUE), "first")
   for (k in unique(nearest)) {
     modes[[k]] <- update_proposal(modes[[k]], points[, nearest == k, drop = FALSE])
   }
