@@ -53,7 +53,7 @@ spread_labels <- function(program, items, rounds, ranks = NULL) {
   labels <- vector("list", length(arguments))
   own <- split(items$group, items$held)
   labels[as.integer(names(own))] <- own
-  reached <- which(downstream(program, program$op == "held") & program$op != "held")
+  reached <- setdiff(which(downstream(program, seq_along(labels) %in% items$held)), items$held)
   met <- list()
   for (round in seq_len(rounds)) {
     before <- labels

@@ -2,9 +2,9 @@
 # chance of each state is a state of that program, and each way through a block's tree of cells is an edge.
 
 # From a conditioned model whose only random draws are the agents' own: a conditioned model with none, and for each
-# block its `edges`. Or why there is none, as a string.
-sum_out_agents <- function(conditioned) {
-  program <- as_program(conditioned, conditioned$terms, conditioned$priors)
+# block its `edges`. Or why there is none, as a string. It has new ids for the `priors` and for the nodes that are `kept`.
+sum_out_agents <- function(conditioned, kept = integer()) {
+  program <- as_program(conditioned, conditioned$terms, c(conditioned$priors, kept))
   axis <- find_agents(program, conditioned$model$lines)
   if (is.null(axis) || sum(program$op %in% names(families)) > length(axis$draws)) {
     return("not every hidden draw is a parameter, or one of a few values for each agent")
@@ -28,14 +28,14 @@ marginal_model <- function(axis, conditioned) {
   edges <- list()
   for (block in c("start", "steps")) {
     graph$in_step <- block == "steps"
-    own <- unlist(
-      Map(tree_edges, list(graph), found$trees[[block]], roots, match(names(roots), names)), recursive = FALSE
-    )
+    own <- unlist(Map(tree_edges, list(graph), found$trees[[block]], 1, match(names(roots), names)), recursive = FALSE)
     # The likeliest data of any edge set the scale, so that none underflows.
     top <- fold_all(graph, "maximum", c(-1e300, unique(lapply(own, `[[`, "loglik"))))
-    weights <- lapply(own, function(edge) {
-      fold(graph, "multiply", edge$chance, fold(graph, "exp", fold(graph, "subtract", edge$loglik, top)))
-    })
+    fits <- lapply(own, function(edge) fold(graph, "exp", fold(graph, "subtract", edge$loglik, top)))
+    weights <- Map(function(edge, fit) {
+      fold_all(graph, "multiply", list(roots[[max(edge$from, 1, na.rm = TRUE)]], edge$chance, fit))
+    }, own, fits)
+    nodes <- function(values) vapply(values, function(value) block_node(graph, for_each_class(axis, value)), 0L)
     to <- match(vapply(own, `[[`, "", "to"), names)
     sums <- lapply(seq_along(names), function(state) fold_all(graph, "add", c(0, weights[to == state])))
     total <- for_each_class(axis, fold_all(graph, "add", sums))
@@ -43,8 +43,8 @@ marginal_model <- function(axis, conditioned) {
     ends <- lapply(sums, function(sum) fold(graph, "divide", sum, fold(graph, "maximum", total, 1e-300)))
     edges[[block]] <- list(
       from = vapply(own, `[[`, 0L, "from"), to = to, draws = do.call(rbind, lapply(own, `[[`, "draws")),
-      numbers = program$detail[found$blocks[[block]]$draws],
-      weights = vapply(weights, function(weight) block_node(graph, for_each_class(axis, weight)), 0L)
+      numbers = program$detail[found$blocks[[block]]$draws], weights = nodes(weights), fits = nodes(fits),
+      chances = nodes(lapply(own, `[[`, "chance"))
     )
     graph$in_step <- TRUE
     if (block == "start") {
@@ -57,7 +57,8 @@ marginal_model <- function(axis, conditioned) {
   }
   list(
     graph = graph, model = list(program = program), data = conditioned$data, inputs = conditioned$inputs, terms = terms,
-    priors = program$outputs + 1L, edges = edges, agents = axis$n
+    priors = utils::head(program$outputs, length(conditioned$priors)) + 1L, edges = edges, agents = axis$n,
+    kept = program$outputs[seq_along(program$outputs) > length(conditioned$priors)] + 1L
   )
 }
 
