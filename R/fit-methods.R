@@ -4,11 +4,11 @@
 #' budget at t = 0, named `mean_income[location]`. For an [agent_model()] they are the
 #' variables of `start` that depend on a draw, up to 5,000 numbers, but for those of agents who are counted.
 #'
-#' `logLik()` is the likelihood at the draw of highest posterior density, since
-#' posterior means can lie off a curved ridge. Its degrees of freedom count the
-#' coefficients. It can compare fits of one method; [labm_compare()] is the better
-#' tool. For an `agent_model()` it is exact where agents' states can be summed out, and
-#' otherwise a particle filter's estimate, or `NA` if no filter can follow them.
+#' For an `agent_model()`, `logLik()` is the maximum over the parameters, within the range of their priors. Hidden
+#' states and agents' own effects are integrated out: see [labm_compare()]. Its `df` counts the parameters, and its
+#' attribute `mcse` is its Monte Carlo error. So `AIC()` and `BIC()` agree with those of `glm()`, and of lme4 and msm.
+#' An EM fit's is at its own point. A housing fit's is at the draw of highest posterior density, since posterior means
+#' can lie off a curved ridge, and its `df` counts the coefficients.
 #'
 #' @param object,x A fit from [fit_labm()].
 #' @param parm Character or integer vector: which coefficients. All by default.
@@ -88,8 +88,9 @@ residuals.labm_fit <- function(object, ...) {
 #' @rdname labm_fit
 #' @export
 logLik.labm_fit <- function(object, ...) {
-  df <- length(coef(object, ...))
-  structure(sum(fit_loglik(object)), df = df, nobs = nobs(object), class = "logLik")
+  check_no_dots(...)
+  found <- fit_scores(check_fit(object, "object"), "loglik")
+  structure(found$loglik$value, df = found$df, nobs = nobs(object), mcse = found$loglik$error, class = "logLik")
 }
 
 #' @rdname labm_fit
@@ -138,12 +139,13 @@ tidy.labm_fit <- function(x, level = conf.level, ..., conf.int = TRUE, conf.leve
 #' @rdname labm_fit
 #' @export
 glance.labm_fit <- function(x, ...) {
-  loglik <- logLik(x, ...)
+  check_no_dots(...)
+  found <- fit_scores(check_fit(x, "x"), c("loglik", if (!is_point_estimate(x)) "elpd"))
   table <- x$diagnostics$table
   extreme <- function(f, values) if (all(is.na(values))) NA_real_ else f(values, na.rm = TRUE)
   data.frame(
-    method = x$method, algorithm = x$algorithm, fit_sizes(x), nobs = attr(loglik, "nobs"),
-    logLik = as.numeric(loglik), elpd = if (!is_point_estimate(x)) sum(fit_elpd(x)) else NA_real_,
+    method = x$method, algorithm = x$algorithm, fit_sizes(x), nobs = nobs(x),
+    logLik = found$loglik$value, elpd = if (!is_point_estimate(x)) found$elpd$value else NA_real_,
     max_rhat = extreme(max, table$rhat), min_ess = extreme(min, table$ess_bulk)
   )
 }

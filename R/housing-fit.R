@@ -149,10 +149,24 @@ score_result.labm_model <- function(x, truth) {
 }
 
 #' @export
-fit_loglik.labm_model <- function(fit) labm_loglik(fit)$loglik
+fit_scores.labm_model <- function(fit, wanted) {
+  list(
+    loglik = if ("loglik" %in% wanted) list(value = sum(labm_loglik(fit)$loglik)), df = ncol(fit_draws(fit)),
+    elpd = list(value = sum(fit$elpd), error = if ("evidence" %in% wanted) elpd_error(fit), running = cumsum(fit$elpd)),
+    evidence = no_score
+  )
+}
 
-#' @export
-fit_elpd.labm_model <- function(fit) c(fit$elpd)
+# From the scores of four parts of the draws.
+elpd_error <- function(fit) {
+  chosen <- plan_paths(fit, 0.9)$chosen
+  scores <- vapply(split(chosen, ceiling(4 * seq_along(chosen) / length(chosen))), function(at) {
+    fit$draws[c("parameters", "residents")] <- lapply(fit$draws[c("parameters", "residents")], take_steps, at)
+    fit$draws$points <- fit$draws$points[, at, drop = FALSE]
+    sum(follow_fit(fit, 0.9, default_threads())$elpd)
+  }, 0)
+  stats::sd(scores) / 2
+}
 
 #' @export
 fit_sizes.labm_model <- function(fit) {

@@ -16,8 +16,7 @@ counts_method <- function() {
     remedy = function(fit) "Check the fit with recovery_experiment(), or try method = \"simulation\"."
   )
   utils::modifyList(inner, list(
-    run = fit_counts, follow = follow_counts, forecast = forecast_counts,
-    likelihood = function(fit, ...) filtered_likelihood(as_counts(fit), ..., all = TRUE)
+    run = fit_counts, follow = follow_counts, forecast = forecast_counts
   ))
 }
 

@@ -6,10 +6,10 @@
 # * `sample(fit, conditioned, threads, start)`: the draws, and what diagnose() reads;
 # * `revise(fit, conditioned, threads)`: NULL, or a control to start again with.
 drawing_method <- function(..., roles, sample, redrawn = function(problem) problem$redrawn,
-                           revise = function(...) NULL, likelihood = filtered_likelihood) {
+                           revise = function(...) NULL) {
   new_method(
     ...,
-    run = fit_by_draws, follow = follow_draws, forecast = forecast_draws, likelihood = likelihood, roles = roles,
+    run = fit_by_draws, follow = follow_draws, forecast = forecast_draws, has_likelihood = TRUE, roles = roles,
     sample = sample, redrawn = redrawn, revise = revise
   )
 }
@@ -82,23 +82,4 @@ forecast_draws <- function(recipe, level, threads, continue = continue_runs) {
   result <- shape_summaries(summaries, model, recipe$horizon, level)
   result$mean$origin <- future$origin
   result
-}
-
-# Whatever the method, the start's parameters are held at the fit's draws, and a particle filter on the model as
-# written integrates out the rest. So the scores of two fits condition on the same things. Draws that only start a
-# state are integrated out too, unless `all` are held.
-filtered_likelihood <- function(fit, chosen, threads, all = FALSE) {
-  own <- conditioned_fit(fit)$sites
-  placed <- own[own$role == "point" & !own$in_step & own$kind == "continuous", ]
-  roles <- function(sites) {
-    few <- !all && any(sites$in_step) && sum(sites$count[!sites$in_step]) <= 20
-    held <- !sites$in_step & sites$number %in% placed$number & (!few | particle_parameters(fit$model, sites))
-    ifelse(held, "point", "draw")
-  }
-  conditioned <- condition_model(fit$model, data_table(fit$trace, fit$model), roles)
-  sites <- conditioned$sites[conditioned$sites$role == "point", ]
-  rows <- site_inputs_at(placed[match(sites$number[order(sites$before)], placed$number), ])
-  likelihood <- particle_likelihood(as_process(conditioned, conditioned$terms), threads)
-  likelihood$exact <- !any(conditioned$sites$role == "draw")
-  c(likelihood, list(points = fit$draws$points[rows, if (length(rows) > 0) chosen else chosen[1], drop = FALSE]))
 }

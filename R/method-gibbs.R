@@ -10,7 +10,7 @@ gibbs_method <- function() {
       rest <- if (nrow(problem$blocks) == 0) "nothing blocks the gradient for the rest" else "the rest are few"
       paste("the discrete hidden draws can be redrawn exactly, and", rest)
     },
-    roles = gradient_roles, sample = sample_discrete, revise = exact_count_control, likelihood = summed_likelihood,
+    roles = gradient_roles, sample = sample_discrete, revise = exact_count_control,
     describe = function(fit, draws) {
       sprintf(
         "Posterior by redrawing the discrete states exactly, in %s%s: %s", count_text(fit$diagnostics$groups, "group"),
@@ -67,20 +67,4 @@ sample_discrete <- function(fit, conditioned, threads, start) {
     )
   }
   with_disagreement(sample)
-}
-
-# Where no two agents share a term, their states are summed out exactly, or with little noise.
-summed_likelihood <- function(fit, chosen, threads) {
-  conditioned <- conditioned_fit(fit)
-  conditioned$priors <- list()
-  posterior <- discrete_posterior(conditioned, threads)
-  if (!posterior$independent || any(conditioned$sites$in_step[conditioned$sites$role == "point"])) {
-    return(filtered_likelihood(fit, chosen, threads))
-  }
-  # The sums are measured from values that are possible at the same point.
-  run <- function(points, ...) {
-    list(loglik = run_sweeps(posterior, points, fit$draws$held[, chosen, drop = FALSE], 0, threads)$by_step)
-  }
-  likelihood <- new_likelihood(posterior$size, posterior$cost, TRUE, run)
-  c(likelihood, list(points = fit$draws$points[, chosen, drop = FALSE]))
 }

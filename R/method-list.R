@@ -16,7 +16,7 @@ labm_methods <- function() {
 # * `follow(fit, level, threads)` and `forecast(recipe, level, threads)`: see follow_fit() and run_forecast();
 # * `describe(fit, draws)`, `notes(fit)`: sentences on how it was made. `draws` is one on its draws;
 # * `problems(diagnostics)` and `remedy(fit)`: what is wrong with a fit, in plain words, and what to do;
-# * `likelihood(fit, chosen, threads)`: from new_likelihood(), with the chosen draws as its `points`, or NULL;
+# * `has_likelihood`: whether its draws are points of a conditioned model, as integrated_likelihood() needs;
 # * `treatment`: what summary() says becomes of discrete draws, if they are not redrawn;
 # * `together(problems, threads)`: the fields of several fits, if they can share their work.
 new_method <- function(name, label, controls, obstacle, run, follow, forecast, describe, ..., point_estimate = FALSE) {
@@ -26,7 +26,7 @@ new_method <- function(name, label, controls, obstacle, run, follow, forecast, d
     forecast = forecast, describe = describe, point_estimate = point_estimate
   )
   stopifnot(is.list(controls), vapply(method[4:8], is.function, NA))
-  optional <- list(reason = none, notes = none, problems = none, remedy = none, likelihood = none)
+  optional <- list(reason = none, notes = none, problems = none, remedy = none, has_likelihood = FALSE)
   c(method, utils::modifyList(optional, list(...)))
 }
 

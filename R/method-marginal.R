@@ -10,10 +10,6 @@ marginal_method <- function() {
     controls = list(marginal = c("chains", "draws", "paths", "counts")), obstacle = marginal_obstacle,
     reason = function(problem) "the agents never meet, so each one's states can be summed out",
     treatment = "summed out", roles = function(sites, fit) ifelse(is_parameter(sites), "point", "given"), sample = NULL,
-    likelihood = function(fit, chosen, threads) {
-      marginal <- sum_out_agents(condition_model(fit$model, data_table(fit$trace, fit$model), count_roles))
-      c(marginal_likelihood(marginal, FALSE, threads), list(points = fit$draws$points[, chosen, drop = FALSE]))
-    },
     describe = function(fit, draws) {
       paste(
         "Posterior by importance sampling, with each agent summed out by the forward algorithm:", worth_text(fit, draws)

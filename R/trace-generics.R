@@ -53,9 +53,16 @@ fit_draws <- function(fit, all = FALSE) UseMethod("fit_draws", kind_of(fit))
 # the same; and functions for their `table()`, with the observed values as `estimate`, and for their `count()`.
 observations <- function(fit) UseMethod("observations", kind_of(fit))
 
-# The terms of the log-likelihood and of the expected log predictive density.
-fit_loglik <- function(fit) UseMethod("fit_loglik", kind_of(fit))
-fit_elpd <- function(fit) UseMethod("fit_elpd", kind_of(fit))
+# The degrees of freedom as `df`, and those that are `wanted` of "loglik", "elpd" and "evidence". Each has a `value` and
+# its Monte Carlo `error`. The second has terms too: a `running` total, and perhaps those of independent `units`.
+fit_scores <- function(fit, wanted) UseMethod("fit_scores", kind_of(fit))
+
+# Draw x term: log-likelihoods that can each be left out, or NULL.
+pointwise_loglik <- function(fit) UseMethod("pointwise_loglik", kind_of(fit))
+
+#' @export
+pointwise_loglik.default <- function(fit) NULL
+
 fit_sizes <- function(fit) UseMethod("fit_sizes", kind_of(fit))
 
 # What summary() holds besides the coefficients.

@@ -2,24 +2,56 @@
 % Please edit documentation in R/fit-compare.R
 \name{labm_compare}
 \alias{labm_compare}
+\alias{loo.labm_fit}
 \title{Compare hypotheses about one trace}
 \usage{
 labm_compare(...)
+
+loo.labm_fit(x, ...)
 }
 \arguments{
-\item{...}{Two or more fits from \code{\link[=fit_labm]{fit_labm()}}, preferably named.}
+\item{...}{Two or more fits from \code{\link[=fit_labm]{fit_labm()}}, preferably named. For \code{loo()}, arguments of \code{\link[loo:loo]{loo::loo()}}.}
+
+\item{x}{A fit of an \code{\link[=agent_model]{agent_model()}}.}
 }
 \value{
-A data frame, best fit first, with \code{model}, \code{elpd}, its \code{difference}
-from the best and that difference's \code{std_error}.
+A data frame, best fit first, with \code{model}, \code{elpd}, its \code{difference} from the best, that difference's
+\code{std_error}, and the \code{evidence}. \code{elpd_mcse} and \code{evidence_mcse} are Monte Carlo errors. If they could change the
+order, there is a warning of class \code{labm_warning_comparison}.
 }
 \description{
-Scores fits of the same data by their expected log predictive
-density, estimated by the WAIC from each location's one-step predictions.
-For an \code{\link[=agent_model]{agent_model()}} the predictions are of each whole step, by a particle filter.
-No prediction uses its own period's data. Higher is better. A difference of under about two standard errors is weak
-evidence. Fits by \code{"em"} or \code{"simulation"} have no such score.
+Scores fits of the same data by their expected log predictive density (\code{elpd}), and by their log marginal likelihood
+(\code{evidence}). Higher is better. A difference in \code{elpd} of under about two standard errors is weak evidence. The
+\code{evidence} of two models differs by their log Bayes factor, so it also judges their priors. Fits by \code{"em"} or
+\code{"simulation"} have neither score: compare those with \code{\link[=labm_backtest]{labm_backtest()}}.
 }
+\details{
+\code{elpd} is the WAIC (Watanabe 2010) of one-step predictions, none of which uses its own period's data. A housing
+fit's are of each location, and it has no \code{evidence}.
+}
+\section{What is integrated out}{
+
+An \code{\link[=agent_model]{agent_model()}}'s parameters are the continuous draws of its \code{start}, but for the first values of hidden states,
+and for random effects. Those are draws of several values that share a drawn scale or shape, and draws of over 20
+values, unless they are coefficients, as in \code{X \%*\% b}. All but the parameters is integrated out:\tabular{lll}{
+   What is hidden \tab How \tab \code{elpd} \cr
+   states of agents who never meet, or counts with two states \tab the forward algorithm \tab WAIC \cr
+   up to three effects for each agent \tab adaptive Gauss-Hermite quadrature \tab DIC \cr
+   states of agents who meet, and are each seen \tab a particle filter that is guided agent by agent \tab DIC \cr
+   a few values at each step \tab the bootstrap particle filter \tab WAIC \cr
+   up to 600 continuous values \tab importance sampling from the Laplace approximation \tab DIC \cr
+   large counts \tab the fit's own approximation, with a message \tab as it allows \cr
+}
+
+
+Where a method gives no one-step predictions, the deviance information criterion (DIC) estimates the same quantity,
+with the variance of the log-likelihood as its penalty (Gelman et al. 2013). Filters run twice, so that their noise
+is not taken for that variance. The \code{evidence} is by importance sampling.
+
+\code{loo::loo()} leaves out one agent at a time where agents are independent given the parameters, and otherwise the
+prediction of one step.
+}
+
 \examples{
 trace <- simulate(labm_model(bid_exponent = 1), seed = 1)
 rule <- function(exponent) {
@@ -29,6 +61,11 @@ rule <- function(exponent) {
 labm_compare(richer_wins = rule(1), lottery = rule(0))
 }
 \references{
+Gelman, A. et al. (2013). \emph{Bayesian Data Analysis}, third edition, section 7.2.
+
+Rimella, L., Jewell, C. and Fearnhead, P. (2023). Approximating optimal SMC proposal distributions in
+individual-based epidemic models. \emph{Statistica Sinica}.
+
 Watanabe, S. (2010). Asymptotic equivalence of Bayes cross
 validation and widely applicable information criterion in singular learning
 theory. \emph{Journal of Machine Learning Research}, 11.

@@ -72,11 +72,11 @@ budget at t = 0, named \code{mean_income[location]}. For an \code{\link[=agent_m
 variables of \code{start} that depend on a draw, up to 5,000 numbers, but for those of agents who are counted.
 }
 \details{
-\code{logLik()} is the likelihood at the draw of highest posterior density, since
-posterior means can lie off a curved ridge. Its degrees of freedom count the
-coefficients. It can compare fits of one method; \code{\link[=labm_compare]{labm_compare()}} is the better
-tool. For an \code{agent_model()} it is exact where agents' states can be summed out, and
-otherwise a particle filter's estimate, or \code{NA} if no filter can follow them.
+For an \code{agent_model()}, \code{logLik()} is the maximum over the parameters, within the range of their priors. Hidden
+states and agents' own effects are integrated out: see \code{\link[=labm_compare]{labm_compare()}}. Its \code{df} counts the parameters, and its
+attribute \code{mcse} is its Monte Carlo error. So \code{AIC()} and \code{BIC()} agree with those of \code{glm()}, and of lme4 and msm.
+An EM fit's is at its own point. A housing fit's is at the draw of highest posterior density, since posterior means
+can lie off a curved ridge, and its \code{df} counts the coefficients.
 }
 \examples{
 fit <- fit_labm(simulate(labm_model(), seed = 1), seed = 1)

@@ -146,6 +146,7 @@ weigh_runs <- function(case, data, runs) {
   scope <- new.env(parent = list2env(constants, parent = many_runs(runs)))
   values <- list()
   ancestor <- seq_len(runs)
+  evidence <- 0
   moving <- intersect(case$hidden, c("ill", "level", "age", "stage", "load"))
   for (time in 0:case$steps) {
     lines <- list(case$start, case$step)[[1 + (time > 0)]]
@@ -158,6 +159,7 @@ weigh_runs <- function(case, data, runs) {
       if (sum(weight) == 0) {
         return(list(effective = 0))
       }
+      evidence <- evidence + log(mean(weight))
       kept <- findInterval((seq_len(runs) - stats::runif(1)) / runs, cumsum(weight) / sum(weight)) + 1
       list2env(lapply(as.list(scope), kept_runs, kept), scope)
       values <- lapply(values, kept_runs, kept)
@@ -169,7 +171,8 @@ weigh_runs <- function(case, data, runs) {
     run_lines_at(case$step, future, case$steps + 1:2)
     named_values_of(future, c("ill", "y"), when)
   }, list(NULL, case$scenario), c("baseline", "scenario"))
-  list(values = c(values, futures[[1]], futures[[2]]), effective = runs^2 / sum(tabulate(ancestor)^2))
+  effective <- runs^2 / sum(tabulate(ancestor)^2)
+  list(values = c(values, futures[[1]], futures[[2]]), effective = effective, evidence = evidence)
 }
 
 run_lines_at <- function(lines, scope, times) {
@@ -198,10 +201,10 @@ reference_posterior <- function(case, enough = 2500) {
   }
   mean <- lapply(found$values, function(x) colMeans(cbind(x)))
   sd <- Map(function(x, mean) sqrt(pmax(colMeans(cbind(x)^2) - mean^2, 0)), found$values, mean)
-  list(mean = mean, sd = sd, effective = found$effective)
+  c(list(mean = mean, sd = sd), found[c("effective", "evidence")])
 }
 
-# A fit with its two forecasts, and whether any of them `warned`; or the `error`.
+# A fit with its evidence and its two forecasts, and whether any of them `warned`; or the `error`.
 fit_case <- function(case, ...) {
   warned <- character()
   note <- function(warning) {
@@ -213,6 +216,7 @@ fit_case <- function(case, ...) {
       model <- case_model(case)
       fit <- fit_labm(case_trace(case), model, ..., seed = 1)
       list(
+        evidence = labm:::fit_scores(fit, "evidence")$evidence$value,
         fit = fit, scenario = predict(fit, 2, 4000, model = do.call(update, c(list(model), case$scenario)), seed = 1)
       )
     })),
@@ -242,6 +246,7 @@ judge_case <- function(case, exact = reference_posterior(case), ...) {
   worst <- if (is.null(found$error)) worst_gap(found, exact) else list(gap = NA, where = "")
   data.frame(
     model = case$label, algorithm = c(found$fit[["filter"]], found$fit$algorithm, "")[1], worst,
+    evidence_gap = abs(c(found$evidence, NA)[1] - exact$evidence),
     warned = length(found$warned) > 0,
     said = c(found$error, found$warned, "")[1], failed = !is.null(found$error)
   )

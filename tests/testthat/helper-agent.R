@@ -98,3 +98,11 @@ boarding_school <- c(1, 6, 26, 73, 222, 293, 258, 236, 191, 124, 69, 26, 11, 4)
 source(system.file("bench", "exact.R", package = "labm"), local = TRUE)
 
 drawing <- function(code, ...) agent_model(..., step = call("<-", quote(y), code), observed = "y")
+
+# The maximum of a log-likelihood whose parameters are positive.
+highest <- function(loglik, start) {
+  height <- function(x) max(suppressWarnings(loglik(start * exp(x))), -1e9, na.rm = TRUE)
+  stats::optim(
+    c(0 * start, 0), function(x) x[length(x)]^2 - height(x[-length(x)]), control = list(reltol = 1e-10)
+  )$value * -1
+}

@@ -22,7 +22,9 @@ test_that("one model scores the same under either algorithm", {
   for (seed in 1:3) {
     trace <- simulate(labm_model(), seed = seed)
     fit <- function(algorithm) quick_fit(trace, control = quick(algorithm = algorithm, draws = 500, paths = 1000))
-    table <- labm_compare(nuts = fit("nuts"), laplace = fit("laplace"))
+    table <- suppressWarnings(
+      labm_compare(nuts = fit("nuts"), laplace = fit("laplace")), classes = "labm_warning_comparison"
+    )
     expect_lt(abs(table$difference[2]), max(1, 3 * table$std_error[2]))
   }
 })

@@ -56,17 +56,16 @@ test_that("the default fit has the exact posterior, whether the counts are found
   expect_equal(vapply(fits, `[[`, "", "filter"), c("forward", "particle"))
   for (fit in fits) {
     expect_true(all(total_gaps(fit, exact) < c(0.15, 0.1)))
-    best <- fit$draws$parameters[fit$best, ]
-    expect_lt(abs(logLik(fit) - total_logliks$reported(cases, 30, best[["catching"]], best[["recovery"]])), 0.1)
+    most <- highest(function(x) total_logliks$reported(cases, 30, x[1], x[2]), coef(fit)[c("catching", "recovery")])
+    expect_lt(abs(logLik(fit) - most), 0.2)
   }
   expect_lt(max(abs(rowSums(fits[[1]]$steps$ill) - fits[[2]]$steps$ill)), 0.4)
   sales <- totals_trace("buyers")
   fit <- fit_labm(sales, totals$buyers(), seed = 1)
   expect_true(all(total_gaps(fit, total_posterior("buyers", sales$steps$sales, 500)) < c(0.1, 0.07)))
-  highest <- max(
-    do.call(mapply, c(list(total_logliks$buyers, list(sales$steps$sales), 500), asplit(fit$draws$parameters, 2)))
+  expect_lt(
+    abs(logLik(fit) - highest(function(x) total_logliks$buyers(sales$steps$sales, 500, x[1], x[2]), coef(fit))), 0.01
   )
-  expect_lt(highest - logLik(fit), 0.1)
   expect_equal(rowSums(fit$steps$owns), cumsum(sales$steps$sales))
 })
 

@@ -7,9 +7,8 @@ test_that("lasting traits, switches, masks and jumps have their exact posteriors
     gaps <- posterior_gaps(fit, exact_posterior(name, trace))
     expect_lt(max(gaps["mean", ]), 0.2, label = name)
     expect_near(gaps["sd", ], 1, 0.15, label = name)
-    best <- as.list(fit$draws$parameters[fit$best, names(truth[[name]]), drop = FALSE]) |>
-      setNames(names(truth[[name]]))
-    expect_equal(c(logLik(fit)), do.call(exact_logliks[[name]], c(list(trace$steps), best)))
+    loglik <- function(x) do.call(exact_logliks[[name]], c(list(trace$steps), as.list(x)))
+    expect_lt(abs(logLik(fit) - highest(loglik, coef(fit)[names(truth[[name]])])), 0.01, label = name)
   }
   expect_output(print(fit), "redrawing the discrete states exactly.*labm chose method = \"bayes\"")
 })

@@ -7,7 +7,7 @@ test_that("agents who never meet are summed out, with the exact posterior and li
   expect_equal(fit$algorithm, "marginal")
   gaps <- posterior_gaps(fit, exact_posterior("switches", trace))
   expect_lt(max(gaps["mean", ], abs(gaps["sd", ] - 1)), 0.06)
-  expect_equal(c(logLik(fit)), exact_logliks$switches(trace$steps, fit$draws$parameters[[fit$best, "waking"]]))
+  expect_lt(abs(logLik(fit) - highest(function(x) exact_logliks$switches(trace$steps, x), coef(fit)[["waking"]])), 0.01)
 })
 
 test_that("three states with gaps and a covariate have the smoother's chances, in either spelling", {

@@ -27,7 +27,7 @@ test_that("every way to write an adoption that is seen has the binomial likeliho
     fit <- quick_fit(agent_trace(has = has), model, control = quick(draws = 500))
     expect_equal(fit$algorithm, "nuts")
     expect_equal(summary(model)$hidden$variable, "beta")
-    expect_equal(c(logLik(fit)), loglik(fit$draws$parameters[[fit$best]]))
+    expect_lt(abs(logLik(fit) - highest(loglik, fit$start$beta)), 0.001)
     expect_lt(abs(fit$start$beta - weighted.mean(grid, exp(vapply(grid, loglik, 0)))), 0.02)
     expect_equal(fit$steps$has, has)
     if (!is.null(fit$steps$age)) expect_equal(fit$steps$age, apply(has, 2, cumsum))

@@ -14,12 +14,12 @@ test_that("the reference agrees with a posterior that is known", {
 })
 
 for (first in c(1, 13, 25)) {
-  test_that(paste("the default fit and its forecasts are right on random models, from number", first), {
+  test_that(paste("the default fit, its evidence and its forecasts are right on random models, from number", first), {
     if (first > 13) skip_unless_long()
     found <- withr::with_preserve_seed(
       do.call(rbind, lapply(first + 0:11, function(seed) judge_case(random_case(seed))))
     )
-    expect_equal(found$model[found$failed | found$warned | found$gap > 0.3], character())
+    expect_equal(found$model[found$failed | found$warned | found$gap > 0.3 | !found$evidence_gap < 0.3], character())
   })
 }
 
