@@ -4,6 +4,7 @@
 
 #include <R_ext/Applic.h>
 
+#include "inference/pool.h"
 #include "inference/sampler.h"
 #include "inference/whiten.h"
 #include "r/memory.h"
@@ -26,10 +27,32 @@ static target arg_whitened(SEXP normal, target inner) {
   return whitened_target(w);
 }
 
+static target arg_single(SEXP args) {
+  return Rf_isNull(arg_get(args, "program")) ? arg_housing_target(args)
+                                             : arg_program_target(args);
+}
+
+static target arg_pool(SEXP args) {
+  SEXP list = arg_get(args, "parts");
+  const size_t count = (size_t)Rf_xlength(list);
+  const size_t size = arg_count(args, "size", 1, INT_MAX);
+  arg_require(TYPEOF(list) == VECSXP && count > 0, "parts");
+  pool_part *const parts = scratch(count, 1, sizeof(pool_part));
+  for (size_t k = 0; k < count; k++) {
+    SEXP own = VECTOR_ELT(list, (R_xlen_t)k);
+    parts[k].target = arg_single(own);
+    parts[k].weight = arg_number(own, "weight", -1e9, 1);
+    parts[k].place = arg_indices(own, "place", parts[k].target.size, size);
+  }
+  const size_t values = pool_values(parts, count);
+  return pool_target(
+      parts, count, size,
+      values > 0 ? arg_indices(args, "first_held", values, INT_MAX) : NULL);
+}
+
 static target arg_target(SEXP args) {
-  const target p = Rf_isNull(arg_get(args, "program"))
-                       ? arg_housing_target(args)
-                       : arg_program_target(args);
+  const target p =
+      Rf_isNull(arg_get(args, "parts")) ? arg_single(args) : arg_pool(args);
   SEXP normal = arg_get(args, "whitening");
   return Rf_isNull(normal) ? p : arg_whitened(normal, p);
 }
@@ -209,7 +232,7 @@ static SEXP run_chains(SEXP args) {
 }
 
 SEXP r_sweeps(SEXP args) {
-  const target p = arg_program_target(args);
+  const target p = arg_target(args);
   runner run = arg_runner(args);
   arg_require(p.discrete != NULL, "groups");
   sweeps s = {.count = arg_count(args, "count", 1, 10000000),
