@@ -15,26 +15,58 @@ settle_fit.labm_agent_model <- function(settings, trace) {
   replace(settings, "estimate", list(character()))
 }
 
-# The problem, with the `method` that is to fit it and the `reason` for that. Of the trace, only the observed
+# The problems, with the one `method` that is to fit them and the `reason` for that. Of a trace, only the observed
 # variables are read.
-pose_problem <- function(settings) {
-  problem <- new_problem(settings$model, data_table(settings$trace, settings$model), settings$control, settings$trace)
-  method <- choose_method(problem, if (settings$method_given) settings$method)
-  if (!settings$method_given && method$name != settings$method && is_translated(settings$model)) {
+pose_problems <- function(each, shared = NULL) {
+  problems <- for_each_trace(each, function(own) {
+    data <- data_table(own$trace, own$model)
+    problem <- new_problem(own$model, data, own$control, own$trace, shared = shared)
+    if (!is.null(problem$conditioned)) check_support(problem$conditioned)
+    check_reach(problem$model, data)
+    problem
+  })
+  asked <- each[[1]]
+  method <- choose_method(problems, if (asked$method_given) asked$method)
+  if (!asked$method_given && method$name != asked$method && is_translated(asked$model)) {
     inform_labm("The fit takes method = \"%s\", since %s.", method$name, method$reason)
   }
-  c(problem, list(method = method$name, algorithm = names(method$controls)[1], reason = method$reason))
+  lapply(problems, c, list(method = method$name, algorithm = names(method$controls)[1], reason = method$reason))
 }
 
 #' @export
-run_fit.labm_agent_model <- function(model, trace, settings, start) {
+run_fit.labm_agent_model <- function(model, trace, settings, start) run_problems(list(settings), NULL, start)[[1]]
+
+#' @export
+run_shared.labm_agent_model <- function(each, shared) {
+  for_each_trace(each, function(own) check_sharable(own$model, shared))
+  run_problems(each, shared, NULL)
+}
+
+check_sharable <- function(model, shared) {
+  ids <- if (is_translated(model)) start_sites(model)
+  owners <- site_names(model, list(line = model$program$line[ids], number = ids))
+  drawn <- if (is_translated(model)) {
+    setdiff(owners, owners[is_discrete_op(model$program$op[ids])])
+  } else {
+    drawn_names(model)
+  }
+  for (name in setdiff(shared, setdiff(drawn, model$observed))) {
+    stop_argument(
+      "`shared` names `%s`, which is no hidden continuous draw of the model's `start`.", name,
+      remedy = if (length(drawn) > 0) sprintf("Choose from %s.", list_text(drawn))
+    )
+  }
+}
+
+run_problems <- function(each, shared, start) {
   repeat {
-    problem <- pose_problem(settings)
-    result <- method_of(problem)$run(problem, settings$threads, start)
-    if (is.null(result$revised)) {
-      return(finished_result(result, problem))
+    problems <- pose_problems(each, shared)
+    results <- method_of(problems[[1]])$run(problems, each[[1]]$threads, start)
+    revised <- Find(length, lapply(results, `[[`, "revised"))
+    if (is.null(revised)) {
+      return(Map(finished_result, results, problems))
     }
-    settings$control <- result$revised
+    each <- lapply(each, replace, "control", list(revised))
     start <- NULL
   }
 }

@@ -109,7 +109,7 @@ check_constants <- function(constants) {
 new_agent_model <- function(model, constants, env, trusted = FALSE) {
   told <- model$plain
   model <- keep_scope(model, constants, env)
-  model[c("program", "lines", "plain", "sizes", "matched", "unobservable", "summed")] <- NULL
+  model[c("program", "lines", "plain", "sizes", "matched", "unobservable", "summed", "shared")] <- NULL
   model$format <- format_version
   class(model) <- "labm_agent_model"
   found <- if (is_function_model(model)) NULL else tryCatch(translate(model), labm_untranslated = identity)

@@ -18,7 +18,7 @@ city_posterior <- function(conditioned, locations, threads) {
 }
 
 #' @export
-fit_bayes.labm_city_model <- function(model, trace, settings, start) {
+pose_bayes.labm_city_model <- function(model, trace, settings, start) {
   threads <- settings$threads
   control <- housing_control(trace, model, settings, FALSE)
   setting <- city_setting(trace, model, settings$estimate, settings$prior)
@@ -27,13 +27,31 @@ fit_bayes.labm_city_model <- function(model, trace, settings, start) {
   posterior <- with_workspace(city_posterior(conditioned, ncol(trace$price), threads), threads)
   modes <- find_modes(posterior, list(if (length(start) == posterior$size) start else numeric(posterior$size)), threads)
   check_likelihood(modes)
-  sample <- draw_posterior(posterior, modes, control, threads)
+  finish <- function(sample) {
+    finish_city(
+      sample, conditioned, setting$trace, list(model = model, trace = trace, prior = settings$prior), control, threads
+    )
+  }
+  sharing <- function(names) {
+    numbers <- code$program$detail[shared_ids(code, names)]
+    list(
+      rows = parameter_rows(conditioned, numbers),
+      prior = as_core(conditioned, prior_terms(conditioned, numbers), steps = 0),
+      terms = model[setdiff(names, "bid_exponent")]
+    )
+  }
+  list(posterior = posterior, modes = modes, control = control, finish = finish, sharing = sharing)
+}
+
+finish_city <- function(sample, conditioned, data, given, control, threads) {
+  model <- given$model
+  trace <- given$trace
   fit <- c(sample[c("algorithm", "centre", "best")], list(
-    code = code, data = setting$trace, key = draw_key(), draws = sample[c("points", "chains")]
+    code = conditioned$model, data = data, key = draw_key(), draws = sample[c("points", "chains")]
   ))
   fit$draws <- c(label_city_draws(fit, conditioned, model, threads), fit$draws)
   whole <- c(fit, list(
-    trace = trace, control = control, format = format_version, prior = settings$prior, given_model = model,
+    trace = trace, control = control, format = format_version, prior = given$prior, given_model = model,
     model = fitted_city(model, fit$draws$parameters, nrow(trace$price))
   ))
   market <- follow_market(whole, 0.9, threads)

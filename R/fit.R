@@ -29,9 +29,16 @@
 #' Missing values are predicted from the model. `vignette("models")` and
 #' `vignette("own-model")` state the methods.
 #'
+#' @section Shared parameters:
+#' With `shared`, a list of traces has one posterior, and every fit has the same draws of what is shared. The traces may
+#' differ in their lengths, sizes and constants. A draw that is not shared but rests on shared ones, as in
+#' `rate <- rlnorm(1, level, spread)`, is partially pooled. Every method but the EM can do this. Its cost is in
+#' proportion to the traces, except that a particle filter also needs more particles for more traces.
+#'
 #' @param trace A [housing trace][labm_trace], an [agent_trace()], or a list of traces.
 #' @param model A model, or `NULL` for the trace's own, or failing that for
-#'   [suggest_model()]'s. An auction model stands for its learnable counterpart.
+#'   [suggest_model()]'s. An auction model stands for its learnable counterpart. A list of traces may have a list of
+#'   models, which is matched by its names if both have them.
 #' @param method String: `"bayes"`, `"em"`, `"particle"` or `"simulation"`.
 #' @param estimate Character vector of a housing model's parameters to learn along
 #'   with the state and the noise, from `"bid_exponent"`, `"alpha"`, `"beta"`,
@@ -41,6 +48,8 @@
 #' @param prior A [labm_prior()], for a housing model under `"bayes"`.
 #' @param control A [labm_control()].
 #' @inheritParams simulate.labm_model
+#' @param shared Character vector, for a list of traces: the continuous draws of `start` that they all share. For
+#'   housing, any of `"bid_exponent"`, `"alpha"`, `"beta"`, `"delta"`, `"nu"` and `"shares"`.
 #' @param object A fit.
 #' @param ... Arguments of `fit_labm()` to change for the refit.
 #'
@@ -80,35 +89,17 @@
 #' @export
 fit_labm <- function(trace, model = NULL, method = c("bayes", "em", "particle", "simulation"), estimate,
                      prior = labm_prior(), control = labm_control(), seed = NULL,
-                     threads = getOption("labm.threads", 2)) {
-  settings <- fit_settings(model, method, estimate, prior, control, threads)
-  if (!is.list(trace) || is.object(trace)) {
-    return(with_seed(seed, fit_trace(check_any_trace(trace), settings)))
+                     threads = getOption("labm.threads", 2), shared = NULL) {
+  several <- is.list(trace) && !is.object(trace)
+  settings <- fit_settings(if (!several) model, method, estimate, prior, control, threads)
+  if (length(shared) > 0 && (!several || !is.character(shared) || anyNA(shared))) {
+    stop_argument("`shared` must name draws of the model, and is for a list of traces.")
   }
-  for (i in seq_along(trace)) {
-    check_any_trace(trace[[i]], sprintf("trace[[%d]]", i))
-  }
-  with_seed(seed, fit_together(trace, settings) %||% map_jobs(trace, fit_trace, settings, label = "Fitting traces"))
-}
-
-# The fits of traces of one model whose method lets them share their work, or NULL.
-fit_together <- function(traces, settings) {
-  models <- lapply(traces, function(trace) settings$model %||% trace$model)
-  if (length(traces) < 2 || !is_agent_model(models[[1]]) || !all(vapply(models, identical, NA, models[[1]]))) {
-    return(NULL)
-  }
-  settings$model <- models[[1]]
-  first <- quietly(pose_problem(settle_fit(settings, traces[[1]])))
-  together <- method_of(first)$together
-  each <- if (!is.null(together)) lapply(traces, function(trace) quietly(settle_fit(settings, trace)))
-  if (!is.null(together) && all(vapply(each, function(own) identical(own$model, each[[1]]$model), NA))) {
-    quietly(
-      Map(
-        function(own, result) new_fit(finished_result(result, c(own, first["reason"])), own), each,
-        together(each, settings$threads)
-      )
-    )
-  }
+  with_seed(seed, if (several) {
+    fit_list(trace, models_for(trace, model), unique(shared), settings)
+  } else {
+    fit_trace(check_any_trace(trace), settings)
+  })
 }
 
 fit_methods <- eval(formals(fit_labm)$method)
@@ -160,6 +151,12 @@ new_fit <- function(result, settings) {
 update.labm_fit <- function(object, trace = object$trace, ..., seed = NULL) {
   check_fit(object, "object")
   check_any_trace(trace)
+  if (!is.null(object[["shared"]])) {
+    stop_argument(
+      "`object` shares draws with other traces' fits, which a refit of it alone would lose.",
+      remedy = "Give all the traces to fit_labm(), with `shared`."
+    )
+  }
   changes <- list(...)
   check_choices(rlang::names2(changes), "...", setdiff(names(formals(fit_settings)), "..."))
   kept <- object[c("method", "control")]

@@ -34,8 +34,13 @@ run_fit.labm_model <- function(model, trace, settings, start) {
     )
     result <- without_hindsight(list(mean = result), list(model = model, trace = seen))$mean
   } else {
-    result <- fit_bayes(model, seen, settings, start)
+    posed <- pose_bayes(model, seen, settings, start)
+    result <- posed$finish(draw_posterior(posed$posterior, posed$modes, posed$control, settings$threads))
   }
+  housing_result(result, model, seen)
+}
+
+housing_result <- function(result, model, seen) {
   # The mark tells predict() which model a scenario was derived from.
   result$model$fitted <- TRUE
   c(result, list(given_model = model, misfit = housing_misfit(result, seen)))

@@ -6,7 +6,9 @@ model_kind.labm_model <- function(model) c(if (is_city_model(model)) "labm_city_
 #' @export
 check_any_model.labm_model <- function(model, arg = "model") check_model(model, arg)
 
-fit_bayes <- function(model, trace, settings, start) UseMethod("fit_bayes", kind_of(model))
+# The `posterior`, its `modes` and the settled `control`. `finish(sample)` makes the fit's fields. `sharing(names)` has
+# those parameters' `rows` of a point, their `prior`, and its `terms`, which are the same if the prior is.
+pose_bayes <- function(model, trace, settings, start) UseMethod("pose_bayes", kind_of(model))
 
 simulate_runs <- function(model, runs, steps, residents, price, threads) UseMethod("simulate_runs", kind_of(model))
 

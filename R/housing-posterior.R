@@ -15,21 +15,29 @@ core_posterior <- function(trace, model, estimate, prior) {
 }
 
 #' @export
-fit_bayes.labm_model <- function(model, trace, settings, start) {
+pose_bayes.labm_model <- function(model, trace, settings, start) {
   threads <- settings$threads
   size <- dim(trace$price)
   control <- housing_control(trace, model, settings, (size[1] - 1) * size[2] <= 5000 && size[2] <= 150)
   found <- choose_start(trace, model, settings$estimate, settings$prior, start, threads)
-  sample <- draw_posterior(found$posterior, found$modes[1], control, threads)
-  draws <- label_draws(found$posterior, sample, model, threads)
-  fit <- c(sample[c("algorithm", "centre", "best")], list(
-    model = fitted_model(model, draws$parameters, size[1]), trace = trace, draws = draws, control = control,
-    key = draw_key()
-  ))
-  fit$diagnostics <- diagnose(fit_draws(fit), sample)
-  paths <- follow_fit(fit, 0.9, threads)
-  fit$trace <- fit$control <- NULL
-  c(paths$mean, fit, paths[c("intervals", "elpd")])
+  posterior <- found$posterior
+  finish <- function(sample) {
+    draws <- label_draws(posterior, sample, model, threads)
+    fit <- c(sample[c("algorithm", "centre", "best")], list(
+      model = fitted_model(model, draws$parameters, size[1]), trace = trace, draws = draws, control = control,
+      key = draw_key()
+    ))
+    fit$diagnostics <- diagnose(fit_draws(fit), sample)
+    paths <- follow_fit(fit, 0.9, threads)
+    fit$trace <- fit$control <- NULL
+    c(paths$mean, fit, paths[c("intervals", "elpd")])
+  }
+  sharing <- function(names) {
+    at <- which(parameter_fields(model)[posterior$position + 1] %in% names)
+    rows <- posterior$size - length(posterior$position) + at
+    list(rows = rows, prior = normal_prior(rows, posterior$size), terms = posterior$centre[at])
+  }
+  list(posterior = posterior, modes = found$modes[1], control = control, finish = finish, sharing = sharing)
 }
 
 housing_modes <- function(posterior, start, threads) {

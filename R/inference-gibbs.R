@@ -4,7 +4,7 @@
 # * `owner`: a factor of the variable that each value is drawn for;
 # * `first_held`: values to search from, which need not be possible;
 # * `group_count`, and `independent`: whether no two share a term;
-# * `groups`: those as the C core takes them, and `regroup(budget)`, which makes them anew.
+# * `groups`: those as the C core takes them, for a `budget`. `regroup(budget)` gives the fields that change with it.
 
 # The nanoseconds that a fit plans for: to do better than is needed, and to do what is needed.
 gibbs_effort <- c(spare = 8e9, most = 6e11)
@@ -20,7 +20,8 @@ sample_gibbs <- function(posterior, control, judge, threads) {
     return(now)
   }
   plan <- plan_gibbs(posterior, rowMeans(now$counts), control)
-  posterior$groups <- posterior$regroup(plan$budget)
+  regrouped <- posterior$regroup(plan$budget)
+  posterior[names(regrouped)] <- regrouped
   posterior$first_held <- now$held[, 1]
   metric <- first_metric(posterior, now$points[, 1], threads)
   effort <- function(plan) plan$cost * control$chains * (plan$warmup + plan$draws * plan$thin)
@@ -78,11 +79,11 @@ join_chains <- function(sample, kept, more) {
 # `counts` are those of one sweep.
 plan_gibbs <- function(posterior, counts, control) {
   work <- counts[1]
-  budget <- posterior$groups$budget
+  budget <- posterior$budget
   thinned <- counts[3] / posterior$group_count
   if (thinned > 0.5) {
     budget <- max(path_budget[1], min(budget, floor(budget * 3e6 / work)))
-    work <- work * budget / posterior$groups$budget
+    work <- work * budget / posterior$budget
   }
   may_leap <- posterior$independent && posterior$size %in% seq_len(gibbs_dense_size)
   # Given the values, a transition of a few coordinates takes a few gradients.

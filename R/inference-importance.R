@@ -128,7 +128,8 @@ weigh_points <- function(run, modes, wanted, most) {
     counts <- c(counts, own)
     more <- run(points)
     found <- list(
-      points = cbind(found$points, points), total = c(found$total, more$total), seeds = cbind(found$seeds, more$seeds)
+      points = cbind(found$points, points), total = c(found$total, more$total), seeds = cbind(found$seeds, more$seeds),
+      whole = cbind(found$whole, more$whole %||% points)
     )
     logs <- mode_densities(used, found$points, log = TRUE)
     top <- logs[cbind(seq_len(nrow(logs)), max.col(logs, "first"))]

@@ -1,13 +1,13 @@
 # A likelihood, however it is computed, as samplers and scores take it:
 #
 # * `size`: the coordinates of a point;
-# * `cost`: the nanoseconds of one particle, or of the whole if it is `exact`;
+# * `cost`: the nanoseconds of one particle, or of the whole if it is `exact`, for one of its `parts`;
 # * `run(points, particles, paths)`: for each column of `points`, each step's `loglik` from the start on. An estimate
 #   also has each step's `effective` particles, the particles `lost` to faults, and the `seeds` of so many paths.
-new_likelihood <- function(size, cost, exact, run) {
+new_likelihood <- function(size, cost, exact, run, parts = 1) {
   totalled <- function(...) {
     found <- run(...)
     c(found, list(total = colSums(found$loglik)))
   }
-  list(size = size, cost = cost, exact = exact, run = totalled)
+  list(size = size, cost = cost, exact = exact, run = totalled, parts = parts)
 }

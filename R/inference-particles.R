@@ -121,7 +121,7 @@ sample_particles <- function(likelihood, control, threads) {
     return(modes[[1]])
   }
   particles <- control$particles %||% choose_particles(likelihood, modes[[1]]$best[, 1], most)
-  announce_time(filters * particles * likelihood$cost, min(threads, control$chains))
+  announce_time(filters * particles * likelihood$cost * likelihood$parts, min(threads, control$chains))
   # Each chain starts in a mode of its own, or from a point that the first round of the search liked.
   points <- do.call(cbind, Map(function(mode, chain) {
     mode$best[, min(ncol(mode$best), chain + (chain %% 2 == 0) * ncol(mode$best) %/% 2)]

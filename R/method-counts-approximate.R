@@ -17,84 +17,105 @@ may_approximate <- function(problem, counted) {
     all(hidden$kind == "count", !hidden$binary, hidden$in_step | !hidden$id %in% static_nodes(model))
 }
 
-weigh_approximately <- function(fit, counted, data, threads) {
-  agents <- fit$model
-  fit$filter <- "moment"
-  pose <- function(counted) {
-    fit$model <- counted$model %||% agents
-    conditioned <- conditioned_fit(fit)
-    list(
-      fit = fit, conditioned = conditioned, counted = counted,
-      likelihood = approximation(conditioned, counted, data, threads)
-    )
+weigh_approximately <- function(parts, threads) {
+  pose <- function(bands = NULL) {
+    posed <- lapply(parts, function(part) {
+      finer <- isTRUE(part$counted$banded) && !is.null(bands)
+      part <- with_filter(part, "moment", if (finer) count_agents(part$fit$model, bands) else part$counted)
+      c(part, list(filter = approximation(part$conditioned, part$counted, part$data, threads)))
+    })
+    pool <- new_pool(lapply(posed, `[[`, "conditioned"))
+    filters <- lapply(posed, `[[`, "filter")
+    c(list(parts = posed, pool = pool), pool_for_weighing(filters, filters, pool$packing))
   }
-  found <- pose(counted)
-  announce_time(600 * found$likelihood$cost, threads)
-  modes <- approximate_modes(found$likelihood)
-  if (length(modes) == 0) {
+  found <- pose()
+  announce_time(600 * found$likelihood$cost * length(parts), threads)
+  found$modes <- guide_modes(found$guide)
+  if (length(found$modes) == 0) {
     return(NULL)
   }
-  report <- list()
-  # Bands are doubled until twice as many would hardly move the mode.
-  for (bands in c(12, 24, 48)[isTRUE(counted$banded)]) {
-    finer <- pose(count_agents(agents, bands))
-    report$band_shift <- sqrt(sum(standard_score(finer$likelihood, modes[[1]])^2))
-    if (isTRUE(report$band_shift < 0.3) || finer$likelihood$cost > weighing_effort[["most"]] / 200) break
-    found <- finer
-    modes <- Filter(
-      length, lapply(modes, function(mode) newton_mode(function(x) finer$likelihood$run(x)$total, mode$centre))
-    )
-  }
+  if (any(unlist(lapply(parts, function(part) part$counted$banded)))) found <- with_finer_bands(found, pose)
   likelihood <- found$likelihood
   affordable <- weighing_effort[["spare"]] / likelihood$cost
   wanted <- max(wanted_draws[["least"]], min(wanted_draws[["spare"]], affordable))
-  weighed <- weigh_points(likelihood$run, modes, wanted, 10 * wanted)
+  weighed <- weigh_points(likelihood$run, found$modes, wanted, 10 * wanted)
   if (weighed$effective < wanted_draws[["least"]] / 2) {
     return(NULL)
   }
-  report$check <- score_check(found, modes[[1]], data, max(30, min(100, affordable %/% (2 * likelihood$size))), threads)
-  chosen <- resample(weighed$weights, min(fit$control$chains * fit$control$draws, if (affordable < 400) 600))
-  sample <- weighed_sample(weighed, chosen, report)
-  sample$terms <- with_seed(1, likelihood$run(cbind(modes[[1]]$centre)))$loglik
-  # The bias that the runs show is taken out (Kuk 1995), but for what their own noise could have made.
-  bias <- report$check$bias * pmax(1 - (report$check$spread / report$check$bias)^2 / report$check$runs, 0)
-  sample$points <- sample$points - drop(modes[[1]]$root %*% replace(bias, !is.finite(bias), 0))
-  c(found, list(sample = c(sample, list(held = smoothed_counts(found, sample$points, max(30, affordable / 4))))))
+  control <- parts[[1]]$fit$control
+  chosen <- resample(weighed$weights, min(control$chains * control$draws, if (affordable < 400) 600))
+  sample <- weighed_sample(weighed, chosen, list(band_shift = found$band_shift))
+  sample$terms <- with_seed(1, likelihood$run(cbind(found$modes[[1]]$centre)))$loglik
+  sample <- calibrated(sample, found, weighed, max(30, min(100, affordable %/% (2 * likelihood$size))), threads)
+  list(parts = found$parts, samples = Map(function(sample, part) {
+    c(sample, list(held = smoothed_counts(part, sample$points, max(30, affordable / 4))))
+  }, split_pool(sample, found$pool), found$parts))
 }
 
-# The gradient at a mode, in deviations: how far Newton's method would move from there. Other data have an information
-# of their own, which sets their deviations.
-standard_score <- function(likelihood, mode, data = NULL) {
-  steps <- 0.5 * mode$root
-  points <- mode$centre + cbind(steps, -steps, 0)
-  terms <- if (is.null(data)) likelihood$run(points)$loglik else likelihood$run(
-    points, data = data
-  )$loglik[-1, , drop = FALSE]
-  rises <- matrix(colSums(terms)[-ncol(points)] - sum(terms[, ncol(points)]), ncol = 2)
+# Bands are doubled until twice as many would hardly move the mode.
+with_finer_bands <- function(found, pose) {
+  for (bands in c(12, 24, 48)) {
+    finer <- pose(bands)
+    mode <- found$modes[[1]]
+    shift <- sqrt(sum(standard_score(function(points) finer$guide$run(points)$total, mode$centre, mode$root)^2))
+    if (isTRUE(shift < 0.3) || finer$guide$cost > weighing_effort[["most"]] / 200) break
+    moved <- lapply(found$modes, function(mode) newton_mode(function(x) finer$guide$run(x)$total, mode$centre))
+    found <- c(finer, list(modes = Filter(length, moved)))
+  }
+  c(found, band_shift = shift)
+}
+
+# The gradient at a point, in the deviations that its curvature gives: how far Newton's method would move from there.
+standard_score <- function(density, centre, root) {
+  heights <- density(centre + cbind(0, root, -root) / 2)
+  rises <- matrix(heights[-1] - heights[1], ncol = 2)
   (rises[, 1] - rises[, 2]) / sqrt(pmax(-4 * rowSums(rises), 1))
 }
 
-# On data from the model itself a true likelihood's score has a mean of 0, and the information as its variance. The
-# `bias` and the `spread` of the approximation's are in posterior deviations, so they should be about 0 and at most 1.
-score_check <- function(found, mode, data, runs, threads) {
-  conditioned <- condition_model(found$fit$model, data + NA, count_roles)
-  model <- conditioned$model
-  table <- observed_table(model)
+# On data from the model itself a true likelihood's score has a mean of 0, and the information as its variance. So in
+# posterior deviations the approximation's `bias` and `spread` should be about 0 and 1. The draws are moved against the
+# first (Kuk 1995) and stretched by the second (Shaby 2014), but for what the runs' own noise could have made.
+calibrated <- function(sample, found, weighed, runs, threads) {
+  mode <- found$modes[[1]]
+  moved <- seq_along(mode$centre)
+  centre <- replace(weighed$whole[, which.max(weighed$total)], moved, mode$centre)
+  root <- rbind(mode$root, matrix(0, length(centre) - length(moved), length(moved)))
+  places <- found$pool$packing$places
+  data <- Map(function(part, place) replicated_tables(part, centre[place], runs, threads), found$parts, places)
+  scores <- matrix(vapply(seq_len(runs), function(run) {
+    standard_score(function(points) {
+      Reduce(`+`, Map(function(part, place, own) {
+        colSums(part$filter$run(points[place, , drop = FALSE], data = own[[run]])$loglik[-1, , drop = FALSE])
+      }, found$parts, places, data))
+    }, centre, root)
+  }, mode$centre), ncol = runs)
+  check <- list(runs = runs, bias = rowMeans(scores), spread = row_sd(scores))
+  bias <- check$bias * pmax(1 - (check$spread / check$bias)^2 / runs, 0)
+  nearest <- max.col(mode_densities(found$modes, sample$points[moved, , drop = FALSE], log = TRUE), "first")
+  gaps <- t(
+    t(sample$points[moved, , drop = FALSE]) - apply(sample$points[moved, , drop = FALSE], 1, stats::ave, nearest)
+  )
+  change <- (pmax(check$spread, 1) - 1) * forwardsolve(mode$root, gaps) - bias
+  sample$points <- sample$points + root %*% replace(change, !is.finite(change), 0)
+  sample$filtering$check <- check
+  sample
+}
+
+# Tables of data from runs at one point, with the gaps that the part's own have.
+replicated_tables <- function(part, point, runs, threads) {
+  conditioned <- condition_model(part$fit$model, part$data + NA, count_roles)
+  table <- observed_table(conditioned$model)
+  table <- table[table$in_step, ]
   core <- as_core(conditioned, outputs = table$id)
-  values <- run_batch(new_batch(core, rep(1, runs), list(points = cbind(mode$centre))), NULL, threads)
-  scores <- vapply(seq_len(runs), function(run) {
-    own <- data
-    for (i in which(table$in_step)) {
-      own[table$before[i] + seq_len(table$size[i]), -1] <- t(matrix(values[[i]][, run], core$steps))
-    }
-    standard_score(found$likelihood, mode, own + 0 * data)
-  }, mode$centre)
-  scores <- matrix(scores, ncol = runs)
-  list(runs = runs, bias = rowMeans(scores), spread = row_sd(scores))
+  values <- run_batch(new_batch(core, rep(1, runs), list(points = cbind(point))), NULL, threads)
+  lapply(seq_len(runs), function(run) {
+    drawn <- do.call(rbind, lapply(values, function(x) t(matrix(x[, run], core$steps))))
+    `[<-`(part$data, rep(table$before, table$size) + sequence(table$size), -1, drawn) + 0 * part$data
+  })
 }
 
 # For each point, whole counts from the smoother at the nearest of at `most` so many points.
-smoothed_counts <- function(found, points, most) {
+smoothed_counts <- function(part, points, most) {
   scaled <- t(points / pmax(row_sd(points), 1e-300))
   picked <- unique(round(seq(1, ncol(points), length.out = min(most, ncol(points) / 10))))
   nearest <- max.col(
@@ -102,16 +123,15 @@ smoothed_counts <- function(found, points, most) {
       rowSums(scaled[picked, , drop = FALSE]^2) / 2, each = nrow(scaled)
     ), "first"
   )
-  sites <- found$conditioned$sites
-  sites <- sites[sites$role == "given", ]
+  sites <- subset_role(part$conditioned, "given")
   sites <- sites[order(sites$in_step), ]
-  steps <- ncol(found$conditioned$data) - 1
+  steps <- ncol(part$data) - 1
   stepping <- rep(sites$in_step, sites$size)
   # The filter gives one step's draws after another's, and a replicate holds one draw's steps after another's.
   order <- order(c(rep(0, sum(!stepping)), rep(rep(seq_len(nrow(sites)), sites$size)[stepping], steps)))
   held <- matrix(0L, length(order), ncol(points))
   for (k in unique(nearest)) {
-    values <- found$likelihood$run(points[, picked[k], drop = FALSE], paths = sum(nearest == k))$values
+    values <- part$filter$run(points[, picked[k], drop = FALSE], paths = sum(nearest == k))$values
     first <- values[seq_len(sum(!stepping)), , drop = FALSE]
     later <- aperm(
       array(values[sum(!stepping) + seq_len(sum(stepping) * steps), ], c(sum(stepping), steps, ncol(values))),

@@ -3,21 +3,20 @@
 # look. Both are exact. Where neither can follow the counts, the approximation stands, and is checked on new runs.
 
 counts_method <- function() {
-  inner <- drawing_method(
+  drawing_method(
     "bayes", "importance sampling on counts",
     controls = list(importance = c("chains", "draws", "paths", "particles", "counts")), obstacle = counts_obstacle,
     reason = function(problem) {
-      if (is.list(
-        problem$counted()
-      )) "the agents can be counted by class and state" else "a few hidden counts add up to a state"
+      if (is.list(problem$counted())) {
+        "the agents can be counted by class and state"
+      } else {
+        "a few hidden counts add up to a state"
+      }
     },
-    treatment = "filtered as counts", roles = count_roles, sample = NULL, describe = counts_text, notes = counts_notes,
-    problems = counts_problems,
+    treatment = "filtered as counts", roles = count_roles, run = fit_counts, follow = follow_counts,
+    forecast = forecast_counts, describe = counts_text, notes = counts_notes, problems = counts_problems,
     remedy = function(fit) "Check the fit with recovery_experiment(), or try method = \"simulation\"."
   )
-  utils::modifyList(inner, list(
-    run = fit_counts, follow = follow_counts, forecast = forecast_counts
-  ))
 }
 
 counts_obstacle <- function(problem) {
@@ -29,31 +28,41 @@ counts_obstacle <- function(problem) {
   choices <- sites$kind == "choice" & sites$size != length(if (is.list(counted)) counted$class)
   text <- if (!is.list(counted) && !is_count_process(problem)) {
     counted
-  } else if (sum(sites$count[is_parameter(sites)]) > 20) {
-    "it has more than 20 parameters"
+  } else if (sum(sites$count[is_parameter(sites)]) > most_weighed) {
+    sprintf("it has more than %d parameters", most_weighed)
   } else if (any(choices | sites$op == "distinct")) {
     "a hidden choice is not an agent's own"
   }
   cannot(text %||% problem$control$unweighable, telling = FALSE)
 }
 
-fit_counts <- function(problem, threads, start) {
-  counted <- if (is.list(problem$counted())) problem$counted()
-  data <- data_table(problem$trace, problem$model)
-  check_support(problem$conditioned)
-  check_reach(problem$model, data)
-  fit <- problem[c("model", "trace", "control", "method", "algorithm")]
-  found <- weigh_forward(fit, counted, data, threads) %||% weigh_exactly(fit, counted, data, threads)
-  if (is.null(found$sample) && may_approximate(problem, counted)) {
-    found <- weigh_approximately(fit, counted, data, threads)
+# Each way of weighing gives NULL, or the `parts` as it has posed them, and a `sample` for each.
+fit_counts <- function(problems, threads, start) {
+  parts <- lapply(problems, function(problem) {
+    list(
+      fit = problem[c("model", "trace", "control", "method", "algorithm")], data = problem$conditioned$data,
+      counted = if (is.list(problem$counted())) problem$counted()
+    )
+  })
+  found <- weigh_forward(parts, threads) %||% weigh_exactly(parts, threads)
+  if (is.null(found) && all(mapply(may_approximate, problems, lapply(parts, `[[`, "counted")))) {
+    found <- weigh_approximately(parts, threads)
   }
-  if (is.null(found$sample)) {
-    return(unweighable(problem, "no filter can follow the counts"))
+  if (is.null(found)) {
+    return(unweighable(problems[[1]], "no filter can follow the counts"))
   }
-  result <- finish_draws(found$fit, found$conditioned, found$sample, threads)
-  result["misfit"] <- list(unexpected_text(found$sample$terms, problem$conditioned) %||% result$misfit)
-  result$filter <- found$fit$filter
-  if (!is.null(found$counted)) to_agents(c(result, list(counted = found$counted)), problem$model) else result
+  Map(function(part, sample, problem) {
+    result <- finish_draws(part$fit, part$conditioned, sample, threads)
+    result["misfit"] <- list(unexpected_text(sample$terms, problem$conditioned) %||% result$misfit)
+    result$filter <- part$fit$filter
+    if (!is.null(part$counted)) to_agents(c(result, list(counted = part$counted)), problem$model) else result
+  }, found$parts, found$samples, problems)
+}
+
+# The part with its fit made one of the `counted` model, if there is one, by this `filter`.
+with_filter <- function(part, filter, counted = part$counted) {
+  part$fit[c("model", "filter")] <- list(counted$model %||% part$fit$model, filter)
+  replace(part, c("counted", "conditioned"), list(counted, conditioned_fit(part$fit)))
 }
 
 # The moment filter for the parameters of a conditioned model, which may be that of the agents themselves.
@@ -66,36 +75,38 @@ approximation <- function(conditioned, counted, data, threads) {
   )
 }
 
-approximate_modes <- function(likelihood) {
-  newton_modes(function(points) likelihood$run(points)$total, likelihood$size, if (likelihood$cost < 2e6) 4 else 2)
-}
-
-# The `sample` by a particle filter, if one is affordable. Where classes are bands, or save nothing, the filter runs on
-# the agents.
-weigh_exactly <- function(fit, counted, data, threads) {
-  agents <- any(is.null(counted), counted$banded, 3 * length(counted$group) > length(counted$class))
-  fit[c("model", "filter")] <- list(if (agents) fit$model else counted$model, "particle")
-  filters <- 3 * wanted_draws[["least"]]
-  most <- weighing_effort[["most"]] / filters / program_cost(core_program(fit$model$program, ncol(data) - 1))
+# By a particle filter, if one is affordable. Where classes are bands, or save nothing, the filter runs on the agents.
+weigh_exactly <- function(parts, threads) {
+  counted <- lapply(parts, function(part) {
+    if (!any(part$counted$banded, 3 * length(part$counted$group) > length(part$counted$class))) part$counted
+  })
+  costs <- mapply(function(part, counted) {
+    program_cost(core_program((counted$model %||% part$fit$model)$program, ncol(part$data) - 1))
+  }, parts, counted)
+  most <- weighing_effort[["most"]] / (3 * wanted_draws[["least"]]) / mean(costs)
   if (most < 100) {
     return(NULL)
   }
-  conditioned <- conditioned_fit(fit)
-  likelihood <- particle_likelihood(as_process(conditioned, c(conditioned$terms, conditioned$priors)), threads)
-  sample <- if (likelihood$size == 0) {
-    smooth_particles(likelihood, fit$control)
+  posed <- Map(with_filter, parts, "particle", counted)
+  pool <- new_pool(lapply(posed, `[[`, "conditioned"))
+  filters <- lapply(pool$parts, function(own) particle_likelihood(as_process(own, c(own$terms, own$priors)), threads))
+  control <- parts[[1]]$fit$control
+  sample <- if (pool$inputs == 0) {
+    smooth_particles(filters[[1]], control)
   } else {
-    modes <- approximate_modes(approximation(conditioned, counted, data, threads))
-    weigh_particles(likelihood, modes, min(floor(most), 20000), fit$control, threads)
+    guides <- Map(function(own, part) approximation(own, part$counted, part$data, threads), pool$parts, parts)
+    weigh_particles(pool_for_weighing(filters, guides, pool$packing), min(floor(most), 20000), control, threads)
   }
   sound <- all(!is.null(sample$points), sample$filtering$loglik_sd < 3, sample$filtering$distinct >= 30)
-  if (sound) list(fit = fit, conditioned = conditioned, counted = if (!agents) counted, sample = sample)
+  if (sound) list(parts = posed, samples = split_pool(sample, pool))
 }
 
-weigh_particles <- function(likelihood, modes, most, control, threads) {
+weigh_particles <- function(pooled, most, control, threads) {
+  modes <- guide_modes(pooled$guide)
   if (length(modes) == 0) {
     return(NULL)
   }
+  likelihood <- pooled$likelihood
   centre <- modes[[1]]$centre
   particles <- control$particles %||% choose_particles(likelihood, centre, most, 0.6)
   report <- filter_report(likelihood$run(matrix(centre, likelihood$size, 16), particles), particles)
@@ -104,19 +115,23 @@ weigh_particles <- function(likelihood, modes, most, control, threads) {
   }
 }
 
-# The same by the forward algorithm, or NULL.
-weigh_forward <- function(fit, counted, data, threads) {
-  likelihood <- if (!is.null(counted)) forward_likelihood(counted, data, threads)
-  if (is.null(likelihood) || likelihood$cost > weighing_effort[["most"]] / 2000) {
+weigh_forward <- function(parts, threads) {
+  filters <- lapply(
+    parts, function(part) if (!is.null(part$counted)) forward_likelihood(part$counted, part$data, threads)
+  )
+  if (any(lengths(filters) == 0) || mean(vapply(filters, `[[`, 0, "cost")) > weighing_effort[["most"]] / 2000) {
     return(NULL)
   }
-  fit[c("model", "filter")] <- list(counted$model, "forward")
-  conditioned <- conditioned_fit(fit)
-  modes <- if (likelihood$size > 0) approximate_modes(likelihood)
-  sample <- if (length(modes) > 0) weigh_paths(likelihood, 1, modes, fit$control, threads)
+  parts <- lapply(parts, with_filter, "forward")
+  pool <- new_pool(lapply(parts, `[[`, "conditioned"))
+  pooled <- pool_for_weighing(filters, filters, pool$packing)
+  modes <- if (pool$inputs > 0) guide_modes(pooled$guide)
+  sample <- if (length(modes) > 0) weigh_paths(pooled$likelihood, 1, modes, parts[[1]]$fit$control, threads)
   if (!is.null(sample)) {
-    sample$held <- forward_counts(sample$seeds, counted, conditioned$sites[conditioned$sites$role == "given", ])
-    list(fit = fit, conditioned = conditioned, counted = counted, sample = sample[names(sample) != "seeds"])
+    list(parts = parts, samples = Map(function(sample, part) {
+      sample$held <- forward_counts(sample$seeds, part$counted, subset_role(part$conditioned, "given"))
+      sample[names(sample) != "seeds"]
+    }, split_pool(sample, pool), parts))
   }
 }
 
@@ -137,7 +152,7 @@ counts_notes <- function(fit) {
     if (!is.null(counted)) classes_text(counted),
     if (!is.null(check)) {
       sprintf(
-        "On %d runs of the model it had a bias of up to %.1f deviations, since corrected, and %.1f times its spread.",
+        "On %d runs of the model its bias was up to %.1f deviations and its spread %.1f times. Both are corrected.",
         check$runs, max(abs(check$bias)), max(check$spread)
       )
     }

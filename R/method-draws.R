@@ -3,14 +3,14 @@
 
 # * `roles(sites, fit)`: what becomes of each hidden draw: see condition_model();
 # * `redrawn(problem)`: the ids that `roles` then finds in the fit;
-# * `sample(fit, conditioned, threads, start)`: the draws, and what diagnose() reads;
+# * `sample(fits, pool, threads, start)`: the draws for a pool from new_pool(), and what diagnose() reads;
 # * `revise(fit, conditioned, threads)`: NULL, or a control to start again with.
-drawing_method <- function(..., roles, sample, redrawn = function(problem) problem$redrawn,
-                           revise = function(...) NULL) {
+drawing_method <- function(..., roles, run = fit_by_draws, follow = follow_draws, forecast = forecast_draws,
+                           redrawn = function(problem) problem$redrawn, revise = function(...) NULL) {
   new_method(
     ...,
-    run = fit_by_draws, follow = follow_draws, forecast = forecast_draws, has_likelihood = TRUE, roles = roles,
-    sample = sample, redrawn = redrawn, revise = revise
+    run = run, follow = follow, forecast = forecast, has_likelihood = TRUE, roles = roles, redrawn = redrawn,
+    revise = revise
   )
 }
 
@@ -19,14 +19,13 @@ conditioned_fit <- function(fit, replicas = FALSE) {
   condition_model(fit$model, data_table(fit$trace, fit$model), function(sites) roles(sites, fit), replicas)
 }
 
-fit_by_draws <- function(problem, threads, start) {
-  method <- method_of(problem)
-  fit <- problem[c("model", "trace", "control", "method", "algorithm", "blocks")]
-  fit["redrawn"] <- list(method$redrawn(problem))
-  conditioned <- conditioned_fit(fit)
-  check_support(conditioned)
-  check_reach(fit$model, problem$conditioned$data)
-  finish_draws(fit, conditioned, method$sample(fit, conditioned, threads, start), threads)
+fit_by_draws <- function(problems, threads, start) {
+  method <- method_of(problems[[1]])
+  fits <- lapply(problems, function(problem) {
+    c(problem[c("model", "trace", "control", "method", "algorithm", "blocks")], list(redrawn = method$redrawn(problem)))
+  })
+  pool <- new_pool(lapply(fits, conditioned_fit))
+  Map(finish_draws, fits, pool$parts, split_pool(method$sample(fits, pool, threads, start), pool), threads)
 }
 
 finish_draws <- function(fit, conditioned, sample, threads) {

@@ -38,7 +38,9 @@ em_roles <- function(sites, fit) {
   replace(role, sites$certain, "mean")
 }
 
-sample_em <- function(fit, conditioned, threads, start) {
+sample_em <- function(fits, pool, threads, start) {
+  fit <- fits[[1]]
+  conditioned <- only_part(pool)
   control <- agent_em_control(fit$control)
   em <- em_programs(fit, conditioned, control, threads)
   points <- matrix(0, conditioned$inputs, control$restarts)

@@ -50,6 +50,7 @@ tell_unused <- function(fit) {
 fit_notes <- function(fit) {
   c(
     if (!is.null(fit$reason)) sprintf("labm chose method = \"%s\", since %s.", fit$method, fit$reason),
+    if (!is.null(fit[["shared"]])) sprintf("It shares %s with other traces.", list_text(fit$shared, quote = FALSE)),
     method_of(fit)$notes(fit), modes_text(fit)
   )
 }

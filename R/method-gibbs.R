@@ -43,23 +43,25 @@ gibbs_problems <- function(found) {
   )
 }
 
-sample_discrete <- function(fit, conditioned, threads, start) {
-  posterior <- discrete_posterior(conditioned, threads)
-  if (posterior$size > gibbs_dense_size) warn_if_blocked(fit$blocks)
+sample_discrete <- function(fits, pool, threads, start) {
+  posterior <- pooled_discrete(pool, threads)
+  for (fit in fits[posterior$size > gibbs_dense_size]) warn_if_blocked(fit$blocks)
   with_disagreement <- function(sample) {
     sample$sweeping <- c(sample$sweeping, held_disagreement(sample$held, posterior$owner, sample$chains))
     sample
   }
   judge <- function(sample) {
-    fit$draws <- sample[c("points", "held", "chains")]
-    fit$key <- c(1L, 1L)
-    found <- diagnose(start_draws(fit, conditioned, threads), with_disagreement(sample))
+    draws <- Map(function(fit, conditioned, own) {
+      start_draws(c(fit, list(draws = own, key = c(1L, 1L))), conditioned, threads)
+    }, fits, pool$parts, split_pool(sample, pool))
+    found <- diagnose(do.call(cbind, draws), with_disagreement(sample))
     sizes <- c(Inf, found$table$ess_bulk, found$table$ess_tail, 5 / found$between, 2 * found$totals[, "ess_bulk"])
     rhat <- max(1, found$table$rhat, found$totals[, "rhat"], na.rm = TRUE)
     if (rhat > 1.3 || found$stuck > 0) 0 else min(sizes, if (rhat > 1.05) 100, na.rm = TRUE)
   }
-  sample <- sample_gibbs(posterior, fit$control, judge, threads)
+  sample <- sample_gibbs(posterior, fits[[1]]$control, judge, threads)
   if (!is.null(sample$failed)) {
+    conditioned <- only_part(pool)
     posterior$program$outputs <- posterior$program$terms
     stop_at_term(
       conditioned, posterior,

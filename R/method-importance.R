@@ -10,7 +10,7 @@ wanted_draws <- c(spare = 1500, usual = 450, least = 100)
 weigh_paths <- function(likelihood, particles, modes, control, threads, report = list()) {
   cost <- particles * likelihood$cost
   wanted <- affordable_draws(cost)
-  announce_time(min(3 * wanted * cost, 2 * weighing_effort[["most"]]), threads)
+  announce_time(min(3 * wanted * cost, 2 * weighing_effort[["most"]]) * likelihood$parts, threads)
   paths <- 4
   run <- function(points) likelihood$run(points, particles, paths)
   weighed <- weigh_points(run, modes, wanted, min(30 * wanted, 2 * weighing_effort[["most"]] / cost))
@@ -28,7 +28,7 @@ weighed_sample <- function(weighed, chosen, report) {
   noisy <- isTRUE(report$loglik_sd > 0.01)
   best <- which.max(if (noisy) mode_densities(list(weighed$highest), points) else weighed$total[chosen])
   list(
-    points = points, chains = 1, best = best,
+    points = weighed$whole[, chosen, drop = FALSE], chains = 1, best = best,
     filtering = c(report, list(effective = weighed$effective, filters = length(weighed$weights), modes = weighed$modes))
   )
 }
@@ -39,7 +39,7 @@ affordable_draws <- function(cost) {
 
 unweighable <- function(problem, reason) {
   inform_labm("The fit starts again by another method, since %s.", reason)
-  list(revised = replace(problem$control, "unweighable", reason))
+  list(list(revised = replace(problem$control, "unweighable", reason)))
 }
 
 worth_text <- function(fit, draws) {
@@ -47,4 +47,8 @@ worth_text <- function(fit, draws) {
   if (is.null(found$filters)) draws else sprintf(
     "%s Their weights are worth %.0f independent ones.", draws, found$effective
   )
+}
+
+guide_modes <- function(guide, starts = if (guide$cost < 2e6) 4 else 2) {
+  newton_modes(function(points) guide$run(points, 1)$total, guide$size, starts)
 }

@@ -12,7 +12,8 @@ labm_methods <- function() {
 # * `controls`: for each `algorithm` that its fits may have, the settings that it reads;
 # * `obstacle(problem)`: NULL, or why it is not chosen, from cannot() or unwise();
 # * `reason(problem)`: why it suits a problem, if the obstacles of those before it do not say;
-# * `run(problem, threads, start)`: a fit's fields, or a `revised` control to start again with;
+# * `run(problems, threads, start)`: for each of the problems, which share draws if they are several, a fit's fields or
+#   a `revised` control to start again with;
 # * `follow(fit, level, threads)` and `forecast(recipe, level, threads)`: see follow_fit() and run_forecast();
 # * `describe(fit, draws)`, `notes(fit)`: sentences on how it was made. `draws` is one on its draws;
 # * `problems(diagnostics)` and `remedy(fit)`: what is wrong with a fit, in plain words, and what to do;
@@ -43,12 +44,14 @@ method_of <- function(x) {
 
 is_point_estimate <- function(x) !is.null(x[["method"]]) && isTRUE(method_of(x)$point_estimate)
 
-# The first method with no obstacle, with the `reason` for it and the `obstacles` of those before it.
+# The first method with no obstacle in any problem, with the `reason` for it and the `obstacles` of those before it.
 # With a `name`, the first of that name that is possible.
-choose_method <- function(problem, name = NULL) {
+choose_method <- function(problems, name = NULL) {
+  problem <- problems[[1]]
   obstacles <- telling <- character()
   for (method in Filter(function(method) all(method$name == name), labm_methods())) {
-    obstacle <- method$obstacle(problem)
+    found <- Filter(length, lapply(problems, method$obstacle))
+    obstacle <- Find(function(own) own$fatal, found) %||% Find(length, found)
     if (is.null(obstacle) || !is.null(name) && !obstacle$fatal) {
       reason <- if (is.null(name)) method$reason(problem) %||% paste(unique(telling), collapse = ", and ")
       return(replace(method, c("reason", "obstacles"), list(reason, obstacles)))

@@ -18,15 +18,17 @@ particle_method <- function() {
   )
 }
 
-sample_filtered <- function(fit, conditioned, threads, start) {
-  likelihood <- particle_likelihood(as_process(conditioned, c(conditioned$terms, conditioned$priors)), threads)
-  control <- fit$control
+sample_filtered <- function(fits, pool, threads, start) {
+  filters <- lapply(pool$parts, function(own) particle_likelihood(as_process(own, c(own$terms, own$priors)), threads))
+  likelihood <- pool_likelihoods(filters, pool$packing)
+  control <- fits[[1]]$control
   sample <- if (likelihood$size == 0) {
     smooth_particles(likelihood, control)
   } else {
     sample_particles(likelihood, control, threads)
   }
   if (!is.null(sample$failed)) {
+    conditioned <- only_part(pool)
     step <- max(colSums(is.finite(sample$failed$loglik)))
     stop_unexplained(conditioned, standard_normals(likelihood$size, 200), threads, c(
       sprintf("No particle can explain %s.", step_data_text(conditioned, step)),

@@ -7,7 +7,7 @@ simulation_method <- function() {
   new_method(
     "simulation", "approximate Bayesian computation",
     controls = list(simulation = "simulations"), obstacle = function(problem) NULL,
-    run = function(problem, threads, start) fit_by_simulation(list(problem), threads)[[1]],
+    run = function(problems, threads, start) fit_by_simulation(problems, threads),
     together = fit_by_simulation, follow = follow_simulated, forecast = forecast_simulated,
     describe = function(fit, draws) {
       sprintf(
@@ -22,10 +22,6 @@ simulation_method <- function() {
 
 fit_by_simulation <- function(problems, threads) {
   model <- problems[[1]]$model
-  for (problem in problems) {
-    if (!is.null(problem$conditioned)) check_support(problem$conditioned)
-    check_reach(model, data_table(problem$trace, model))
-  }
   traces <- lapply(problems, `[[`, "trace")
   steps <- max(vapply(traces, step_count, 0))
   data <- lapply(traces, observed_data, model, steps)

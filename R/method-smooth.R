@@ -69,28 +69,29 @@ smooth_remedy <- function(fit) {
   )
 }
 
-sample_smooth <- function(fit, conditioned, threads, start) {
-  control <- fit$control
-  if (conditioned$inputs == 0) {
+sample_smooth <- function(fits, pool, threads, start) {
+  control <- fits[[1]]$control
+  if (pool$inputs == 0) {
+    conditioned <- only_part(pool)
     if (!is.finite(posterior_density(as_core(conditioned, conditioned$terms), matrix(0, 0, 1), 1)$density)) {
       stop_unexplained(conditioned, matrix(0, 0, 1), threads)
     }
     return(list(points = matrix(0, 0, control$laplace_draws), chains = 1, best = 1, algorithm = "exact"))
   }
-  warn_if_blocked(fit$blocks)
-  posterior <- with_workspace(as_posterior(conditioned, threads), threads)
+  for (fit in fits) warn_if_blocked(fit$blocks)
+  posterior <- with_workspace(pooled_posterior(pool, threads), threads)
   iterations <- control$chains * (control$warmup + control$draws)
-  control <- settle_algorithm(control, posterior$size <= 5000 && posterior$cost * iterations < 1e10)
+  control <- settle_algorithm(control, posterior$size <= 5000 && posterior$cost * iterations < 1e10 * length(fits))
   check_memory(
     6 * posterior$size * control$kept, "This fit", "Lower `draws` or `laplace_draws` in labm_control()."
   )
   # Smaller steps cost a cheap model little, and spare it most divergences.
-  if (posterior$cost < 2e4 && !is_given(control, "acceptance")) {
+  if (posterior$cost < 2e4 * length(fits) && !is_given(control, "acceptance")) {
     control$acceptance <- max(control$acceptance, 0.9)
   }
   modes <- search_modes(posterior, if (length(start) == posterior$size) start, threads)
   if (!is.finite(modes[[1]]$density)) {
-    stop_unexplained(conditioned, standard_normals(posterior$size, 20), threads)
+    stop_unexplained(only_part(pool), standard_normals(posterior$size, 20), threads)
   }
   draw_posterior(posterior, modes, control, threads)
 }

@@ -45,10 +45,10 @@ unseen_cells <- function(conditioned, site) {
   !seen_cells(!is.na(conditioned$data), columns, site$in_step)
 }
 
-# A row for each draw that the likelihood depends on, with its `count` of unknowns.
+# A row for each draw that the likelihood depends on or that other traces share, with its `count` of unknowns.
 hidden_sites <- function(conditioned) {
   nodes <- graph_nodes(conditioned$graph)
-  live <- reachable(lapply(nodes, `[[`, "arguments"), unlist(conditioned$terms))
+  live <- reachable(lapply(nodes, `[[`, "arguments"), c(unlist(conditioned$terms), shared_ids(conditioned$model)))
   ids <- setdiff(which(live & vapply(nodes, `[[`, "", "op") %in% names(families)), conditioned$summed)
   field <- function(name, type) vapply(nodes[ids], `[[`, type, name)
   sites <- data.frame(
@@ -209,3 +209,5 @@ site_inputs_at <- function(sites) as.integer(rep(sites$before, sites$count) + se
 
 # A model with no data, in the same form.
 unconditioned <- function(model) list2env(list(graph = read_program(model$program), model = model, inputs = 0))
+
+subset_role <- function(conditioned, role) conditioned$sites[conditioned$sites$role == role, ]

@@ -23,8 +23,8 @@ discrete_posterior <- function(conditioned, threads) {
   program <- sampled_program(conditioned)
   core <- core_program(program, ncol(conditioned$data) - 1, conditioned$data)
   groups <- find_groups(program, core$steps)
-  regroup <- function(budget) core_groups(program, groups, core$steps, budget)
-  first <- regroup(max(path_budget[1], min(path_budget[2], 5e5 %/% core$steps)))
+  regroup <- function(budget) list(groups = core_groups(program, groups, core$steps, budget), budget = budget)
+  first <- regroup(max(path_budget[1], min(path_budget[2], 5e5 %/% core$steps)))$groups
   size <- program_size(program, "revising")
   check_memory(
     threads * (
@@ -36,8 +36,8 @@ discrete_posterior <- function(conditioned, threads) {
   by_value <- function(x) rep(x, program$size[held] * core$steps^(held > program$first_step))
   core$program$outputs <- in_causal_order(program)
   c(core, coordinate_layout(conditioned), list(
-    cost = 2 * program_cost(core), groups = first, regroup = regroup, group_count = max(groups$items$group),
-    independent = all(groups$alone),
+    cost = 2 * program_cost(core), groups = first, budget = first$budget, regroup = regroup,
+    group_count = max(groups$items$group), independent = all(groups$alone),
     owner = by_value(factor(paste0(names(program$outputs), ifelse(held > program$first_step, "", " at the start")))),
     first_held = by_value(as.integer(program$op[program$outputs + 1] == "choice_mass"))
   ))
@@ -46,4 +46,13 @@ discrete_posterior <- function(conditioned, threads) {
 as_process <- function(conditioned, terms) {
   core <- as_core(conditioned, terms, checked = checked_ids(conditioned$model))
   c(core, list(size = conditioned$inputs, cost = program_cost(core), width = program_size(core$program)$carried))
+}
+
+# The likelihood of a program that draws nothing.
+certain_likelihood <- function(core, threads) {
+  process <- c(
+    core, list(size = core$program$inputs, cost = program_cost(core), width = program_size(core$program)$carried)
+  )
+  filter <- particle_likelihood(process, threads)
+  new_likelihood(filter$size, filter$cost, TRUE, function(points, ...) filter$run(points, 1)["loglik"])
 }

@@ -2,7 +2,8 @@
 # chance of each state is a state of that program, and each way through a block's tree of cells is an edge.
 
 # From a conditioned model whose only random draws are the agents' own: a conditioned model with none, and for each
-# block its `edges`. Or why there is none, as a string. It has new ids for the `priors` and for the nodes that are `kept`.
+# block its `edges`. It has new ids for the `priors`, and for the nodes that are `kept`. Or why there is none, as a
+# string.
 sum_out_agents <- function(conditioned, kept = integer()) {
   program <- as_program(conditioned, conditioned$terms, c(conditioned$priors, kept))
   axis <- find_agents(program, conditioned$model$lines)
@@ -77,12 +78,8 @@ tree_edges <- function(graph, cell, chance, from, loglik = 0, draws = numeric())
   }, cell$cells, option_chances(graph, cell$chances), cell$options), recursive = FALSE)
 }
 
-marginal_likelihood <- function(marginal, priors, threads) {
-  core <- as_core(marginal, c(marginal$terms, if (priors) marginal$priors))
-  process <- c(
-    core, list(size = marginal$inputs, cost = program_cost(core), width = program_size(core$program)$carried)
-  )
-  replace(particle_likelihood(process, threads), "exact", TRUE)
+marginal_likelihood <- function(marginal, threads) {
+  certain_likelihood(as_core(marginal, c(marginal$terms, marginal$priors)), threads)
 }
 
 # For each point, the values of the `sites` by backward sampling, as a replicate holds them.

@@ -107,3 +107,10 @@ resume_plainly <- function(model, past) {
   past$changed[boxes] <- unserialize(serialize(past$changed[boxes], NULL))
   list2env(past$changed, scope)
 }
+
+# The variables that a line of the start draws.
+drawn_names <- function(model) {
+  names <- character()
+  with_seed(1, on_drawing_lines(model, new_scope(model), function(own) names <<- union(names, own)))
+  intersect(names, names(variable_sizes(model, "start")))
+}

@@ -13,8 +13,9 @@ few_values <- 8
 # * `reducible()`: why redrawing one agent at a time could never move, if it could not;
 # * `load`: the hidden values that a particle filter would follow at a step: `all`, and the `continuous`. Inf if some
 #   never change.
-new_problem <- function(model, data, control, trace = NULL, steps = ncol(data) - 1) {
+new_problem <- function(model, data, control, trace = NULL, steps = ncol(data) - 1, shared = NULL) {
   model$summed <- NULL
+  model$shared <- shared
   reason <- model[["plain"]] %||% model$unobservable
   conditioned <- if (is.null(reason)) condition_cheaply(model, data)
   problem <- list(model = conditioned$model %||% model, trace = trace, control = control)

@@ -11,7 +11,7 @@ gradient_roles <- function(sites, fit) {
 particle_parameters <- function(model, sites) {
   wanted <- is_parameter(sites) & sites$id %in% static_nodes(model)
   by_size <- order(sites$count)
-  wanted & (cumsum((sites$count * wanted)[by_size]) <= 20)[order(by_size)]
+  wanted & (cumsum((sites$count * wanted)[by_size]) <= 20)[order(by_size)] | sites$id %in% shared_ids(model)
 }
 
 # The nodes of the start that the step reads for ever: directly, or through a state

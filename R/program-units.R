@@ -77,17 +77,15 @@ run_units <- function(core, points, threads, by_step = FALSE) {
 }
 
 plain_likelihood <- function(core, units, threads) {
-  size <- core$program$inputs
-  process <- c(core, list(size = size, cost = program_cost(core), width = program_size(core$program)$carried))
-  whole <- particle_likelihood(process, threads)
+  whole <- certain_likelihood(core, threads)
   run <- function(points, particles = 1, by = "step") {
     if (by == "step") {
-      return(whole$run(points, 1)["loglik"])
+      return(whole$run(points)["loglik"])
     }
     core$program <- unit_sums(core$program, units)
     list(loglik = run_units(core, points, threads)[seq_len(units$count), , drop = FALSE])
   }
-  c(new_likelihood(size, whole$cost, TRUE, run), list(predictive = TRUE, units = if (units$whole) units$count))
+  c(new_likelihood(whole$size, whole$cost, TRUE, run), list(predictive = TRUE, units = if (units$whole) units$count))
 }
 
 # The parameters are the inputs at these `rows`, and the others are the effects.

@@ -33,6 +33,9 @@ settle_fit <- function(settings, trace) UseMethod("settle_fit", kind_of(settings
 # The fields that the estimator gives to a fit.
 run_fit <- function(model, trace, settings, start) UseMethod("run_fit", kind_of(model))
 
+# The same for the settings of `each` of several traces, which have the draws that are `shared` in common.
+run_shared <- function(each, shared) UseMethod("run_shared", kind_of(each[[1]]))
+
 is_sound <- function(fit) UseMethod("is_sound", kind_of(fit))
 
 refit_model <- function(fit, trace) UseMethod("refit_model", kind_of(fit))

@@ -93,3 +93,22 @@ headline_terms <- function(terms) {
   short <- stats::ave(seq_along(terms), variable, FUN = length) <= 15
   short | !any(short)
 }
+
+# Calls `f` for each item. If they have names, an error says which it was in.
+for_each_trace <- function(items, f) {
+  Map(function(item, label) {
+    withCallingHandlers(f(item), labm_error = function(error) {
+      if (nzchar(label)) stop(replace(error, "message", list(sprintf("In %s: %s", label, error$message))))
+    })
+  }, items, rlang::names2(items))
+}
+
+# Runs `code`, and lets each message or warning of the package through only once.
+without_repeats <- function(code) {
+  said <- character()
+  once <- function(condition) {
+    if (conditionMessage(condition) %in% said) rlang::cnd_muffle(condition)
+    said <<- c(said, conditionMessage(condition))
+  }
+  withCallingHandlers(code, labm_message = once, labm_warning = once)
+}

@@ -13,7 +13,8 @@ fit_labm(
   prior = labm_prior(),
   control = labm_control(),
   seed = NULL,
-  threads = getOption("labm.threads", 2)
+  threads = getOption("labm.threads", 2),
+  shared = NULL
 )
 
 \method{update}{labm_fit}(object, trace = object$trace, ..., seed = NULL)
@@ -22,7 +23,8 @@ fit_labm(
 \item{trace}{A \link[=labm_trace]{housing trace}, an \code{\link[=agent_trace]{agent_trace()}}, or a list of traces.}
 
 \item{model}{A model, or \code{NULL} for the trace's own, or failing that for
-\code{\link[=suggest_model]{suggest_model()}}'s. An auction model stands for its learnable counterpart.}
+\code{\link[=suggest_model]{suggest_model()}}'s. An auction model stands for its learnable counterpart. A list of traces may have a list of
+models, which is matched by its names if both have them.}
 
 \item{method}{String: \code{"bayes"}, \code{"em"}, \code{"particle"} or \code{"simulation"}.}
 
@@ -40,6 +42,9 @@ the model's values. The default is \code{"bid_exponent"}, for a real city also
 seed leaves that state as it was.}
 
 \item{threads}{Integer: how many threads to use. No result depends on it.}
+
+\item{shared}{Character vector, for a list of traces: the continuous draws of \code{start} that they all share. For
+housing, any of \code{"bid_exponent"}, \code{"alpha"}, \code{"beta"}, \code{"delta"}, \code{"nu"} and \code{"shares"}.}
 
 \item{object}{A fit.}
 
@@ -102,6 +107,14 @@ model it finds the mode given all the data, with the discrete draws picked from 
 Missing values are predicted from the model. \code{vignette("models")} and
 \code{vignette("own-model")} state the methods.
 }
+\section{Shared parameters}{
+
+With \code{shared}, a list of traces has one posterior, and every fit has the same draws of what is shared. The traces may
+differ in their lengths, sizes and constants. A draw that is not shared but rests on shared ones, as in
+\code{rate <- rlnorm(1, level, spread)}, is partially pooled. Every method but the EM can do this. Its cost is in
+proportion to the traces, except that a particle filter also needs more particles for more traces.
+}
+
 \examples{
 trace <- simulate(auction_model(), seed = 1)
 fit <- fit_labm(window(trace, end = 15), seed = 1)

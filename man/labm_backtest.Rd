@@ -19,7 +19,8 @@ labm_backtest(
 \item{trace}{A \link[=labm_trace]{trace}.}
 
 \item{model}{A model, or \code{NULL} for the trace's own, or failing that for
-\code{\link[=suggest_model]{suggest_model()}}'s. An auction model stands for its learnable counterpart.}
+\code{\link[=suggest_model]{suggest_model()}}'s. An auction model stands for its learnable counterpart. A list of traces may have a list of
+models, which is matched by its names if both have them.}
 
 \item{horizon}{Integer: how many steps to forecast from each origin.}
 

@@ -65,8 +65,9 @@ herd <- agent_model(
   },
   step = y <- rpois(1, 1 + sum(on <- xor(on, runif(n) < rate))), observed = "y"
 )
-few <- labm_control(chains = 2, draws = 10)
+few <- labm_control(chains = 2, warmup = 10, draws = 10)
 invisible(fit_labm(agent_trace(y = c(9, 12)), herd, control = few, seed = 1))
+invisible(fit_labm(list(tests, tests), control = few, shared = "catching", seed = 1) |> suppressWarnings())
 visit("c_forward", replace(passed$Filtering, c("points", "filters", "paths"), list(c(0, 1), 2, 2)))
 table <- core$data_table(counts, model)
 sites <- core$condition_model(model, table, core$count_roles)$sites

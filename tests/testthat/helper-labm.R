@@ -13,6 +13,8 @@ quick_fit <- function(trace, ..., control = quick(), seed = 1) {
   )
 }
 
+allow_misfit <- function(code) suppressWarnings(code, classes = "labm_warning_misfit")
+
 skip_unless_long <- function() {
   testthat::skip_if_not(Sys.getenv("LABM_LONG_TESTS") == "TRUE", "long: run tools/test --all")
 }

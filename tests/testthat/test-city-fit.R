@@ -142,7 +142,7 @@ test_that("one wild price does not move a forecast far", {
     for (factor in c(0.01, 10)) {
       wild <- sales
       wild$price[row, 2] <- factor * wild$price[row, 2]
-      expect_lt(max(abs(log(predict(quick_fit(wild), 1, 300, seed = 1)$price / usual))), 0.08)
+      expect_lt(max(abs(log(predict(allow_misfit(quick_fit(wild)), 1, 300, seed = 1)$price / usual))), 0.08)
     }
   }
 })

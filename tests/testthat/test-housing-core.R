@@ -32,7 +32,7 @@ test_that("extreme but valid models give finite results or classed errors", {
     for (method in c("bayes", "em")) {
       estimate <- estimable[method == "bayes" && seed %% 3 == 0]
       fit <- tryCatch(
-        quick_fit(trace, method = method, estimate = estimate, control = control),
+        allow_misfit(quick_fit(trace, method = method, estimate = estimate, control = control)),
         labm_error = function(e) NULL
       )
       if (!is.null(fit)) {
@@ -73,7 +73,7 @@ test_that("hand-edited objects give finite results or errors", {
     list(quick_fit(trace, method = "em", control = small), function(x) predict(x, 1, nsim = 3))
   )
   for (use in uses) {
-    results <- lapply(damage(use[[1]], 1), function(x) tryCatch(use[[2]](x), error = function(e) NULL))
+    results <- lapply(damage(use[[1]], 1), function(x) tryCatch(allow_misfit(use[[2]](x)), error = function(e) NULL))
     expect_true(any(lengths(results) == 0))
     expect_true(all(is.finite(unlist(lapply(results, `[`, c("price", "residents"))))))
   }

@@ -74,7 +74,7 @@ test_that("the EM recovers learnable traces", {
 test_that("the EM recovers the published traces, on average over seeds", {
   skip_unless_long()
   traces <- rep(lapply(1:10, published_trace), 5)
-  scores <- mean_scores(fit_labm(traces, labm_model(bid_exponent = 0.5), "em", seed = 1))
+  scores <- mean_scores(allow_misfit(fit_labm(traces, labm_model(bid_exponent = 0.5), "em", seed = 1)))
   expect_gte(scores[["residents"]], 0.4)
   expect_gte(scores[["buyers"]], 0.85)
 })

@@ -118,7 +118,7 @@ test_that("small counts are exact, with all their paths or with a few", {
   expect_lt(abs(fit$steps$n[4] - sum(rowSums(ends) * 0:40)), 0.15)
   conditioned <- conditioned_fit(fit)
   posterior <- discrete_posterior(conditioned, 1)
-  posterior[c("groups", "first_held")] <- list(posterior$regroup(6), fit$draws$held[, 1])
+  posterior[c(names(posterior$regroup(6)), "first_held")] <- c(posterior$regroup(6), list(fit$draws$held[, 1]))
   plan <- list(warmup = 200, draws = 3000, thin = 8, stride = 1, portion = 1, may_leap = TRUE, moves = 0)
   from <- list(points = fit$draws$points[, 1:2], held = fit$draws$held[, 1:2], covariance = 1)
   few <- with_seed(1, run_gibbs(posterior, from, plan, quick(), 2))

@@ -1,0 +1,67 @@
+# Fits of a list of traces: each alone, with their work shared, or with draws in common.
+
+fit_list <- function(traces, models, shared, settings) {
+  for (i in seq_along(traces)) {
+    check_any_trace(traces[[i]], sprintf("trace[[%d]]", i))
+  }
+  each <- Map(function(trace, model) replace(settings, "model", list(model %||% trace$model)), traces, models)
+  fits <- if (length(shared) > 0 && length(traces) > 1) fit_shared(traces, each, shared) else fit_together(traces, each)
+  fits <- fits %||% map_jobs(
+    Map(list, traces, each), function(own) fit_trace(own[[1]], own[[2]]), label = "Fitting traces"
+  )
+  stats::setNames(fits, names(traces))
+}
+
+# A model, or NULL, for each trace.
+models_for <- function(traces, model) {
+  if (!is.list(model) || is.object(model)) {
+    return(rep(list(if (!is.null(model)) check_any_model(model)), length(traces)))
+  }
+  named <- !is.null(names(model)) && !is.null(names(traces))
+  if (length(model) != length(traces) || named && !setequal(names(model), names(traces))) {
+    stop_argument(
+      "`model` and `trace` are lists that do not match: they have %s and %s%s.", count_text(length(model), "model"),
+      count_text(length(traces), "trace"), if (length(model) == length(traces)) ", with different names" else "",
+      remedy = "Give one model, or one for each trace."
+    )
+  }
+  at <- if (named && !anyDuplicated(names(traces))) match(names(traces), names(model)) else seq_along(model)
+  lapply(at, function(i) check_any_model(model[[i]], sprintf("model[[%d]]", i)))
+}
+
+# The fits of traces of one model whose method lets them share their work, or NULL.
+fit_together <- function(traces, each) {
+  model <- if (length(traces) > 1) each[[1]]$model
+  if (!is_agent_model(model) || !all(vapply(each, function(own) identical(own$model, model), NA))) {
+    return(NULL)
+  }
+  first <- quietly(pose_problems(list(settle_fit(each[[1]], traces[[1]]))))[[1]]
+  together <- method_of(first)$together
+  each <- if (!is.null(together)) quietly(Map(settle_fit, each, traces))
+  if (!is.null(together) && all(vapply(each, function(own) identical(own$model, each[[1]]$model), NA))) {
+    results <- quietly(together(each, each[[1]]$threads))
+    quietly(Map(function(own, result) new_fit(finished_result(result, c(own, first["reason"])), own), each, results))
+  }
+}
+
+fit_shared <- function(traces, each, shared) {
+  if (is_point_estimate(each[[1]])) {
+    stop_argument("The EM fits one trace at a time, so it takes no `shared`.", remedy = "Leave `method` out.")
+  }
+  labels <- ifelse(
+    nzchar(rlang::names2(traces)), sprintf("trace %s", quote_text(names(traces))),
+    sprintf("trace %d", seq_along(traces))
+  )
+  without_repeats({
+    each <- for_each_trace(
+      stats::setNames(Map(list, each, traces), labels), function(own) settle_fit(own[[1]], own[[2]])
+    )
+    if (length(unique(lapply(each, function(own) class(kind_of(own))))) > 1) {
+      stop_argument("The models of traces with `shared` draws must be of one kind.")
+    }
+    Map(function(result, own) {
+      own$estimate <- result$estimate %||% own$estimate
+      new_fit(c(result, list(shared = shared)), own)
+    }, run_shared(each, shared), each)
+  })
+}
