@@ -101,6 +101,17 @@ static bool summarise(void *data, size_t task, size_t worker, bool fresh) {
   return true;
 }
 
+static void keep_members(const ensemble_job *job) {
+  const ensemble *const e = job->e;
+  const ensemble_summary *const out = job->out;
+  for (size_t id = 0; id < e->members; id++) {
+    for (size_t k = 0; k < out->kept_count; k++) {
+      out->members[place_of(job, id * out->kept_count + k)] =
+          e->value[id * e->cells + (size_t)out->kept[k]];
+    }
+  }
+}
+
 void ensemble_run(const ensemble *e, const ensemble_summary *out, runner *run) {
   ensemble_job job = {.e = e, .out = out};
   for (size_t i = 0; i < run->threads; i++) {
@@ -115,6 +126,7 @@ void ensemble_run(const ensemble *e, const ensemble_summary *out, runner *run) {
     tasks_run(run, moves, move_group, &job);
     if (job.step >= e->unseen) {
       tasks_run(run, summaries, summarise, &job);
+      keep_members(&job);
     }
   }
 }

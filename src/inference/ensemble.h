@@ -29,6 +29,10 @@ typedef struct {
   double *lower;
   double *upper;
   double *elpd; /* row, term: its part of the WAIC */
+  /* The cells whose members are wanted too. */
+  size_t kept_count;
+  const int *kept;
+  double *members; /* row, kept cell, member */
 } ensemble_summary;
 
 /* Gives the three tables their memory, once the sizes are set. */

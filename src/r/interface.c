@@ -118,13 +118,18 @@ SEXP r_system_memory(SEXP args) {
 
 SEXP result_ensemble(SEXP args, const ensemble *e, runner *run) {
   const size_t rows = e->steps - e->unseen;
-  const char *names[] = {"mean", "lower", "upper", "elpd", ""};
+  const size_t kept = (size_t)Rf_xlength(arg_get(args, "kept"));
+  const char *names[] = {"mean", "lower", "upper", "elpd", "members", ""};
   SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
-  const ensemble_summary out = {arg_number(args, "tail", 0, 0.5),
-                                result_matrix(result, 0, rows, e->cells),
-                                result_matrix(result, 1, rows, e->cells),
-                                result_matrix(result, 2, rows, e->cells),
-                                result_matrix(result, 3, rows, e->terms)};
+  const ensemble_summary out = {
+      arg_number(args, "tail", 0, 0.5),
+      result_matrix(result, 0, rows, e->cells),
+      result_matrix(result, 1, rows, e->cells),
+      result_matrix(result, 2, rows, e->cells),
+      result_matrix(result, 3, rows, e->terms),
+      kept,
+      kept > 0 ? arg_indices(args, "kept", kept, e->cells) : NULL,
+      result_matrix(result, 4, rows * kept, e->members)};
   ensemble_run(e, &out, run);
   UNPROTECT(1);
   return result;
