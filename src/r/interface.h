@@ -59,6 +59,7 @@ SEXP r_particles(SEXP args);
 SEXP r_moments(SEXP args);
 SEXP r_forward(SEXP args);
 SEXP r_backward(SEXP args);
+SEXP r_networks(SEXP args);
 SEXP r_spread(SEXP args);
 SEXP r_program_size(SEXP args);
 SEXP r_program_run(SEXP args);
