@@ -1,31 +1,27 @@
-# Ridge regressions that turn plain summaries into predictions of what is unknown (Fearnhead and
+# Regressions that turn plain summaries into summary statistics: predictions of what is unknown (Fearnhead and
 # Prangle 2012). Every run's own prediction is made without it, so its error is an honest one.
 
-# A function that takes summaries to a design: each one cut to its usual range, and if they are few its rank.
+# A function that takes summaries to a standardised design: each one cut to its usual range, and the ranks of those that
+# are far from even, if they are few.
 summary_encoder <- function(summaries) {
+  sample <- summaries[unique(round(seq(1, nrow(summaries), length.out = 3000))), , drop = FALSE]
   chances <- c(0.002, 1:19 / 20, 0.998)
-  knots <- t(cell_quantiles(t(summaries), chances))
-  used <- which(knots[1, ] < knots[length(chances), ] & !duplicated(t(knots)))
+  knots <- t(cell_quantiles(t(sample), chances))
+  used <- which(knots[1, ] < knots[length(chances), ] & !duplicated(drop(sin(seq_len(nrow(sample))) %*% sample)))
   used <- used[unique(round(seq(1, length(used), length.out = min(length(used), 600))))]
-  encode <- function(x) {
-    cut <- pmin(pmax(t(x[, used, drop = FALSE]), knots[1, used]), knots[length(chances), used])
-    ranks <- vapply(seq_len(if (length(used) <= 150) length(used) else 0), function(j) {
-      stats::approx(knots[, used[j]], chances, cut[j, ], ties = mean)$y
-    }, numeric(nrow(x)))
+  cut <- function(x, j) pmin(pmax(x[, j], knots[1, j]), knots[length(chances), j])
+  rank <- function(x, j) stats::approx(knots[, j], chances, x[, j], rule = 2, ties = mean)$y
+  uneven <- Filter(function(j) !isTRUE(stats::cor(cut(sample, j), rank(sample, j)) > 0.97), used[length(used) <= 300])
+  makers <- rep(c(cut, rank), c(length(used), length(uneven)))
+  moments <- mapply(function(f, j) c(mean(f(sample, j)), max(stats::sd(f(sample, j)), 1e-300)), makers, c(used, uneven))
+  rm(summaries, sample)
+  function(x) {
+    columns <- vapply(
+      seq_along(makers), function(k) (makers[[k]](x, c(used, uneven)[k]) - moments[1, k]) / moments[2, k], x[, 1]
+    )
     # The zeros keep the design from being empty.
-    cbind(t(cut), matrix(ranks, nrow(x)), 0)
+    if (length(makers) > 0) matrix(columns, nrow(x)) else matrix(0, nrow(x))
   }
-  standardiser(encode, summaries)
-}
-
-# `f`, with each column of its result centred and scaled as it is for `x`.
-standardiser <- function(f, x) {
-  values <- f(x)
-  centre <- colMeans(values)
-  scale <- row_sd(t(values))
-  scale[scale <= 1e-12 * abs(centre)] <- Inf
-  rm(values, x)
-  function(x) t((t(f(x)) - centre) / scale)
 }
 
 # Each target gets the penalty with the least generalised
@@ -38,9 +34,8 @@ ridge <- function(design, targets) {
   targets <- targets - rep(centre, each = n)
   axes <- eigen(crossprod(design), symmetric = TRUE)
   turn <- axes$vectors
-  turned <- design %*% turn
   size <- pmax(axes$values, 0)
-  pull <- crossprod(turned, targets)
+  pull <- crossprod(turn, crossprod(design, targets))
   penalties <- n * 10^seq(-5, 2, by = 0.5)
   errors <- vapply(penalties, function(penalty) {
     left <- colSums(targets^2) - colSums(pull^2 * (size + 2 * penalty) / (size + penalty)^2)
@@ -49,11 +44,13 @@ ridge <- function(design, targets) {
   }, centre)
   best <- max.col(-matrix(errors, length(centre), length(penalties)), "last")
   shrink <- 1 / outer(size, penalties, "+")
-  weights <- pull * shrink[, best, drop = FALSE]
-  leverage <- (turned^2 %*% shrink)[, best, drop = FALSE] + 1 / n
+  weights <- turn %*% (pull * shrink[, best, drop = FALSE])
+  # Among many runs each has little leverage, and its mean will do.
+  squares <- if (n < 12 * ncol(design)) (design %*% turn)^2 else rbind(size / n)
+  leverage <- (squares %*% shrink)[rep_len(seq_len(nrow(squares)), n), best, drop = FALSE] + 1 / n
   list(
-    own = targets - (targets - turned %*% weights) / (1 - leverage) + rep(centre, each = n),
-    predict = linear_map(turn %*% weights, centre - drop(middle %*% turn %*% weights)), axes = turn, size = size
+    own = targets - (targets - design %*% weights) / (1 - leverage) + rep(centre, each = n),
+    predict = linear_map(weights, centre - drop(middle %*% weights)), axes = turn, size = size
   )
 }
 
@@ -63,86 +60,57 @@ linear_map <- function(weights, centre) {
   function(design) design %*% weights + rep(centre, each = nrow(design))
 }
 
-# A row of regressions, each of which mends the last one's predictions of the `targets`. Returns
-# the runs' `own` predictions and design, and `apply(summaries)`, which gives both for other data.
-learn_summaries <- function(summaries, targets) {
+# A ridge regression of the `targets`, whose errors networks then learn, each on all but one fold of the runs. Returns
+# the runs' own `views`, and `apply(summaries)`, which gives those of other data:
+# * `statistics`: the predictions, and `spreads`: the logs of their deviations;
+# * `plain`: the encoded summaries, and `few`: the directions in which those vary most.
+learn_summaries <- function(summaries, targets, effort, threads) {
   encode <- summary_encoder(summaries)
   plain <- encode(summaries)
   first <- ridge(plain, targets)
-  # The directions in which the summaries vary most: many to regress on, and a few to bend along.
-  many <- seq_len(min(ncol(plain), 150))
-  spread <- sqrt(first$size[many] / nrow(plain)) + 1e-6
-  views <- function(plain) {
-    turned <- plain %*% first$axes[, many, drop = FALSE]
-    list(
-      all = if (ncol(plain) <= 300) plain else turned / 2,
-      few = t(t(turned) / spread)[, utils::head(many, 4), drop = FALSE]
-    )
+  few <- seq_len(min(ncol(plain), 4))
+  turn <- t(t(first$axes[, few, drop = FALSE]) / (sqrt(first$size[few] / nrow(plain)) + 1e-6))
+  inputs <- function(plain, linear) cbind(linear, gently(plain))
+  scale <- pmax(row_sd(t(targets - first$own)), 1e-6)
+  folds <- if (ncol(targets) > 0 && nrow(plain) >= 400) if (nrow(plain) > 3000) 3 else 5 else 0
+  fold <- rep_len(seq_len(folds), nrow(plain))
+  networks <- if (folds > 0) {
+    design <- network_design(inputs(plain, first$own), t(t(targets - first$own) / scale), 2, effort / folds)
+    train_networks(lapply(seq_len(folds), function(k) c(design, list(held = fold == k))), threads)
   }
-  view <- views(plain)
-  stages <- list()
-  own <- blurred(first$own, targets)
-  for (stage in c(bend_stage, if (nrow(plain) >= 400) c(local_stage, bend_stage, local_stage))[ncol(targets) > 0]) {
-    stages <- c(stages, list(stage(view, own, targets)))
-    own <- blurred(stages[[length(stages)]]$own, targets)
+  views <- function(plain, linear, weights) {
+    found <- list(statistics = linear, spreads = 0 * linear, plain = plain, few = plain %*% turn)
+    for (k in seq_len(folds)) {
+      at <- weights(k) > 0
+      moments <- mixture_moments(
+        network_mixture(networks[[k]], inputs(plain[at, , drop = FALSE], linear[at, , drop = FALSE]))
+      )
+      found$statistics[at, ] <- found$statistics[at, ] + max(weights(k)) * t(t(moments$mean) * scale)
+      found$spreads[at, ] <- found$spreads[at, ] + max(weights(k)) * log(moments$spread)
+    }
+    found
   }
-  bends <- random_bends(cbind(own, view$few), 60)
-  widen <- function(view, statistics) {
-    list(statistics = statistics, design = cbind(view$all, 5 * statistics, bends(cbind(statistics, view$few))))
-  }
-  c(widen(view, own), list(apply = function(summaries) {
+  list(views = views(plain, first$own, function(k) fold == k), apply = function(summaries) {
     plain <- encode(summaries)
-    view <- views(plain)
-    widen(view, Reduce(function(statistics, stage) stage$predict(view, statistics), stages, first$predict(plain)))
-  }))
-}
-
-# A prediction that is made without a run leans slightly away from that run's target. Where it
-# hardly varies otherwise, the next regression would read the target off it.
-blurred <- function(own, targets) {
-  own + t(standard_normals(ncol(own), nrow(own)) * 0.05 * cell_quantiles(t(abs(targets - own)), 0.5)[, 1])
-}
-
-# Smooth steps in random directions (Rahimi and Recht 2007).
-random_bends <- function(x, count) {
-  weights <- standard_normals(ncol(x), count) * sqrt(3 / ncol(x)) / pmax(row_sd(t(x)), 0.05)
-  map <- linear_map(weights, 1.5 * stats::rnorm(count))
-  function(x) 3 * tanh(map(x))
-}
-
-# Bends the predictions, and lets them depend on the summaries' main directions.
-bend_stage <- function(view, statistics, targets) {
-  bends <- random_bends(cbind(statistics, view$few), 120)
-  design <- function(view, statistics) cbind(10 * statistics, bends(cbind(statistics, view$few)))
-  fit <- ridge(design(view, statistics), targets)
-  list(own = fit$own, predict = function(view, statistics) fit$predict(design(view, statistics)))
-}
-
-# What tells most of a parameter differs from place to place. So the errors are regressed afresh
-# around each of some centres among the predictions, and the regressions are blended.
-local_stage <- function(view, statistics, targets) {
-  sample <- unique(statistics[sample.int(nrow(statistics), min(nrow(statistics), 2000)), , drop = FALSE])
-  first <- sample[seq_len(min(16, nrow(sample), nrow(statistics) %/% 100)), , drop = FALSE]
-  centres <- if (nrow(first) > 1) {
-    suppressWarnings(stats::kmeans(sample, first, 20, algorithm = "Lloyd"))$centers
-  } else {
-    first
-  }
-  centres <- stats::na.omit(centres)
-  distance <- function(statistics, k) colSums((t(statistics) - centres[k, ])^2)
-  parts <- lapply(seq_len(nrow(centres)), function(k) {
-    near <- nearest_runs(statistics, centres[k, ], max(250, nrow(statistics) %/% 7))
-    scale <- sqrt(row_sd(t(view$all[near, , drop = FALSE]))) + 0.05
-    fit <- ridge(t(t(view$all[near, , drop = FALSE]) / scale), (targets - statistics)[near, , drop = FALSE])
-    own <- 0 * statistics
-    own[near, ] <- fit$own
-    list(own = own, predict = fit$predict, scale = scale, reach = max(distance(statistics, k)[near], 1e-12))
+    views(plain, first$predict(plain), function(k) 1 / folds)
   })
-  blend <- function(statistics, changes) {
-    weights <- lapply(seq_along(parts), function(k) pmax(1 - distance(statistics, k) / parts[[k]]$reach, 0)^2)
-    statistics + Reduce(`+`, Map(`*`, weights, changes)) / (Reduce(`+`, weights) + 0.02)
+}
+
+# A network learns slowly from small inputs, which keeps it from fitting the noise in many.
+gently <- function(plain) plain * min(1, sqrt(2.4 / ncol(plain)))
+
+# A function that takes views to a design for regressions of other things: the summaries, their statistics, and smooth
+# steps in random directions (Rahimi and Recht 2007).
+bent_design <- function(views) {
+  bent <- function(views) cbind(views$statistics, views$few)
+  x <- bent(views)
+  map <- linear_map(
+    standard_normals(ncol(x), 60) * sqrt(3 / ncol(x)) / pmax(row_sd(t(x)), 0.05), 1.5 * stats::rnorm(60)
+  )
+  count <- ncol(views$plain)
+  turn <- if (count > 300) eigen(crossprod(utils::head(views$plain, 2000)), symmetric = TRUE)$vectors[, 1:150] / 2
+  rm(x, views)
+  function(views) {
+    cbind(if (is.null(turn)) views$plain else views$plain %*% turn, 5 * views$statistics, 3 * tanh(map(bent(views))))
   }
-  list(own = blend(statistics, lapply(parts, `[[`, "own")), predict = function(view, statistics) {
-    blend(statistics, lapply(parts, function(part) part$predict(t(t(view$all) / part$scale))))
-  })
 }

@@ -1,149 +1,164 @@
-# Inference from a table of runs alone: approximate Bayesian computation with summary statistics and a
-# regression adjustment (Beaumont, Zhang and Balding 2002). Tables have a row for each run.
+# Neural posterior estimation (Papamakarios and Murray 2016): the density of the parameters given the summaries, learnt
+# from a table with a row for each run.
 
-# The scale on which parameters are learnt: standardised, and in logs for one that is positive and
-# skewed. On the way back, a value outside the range of `draws` is reflected into it.
-learning_scale <- function(draws) {
-  skew <- function(x) abs(mean((x - mean(x))^3)) / max(stats::sd(x)^3, 1e-300)
-  logged <- vapply(
-    seq_len(ncol(draws)), function(j) all(draws[, j] > 0) && skew(log(draws[, j])) < skew(draws[, j]) - 0.3, NA
-  )
-  warp <- function(x, f) `[<-`(x, , logged, f(x[, logged]))
-  warped <- warp(draws, log)
-  centre <- colMeans(warped)
-  ends <- cell_quantiles(t(warped), 0:1)
-  spread <- ifelse(ends[, 1] < ends[, 2], row_sd(t(warped)), 1)
-  values <- lapply(seq_len(ncol(draws)), function(j) {
-    if (length(unique(draws[, j])) < nrow(draws) / 4) sort(unique(draws[, j]))
+# The nanoseconds that the networks of one estimate may take, and those of one that only has to find a region.
+learning_effort <- c(full = 7e9, rough = 1.5e9)
+
+# The networks that are tried: their components, whether they learn only what the statistics leave, and whether they see
+# every summary. Those that are `rough` are enough to find a region.
+network_kinds <- data.frame(
+  components = c(8, 8, 8, 4, 4, 1), residual = c(FALSE, FALSE, TRUE, TRUE, TRUE, TRUE),
+  sees_all = c(TRUE, FALSE, TRUE, FALSE, FALSE, FALSE), rough = c(TRUE, FALSE, FALSE, TRUE, FALSE, FALSE)
+)
+
+# As learn_summaries(), with the prior's `scale`, the parameters' `scores` on it, `mixture(views)` for the posterior of
+# those, and the `check` of that on the runs that were held back.
+learn_posterior <- function(summaries, parameters, scale, threads, rough = FALSE) {
+  effort <- learning_effort[[1 + rough]]
+  scores <- to_scores(scale, parameters)
+  targets <- regression_targets(parameters[, scale$free, drop = FALSE])
+  learner <- c(learn_summaries(summaries, targets, effort / 3, threads), list(scale = scale, scores = scores))
+  if (ncol(scores) == 0) {
+    return(learner)
+  }
+  held <- unique(round(seq(1, nrow(scores), length.out = max(10, min(nrow(scores) %/% 10, 600)))))
+  centre <- score_map(targets, scores)
+  kinds <- network_kinds[network_kinds$rough | !rough, ]
+  parts <- lapply(seq_len(nrow(kinds)), function(k) {
+    part <- list(
+      inputs = function(views) {
+        seen <- if (kinds$sees_all[k] || ncol(views$plain) <= 12) gently(views$plain) else views$few / 2
+        cbind(views$statistics, views$spreads, seen)
+      },
+      centre = function(views) {
+        if (kinds$residual[k]) centre(views$statistics) else rep(colMeans(scores), each = nrow(views$statistics))
+      }
+    )
+    left <- scores - part$centre(learner$views)
+    part$whitener <- whitener(left)
+    design <- network_design(
+      part$inputs(learner$views), tcrossprod(left, part$whitener), kinds$components[k], effort * 2 / 3 / nrow(kinds)
+    )
+    c(part, list(design = c(design, list(held = seq_len(nrow(scores)) %in% held))))
   })
+  networks <- train_networks(lapply(parts, `[[`, "design"), threads)
+  parts <- lapply(parts, `[[<-`, "design", NULL)
+  own_mixture <- function(k, views, share = 1) {
+    moved_mixture(
+      network_mixture(networks[[k]], parts[[k]]$inputs(views)), parts[[k]]$centre(views), parts[[k]]$whitener, share
+    )
+  }
+  views <- take_views(learner$views, held)
+  truths <- scores[held, , drop = FALSE]
+  shares <- stacking_weights(
+    vapply(seq_along(parts), function(k) mixture_density(own_mixture(k, views), truths), truths[, 1])
+  )
+  mixture <- function(views) {
+    unlist(lapply(which(shares > 0), function(k) own_mixture(k, views, shares[k])), recursive = FALSE)
+  }
+  c(learner, list(mixture = mixture, check = check_calibration(mixture(views), truths, scale$names[scale$free])))
+}
+
+take_views <- function(views, rows) lapply(views, function(x) x[rows, , drop = FALSE])
+
+# Standardised, and in logs if positive and skewed.
+regression_targets <- function(draws) {
+  skew <- function(x) abs(mean((x - mean(x))^3)) / stats::sd(x)^3
+  matrix(vapply(seq_len(ncol(draws)), function(j) {
+    x <- draws[, j]
+    if (stats::sd(x) == 0) {
+      return(0 * x)
+    }
+    if (all(x > 0) && skew(log(x)) < skew(x) - 0.3) x <- log(x)
+    (x - mean(x)) / stats::sd(x)
+  }, numeric(nrow(draws))), nrow(draws))
+}
+
+# A function from predictions of the targets to the scores that go with them.
+score_map <- function(targets, scores) {
+  knots <- lapply(list(targets, scores), function(x) cell_quantiles(t(x), stats::pnorm(seq(-2.8, 2.8, by = 0.05))))
+  function(x) {
+    x[] <- vapply(seq_len(ncol(x)), function(j) {
+      from <- knots[[1]][j, ]
+      if (from[1] < max(from)) stats::approx(from, knots[[2]][j, ], x[, j], rule = 2, ties = mean)$y else 0 * x[, j]
+    }, numeric(nrow(x)))
+    x
+  }
+}
+
+# The weights that give held-back runs the highest density (Yao, Vehtari, Simpson and Gelman 2018), drawn a little
+# towards equal ones. `densities` are run x network, in logs.
+stacking_weights <- function(densities) {
+  relative <- exp(densities - log_row_sums(densities))
+  weights <- rep(1 / ncol(relative), ncol(relative))
+  for (round in 1:100) {
+    weights <- proportions(colSums(proportions(t(t(relative) * weights), 1)) + 1)
+  }
+  proportions(weights * (weights > 0.04))
+}
+
+# Simulation-based calibration on runs whose parameters are known: each one's `coverage` by 90% intervals, and the
+# `joint` coverage by the regions of highest density that hold 50% and 90% (Hermans et al. 2022). The second fails a
+# posterior that fills the gap between two modes. `worst` is the second furthest that a truth's log density fell below
+# the usual.
+check_calibration <- function(mixture, truths, names, count = 99) {
+  used <- seq_len(min(nrow(truths), 300))
+  truths <- truths[used, , drop = FALSE]
+  mixture <- mixture_rows(mixture, used)
+  draws <- mixture_draws(mixture, count * length(used))
+  rank_among <- function(x, own) (rowSums(matrix(x, length(used)) < own) + 0.5) / (count + 1)
+  densities <- mixture_density(mixture, draws)
+  own <- mixture_density(mixture, truths)
+  ranks <- rank_among(densities, own)
   list(
-    to = function(x) t((t(warp(x, function(x) log(pmax(x, 1e-300)))) - centre) / spread),
-    from = function(x) {
-      x <- t(x) * spread + centre
-      x <- warp(t(pmax(pmin(pmax(pmin(x, 2 * ends[, 2] - x), 2 * ends[, 1] - x), ends[, 2]), ends[, 1])), exp)
-      x[] <- vapply(seq_along(values), function(j) nearest_of(values[[j]], x[, j]), numeric(nrow(x)))
-      `colnames<-`(x, colnames(draws))
-    }
+    held_back = length(used), joint = c("50%" = mean(ranks > 0.5), "90%" = mean(ranks > 0.1)),
+    coverage = stats::setNames(vapply(seq_along(names), function(j) {
+      mean(abs(rank_among(draws[, j], truths[, j]) - 0.5) < 0.45)
+    }, 0), names),
+    worst = sort(rowMeans(matrix(densities, length(used))) - own, TRUE)[2]
   )
 }
 
-nearest_of <- function(values, x) {
-  if (is.null(values)) x else values[findInterval(x, (values[-1] + values[-length(values)]) / 2) + 1]
+# Draw x free parameter, on the learner's scale, all of them inside the prior.
+posterior_scores <- function(learner, mixture, count) {
+  kept <- matrix(0, if (is.null(mixture)) count else 0, length(learner$scale$free))
+  for (round in seq_len(20 * !is.null(mixture))) {
+    scores <- mixture_draws(mixture, count)
+    kept <- rbind(kept, scores[is_in_prior(learner$scale, from_scores(learner$scale, scores)), , drop = FALSE])
+    if (nrow(kept) >= count) break
+  }
+  # Data that are like no run may have a posterior that is wholly outside.
+  rbind(
+    kept, learner$scores[sample.int(nrow(learner$scores), max(0, count - nrow(kept)), TRUE), , drop = FALSE]
+  )[seq_len(count), , drop = FALSE]
 }
 
-# As learn_summaries(), with the parameters' `scale` and their `scores` on it.
-learn_runs <- function(summaries, parameters) {
-  scale <- learning_scale(parameters)
-  scores <- scale$to(parameters)
-  c(learn_summaries(summaries, scores), list(scale = scale, scores = scores))
+# For each free parameter, the share of a normal prior's deviation that a posterior with as much information would keep.
+# Unlike the deviation itself, this sees two modes, and a parameter that is known given another.
+remaining_spread <- function(mixture, scores) {
+  scores <- utils::head(scores, 1000)
+  usual <- mean(mixture_density(mixture, scores))
+  vapply(seq_len(ncol(scores)), function(j) {
+    loss <- usual - mean(mixture_density(mixture, `[<-`(scores, , j, stats::rnorm(nrow(scores)))))
+    1 / sqrt(1 + 2 * max(loss, 0))
+  }, 0)
 }
 
-# How many runs stand for a posterior.
-neighbour_count <- function(runs) min(runs, max(60, round(4 * sqrt(runs))))
-
-nearest_runs <- function(statistics, own, count = neighbour_count(nrow(statistics))) {
-  utils::head(order(colSums((t(statistics) - c(own))^2)), count)
-}
-
-# The values that the runs would have had, had their `gaps` from the data been 0. A regression
-# with few runs fits some of their noise, so each run's error is the one that the others leave.
-adjust_runs <- function(values, gaps) {
-  design <- cbind(1, gaps / rep(pmax(row_sd(t(gaps)), 1e-12), each = nrow(gaps)))
-  solver <- solve(crossprod(design) + diag(c(0, rep(1, ncol(gaps))), ncol(design)), t(design))
-  slopes <- solver %*% values
-  rep(slopes[1, ], each = nrow(values)) + (values - design %*% slopes) / (1 - pmin(rowSums(design * t(solver)), 0.5))
-}
-
-gaps_from <- function(statistics, own) statistics - rep(c(own), each = nrow(statistics))
-
-# Draw x parameter, on the learner's scale, for data whose `own` summary statistics these are.
-posterior_scores <- function(learner, own) {
-  near <- nearest_runs(learner$statistics, own)
-  gaps <- gaps_from(learner$statistics[near, , drop = FALSE], own)
-  # The whole table's slope is 1, and the neighbours only correct it.
-  adjust_runs(learner$scores[near, , drop = FALSE] - gaps, gaps)
-}
-
-# The share of held-back runs whose true parameters lie in their 90% intervals.
-held_back_coverage <- function(summaries, parameters) {
-  held <- unique(round(seq(1, nrow(summaries), length.out = min(200, nrow(summaries) %/% 6))))
-  learner <- learn_runs(summaries[-held, , drop = FALSE], parameters[-held, , drop = FALSE])
-  statistics <- learner$apply(summaries[held, , drop = FALSE])$statistics
-  inside <- vapply(seq_along(held), function(i) {
-    draws <- learner$scale$from(posterior_scores(learner, statistics[i, ]))
-    bounds <- apply(draws, 2, stats::quantile, c(0.05, 0.95), names = FALSE)
-    parameters[held[i], ] >= bounds[1, ] & parameters[held[i], ] <= bounds[2, ]
-  }, logical(ncol(parameters)))
-  coverage <- stats::setNames(rowMeans(matrix(inside, ncol(parameters))), colnames(parameters))
-  list(held_back = length(held), coverage = coverage[is_varying(parameters)])
-}
-
-# A function that says which parameters lie in an ellipsoid that holds the posterior with room
-# to spare, or NULL if that is most of what the runs cover. Runs from the prior that fall
-# inside give the same posterior, with no weights (Deistler, Goncalves and Macke 2022). It holds at
-# least the share `least` of `prior`, since the others are drawn only to be dropped.
-posterior_region <- function(learner, own, prior, least) {
-  draws <- posterior_scores(learner, own)
-  covariance <- stats::cov(draws) + diag(1e-4, ncol(draws))
-  distance <- function(scores) stats::mahalanobis(scores, colMeans(draws), covariance)
-  radius <- max(
-    stats::qchisq(0.9995, ncol(draws)), 1.2 * distance(draws), stats::quantile(distance(learner$scale$to(prior)), least)
-  )
-  if (mean(distance(learner$scores) <= radius) < 0.8) {
-    function(parameters) distance(learner$scale$to(parameters)) <= radius
+# A region that holds the posterior with room to spare: runs from the prior that fall inside give the same posterior,
+# with no weights (Deistler, Goncalves and Macke 2022). It would have held the truth of all but one of the runs held
+# back. It has at least the share `least` of the learner's runs, and is NULL if it has so many that little would be
+# gained.
+posterior_region <- function(learner, mixture, least) {
+  mixture <- Filter(function(own) own$weight > -9, mixture)
+  own <- mixture_density(mixture, mixture_draws(mixture, 4000))
+  runs <- mixture_density(mixture, learner$scores)
+  floor <- min(stats::quantile(own, 0.001), mean(own) - learner$check$worst, stats::quantile(runs, max(0, 1 - least)))
+  if (mean(runs >= floor) < 0.5) {
+    list(scale = learner$scale[c("free", "tables")], mixture = mixture, floor = floor, share = mean(runs >= floor))
   }
 }
 
-# A function that gives the labels of the summaries in which some data lie furthest out, if they are
-# further from all the runs than any of a sample of runs is from the rest.
-outlier_test <- function(summaries) {
-  ends <- apply(summaries, 2, range)
-  width <- pmax(ends[2, ] - ends[1, ], 1e-9 * (abs(ends[2, ]) + 1e-9))
-  scaled <- t(utils::head(summaries, 2000)) / width
-  apart <- function(x) colSums((scaled - x)^2)
-  usual <- NULL
-  function(own) {
-    beyond <- pmax(ends[1, ] - c(own), c(own) - ends[2, ]) / width
-    if (any(beyond > 0)) {
-      usual <<- usual %||% max(vapply(seq_len(min(150, ncol(scaled))), function(i) min(apart(scaled[, i])[-i]), 0))
-      if (min(apart(c(own) / width)) > 1.5 * usual) unique(colnames(ends)[order(-beyond)[seq_len(sum(beyond > 0))]])
-    }
-  }
+# How far inside a region each row of parameters is, in log density.
+region_depth <- function(region, parameters) {
+  with_seed(1, mixture_density(region$mixture, to_scores(region$scale, parameters))) - region$floor
 }
-
-# Up to `count` directions in which the columns vary most, each with a deviation of 1.
-main_directions <- function(values, count) {
-  scale <- row_sd(t(values))
-  used <- which(scale > 1e-9 * abs(colMeans(values)) & scale > 0)
-  used <- used[unique(round(seq(1, length(used), length.out = min(length(used), 60))))]
-  if (length(used) == 0) {
-    return(function(x) x[, 0, drop = FALSE])
-  }
-  axes <- eigen(stats::cor(values[, used, drop = FALSE]), symmetric = TRUE)
-  kept <- utils::head(which(axes$values > 0.03 * axes$values[1]), count)
-  turn <- axes$vectors[, kept, drop = FALSE] / scale[used] / rep(sqrt(axes$values[kept]), each = length(used))
-  function(x) x[, used, drop = FALSE] %*% turn
-}
-
-# The chances at which a posterior's quantiles are kept.
-kept_chances <- c(0.005, 0.025, 0.05, 0.1, 0.25, 0.75, 0.9, 0.95, 0.975, 0.995)
-
-# Cell x chance, from cell x draw. A draw that is NA does not count.
-cell_quantiles <- function(draws, chances = kept_chances) {
-  if (nrow(draws) == 0) {
-    return(matrix(0, 0, length(chances)))
-  }
-  sorted <- sort_rows(draws)
-  count <- pmax(rowSums(!is.na(draws)), 1)
-  place <- pmin(pmax(outer(count + 1, chances), 1), count)
-  at <- function(place) matrix(sorted[cbind(c(row(place)), c(place))], nrow(place))
-  at(floor(place)) + (place - floor(place)) * (at(ceiling(place)) - at(floor(place)))
-}
-
-# A quantile between those that were kept.
-quantile_from <- function(quantiles, chance) {
-  place <- stats::approx(stats::qnorm(kept_chances), seq_along(kept_chances), stats::qnorm(chance), rule = 2)$y
-  quantiles[, floor(place)] + (place - floor(place)) * (quantiles[, ceiling(place)] - quantiles[, floor(place)])
-}
-
-is_varying <- function(draws) colSums(t(t(draws) != draws[1, ])) > 0
