@@ -58,7 +58,14 @@ blame <- function(code, where) {
   })
 }
 
-new_scope <- function(model) new.env(parent = open_scope(with_own_boxes(model)))
+# Runs can share an `outer` scope that none of them can change.
+new_scope <- function(model, outer = NULL) new.env(parent = outer %||% open_scope(with_own_boxes(model)))
+
+can_change_scope <- function(model) {
+  helpers <- Filter(function(x) inherits(x, "labm_helper"), c(model$constants, do.call(c, model$frames)))
+  code <- c(model[c("start", "step")], lapply(helpers, `[[`, "code"))
+  length(boxes_of(model)) > 0 || any(c("<<-", "assign", "list2env", "parent.env") %in% unlist(lapply(code, all.names)))
+}
 
 numbers_in <- function(scope, code) {
   values <- mget(as.character(code_names(code)$assigned), scope, ifnotfound = list(NULL))
@@ -103,4 +110,8 @@ call_simulator <- function(scope, steps) {
   }
   rows <- vapply(columns, NROW, 0)
   columns[rows == max(rows)]
+}
+
+simulator_arguments <- function(model) {
+  if (is_function_model(model)) setdiff(names(formals(args(get(".simulator", new_scope(model))))), c("steps", "..."))
 }

@@ -10,10 +10,10 @@ start_sites <- function(model) {
 
 # What a replicate of `fitted` hands on to `model`: the ids, named by what they are. A changed step may read the last
 # value of what was no state before. `anchors` are other variables of the start that it must not work out anew.
-handed_ids <- function(fitted, model, anchors) {
-  states <- stats::setNames(state_ids(fitted), names(fitted$program$states))
+handed_ids <- function(fitted, model, anchors, at_start = FALSE) {
+  states <- stats::setNames(state_ids(fitted, at_start), names(fitted$program$states))
   steps <- variable_ids(fitted, "steps")
-  steps <- steps[names(steps) %in% setdiff(names(model$program$states), names(states))]
+  steps <- steps[!at_start & names(steps) %in% setdiff(names(model$program$states), names(states))]
   c(start_sites(fitted), drawn_variables(fitted), states, steps, variable_ids(fitted, "start")[anchors])
 }
 
@@ -35,6 +35,7 @@ future_model <- function(model, fitted, anchors = character(), handed = handed_i
     start_sites(model), drawn_variables(model), variable_ids(model, "states"), variable_ids(model, "start")[anchors]
   )
   conditioned$start <- variable_ids(model, "start")
+  share_streams(conditioned, fitted)
   for (name in names(handed)) {
     size <- fitted$program$size[handed[[name]]]
     value <- new_inputs(conditioned, size)
@@ -53,11 +54,30 @@ future_model <- function(model, fitted, anchors = character(), handed = handed_i
   conditioned
 }
 
-# Takes the replicates of `batch(core)` to the end of the `past`, a conditioned model. Returns `model` ready to go on,
-# with the values that they have `handed` over.
-continue_runs <- function(past, batch, model, threads, anchors = character(), steps = ncol(past$data) - 1) {
-  runs <- batch(as_core(past, outputs = handed_ids(past$model, model, anchors), steps = steps))
-  future <- future_model(model, past$model, anchors)
+# A draw's number picks its random stream. Each draw of the step takes the number that its like has in `fitted`, so that
+# the two run on common random numbers though one has more draws.
+share_streams <- function(conditioned, fitted) {
+  sites <- lapply(list(own = conditioned$model, fitted = fitted), function(model) {
+    ids <- which(model$program$op %in% names(families) & seq_along(model$program$op) > model$program$first_step)
+    numbers <- model$program$detail[ids]
+    first <- !duplicated(numbers)
+    names <- make.unique(site_names(model, list(line = model$program$line[ids[first]], number = 0L)))
+    list(ids = ids, numbers = numbers, names = names[match(numbers, numbers[first])])
+  })
+  numbers <- sites$fitted$numbers[match(sites$own$names, sites$fitted$names)]
+  numbers[is.na(numbers)] <- (sites$own$numbers + max(0L, sites$fitted$numbers))[is.na(numbers)]
+  for (k in which(numbers != sites$own$numbers)) {
+    id <- sites$own$ids[k]
+    set_node(conditioned$graph, id, replace(get_node(conditioned$graph, id), "detail", numbers[k]))
+  }
+}
+
+# Takes the replicates of `batch(core)` through so many `steps` of the `past`, a conditioned model. Returns `model`
+# ready to go on, with the values that they have `handed` over.
+continue_runs <- function(past, batch, model, steps, threads, anchors = character()) {
+  ids <- handed_ids(past$model, model, anchors, steps == 0)
+  runs <- batch(as_core(past, outputs = ids, steps = steps))
+  future <- future_model(model, past$model, anchors, ids)
   future$handed <- c(list(matrix(0, 0, length(runs$draw))), run_batch(runs, past$model, threads, only_last = TRUE))
   future$origin <- steps
   future

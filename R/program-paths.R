@@ -84,9 +84,3 @@ shape_summaries <- function(summaries, model, steps, level) {
   })
   list(mean = parts$mean, intervals = c(list(level = level), parts[c("lower", "upper")]))
 }
-
-# Run x element: some variables of new starts.
-prior_draws <- function(model, seeds, names, threads = default_threads()) {
-  runs <- run_model(model, seeds, 0, shrink = only_variables, threads = threads, block = "start", names = names)
-  name_draws(runs$start, model, length(seeds))
-}

@@ -3,13 +3,14 @@
 # * `start` and `steps`: for each variable, a matrix with a column for each run. A step's
 #   variable has time running fastest;
 # * `failed`: for each run, NA or what went wrong;
-# * `odd`: the variables that did not keep their length.
+# * `odd`: the variables that did not keep their length;
+# * `streams`: for plain R, a word of the generator's state as each run left it.
 
 # `fixed` has a matrix for some variables of the start, with a column for each run.
 # `shrink(runs, at, ...)` cuts down each batch of runs, whose numbers are `at`, as it is made.
 run_model <- function(model, seeds, steps, fixed = list(), shrink = NULL, threads = default_threads(), ...) {
   cells <- sum(variable_sizes(model, "start"), variable_sizes(model, "steps") * steps)
-  each <- max(1, min(2e6 %/% cells, if (is_translated(model)) Inf else if (steps == 0) 1000 else 25))
+  each <- max(1, min(2e6 %/% cells, if (is_translated(model)) Inf else max(25, length(seeds) %/% 40)))
   batches <- unname(split(seq_along(seeds), (seq_along(seeds) - 1) %/% each))
   job <- list(model = model, seeds = seeds, steps = steps, fixed = fixed, shrink = shrink, more = list(...))
   join_runs(if (is_translated(model)) {
@@ -42,16 +43,26 @@ join_runs <- function(tables) {
 # A seed for each step of each run, as the C core takes them.
 step_seeds <- function(seeds, steps) outer(0:steps, seeds * 2^20, "+")
 
-run_translated <- function(model, seeds, steps, fixed, threads) {
+seeded_draws <- function(seeds, steps, fixed) {
+  list(points = do.call(rbind, c(list(matrix(0, 0, length(seeds))), fixed)), seeds = step_seeds(seeds, steps))
+}
+
+# The model, with these variables of its start as inputs.
+with_fixed <- function(model, fixed) {
   conditioned <- unconditioned(model)
-  ids <- variable_ids(model, "start")
   for (name in names(fixed)) {
-    redirect(conditioned$graph, ids[[name]], new_inputs(conditioned, nrow(fixed[[name]])))
+    redirect(conditioned$graph, variable_ids(model, "start")[[name]], new_inputs(conditioned, nrow(fixed[[name]])))
   }
+  conditioned
+}
+
+run_translated <- function(model, seeds, steps, fixed, threads) {
+  ids <- variable_ids(model, "start")
   outputs <- c(ids, if (steps > 0) variable_ids(model, "steps"))
-  core <- core_program(as_program(conditioned, outputs = outputs, checked = checked_ids(model)), steps)
-  draws <- list(points = do.call(rbind, c(list(matrix(0, 0, length(seeds))), fixed)), seeds = step_seeds(seeds, steps))
-  batch_runs(new_batch(core, seq_along(seeds), draws, c(1L, 1L)), model, length(ids), threads)
+  core <- core_program(as_program(with_fixed(model, fixed), outputs = outputs, checked = checked_ids(model)), steps)
+  batch_runs(
+    new_batch(core, seq_along(seeds), seeded_draws(seeds, steps, fixed), c(1L, 1L)), model, length(ids), threads
+  )
 }
 
 # The first `starting` outputs are the start's.
@@ -67,7 +78,7 @@ batch_runs <- function(batch, model, starting, threads) {
 run_plain <- function(model, seeds, steps, fixed) {
   code <- compiled_blocks(model)
   plain_runs(model, seeds, steps, function(i, keep) {
-    scope <- start_plainly(model, code, lapply(fixed, function(x) x[, i]))
+    scope <- start_plainly(model, code, run_values(fixed, i))
     keep(
       "start",
       Map(sized, mget(as.character(names(model$sizes$start)), scope, ifnotfound = list(NULL)), model$sizes$start)
@@ -82,6 +93,7 @@ plain_runs <- function(model, seeds, steps, run) {
   runs <- list(start = blank(model$sizes$start), steps = if (steps > 0) blank(model$sizes$steps * steps) else list())
   failed <- rep(NA_character_, length(seeds))
   odd <- character()
+  streams <- integer(length(seeds))
   keep <- function(block, values) {
     for (name in names(values)) {
       runs[[block]][[name]][, i] <<- values[[name]]
@@ -91,8 +103,9 @@ plain_runs <- function(model, seeds, steps, run) {
   with_seed(1, for (i in seq_along(seeds)) {
     set.seed(seeds[i])
     tryCatch(suppressWarnings(run(i, keep)), error = function(e) failed[i] <<- plain_message(e))
+    streams[i] <- globalenv()$.Random.seed[3]
   })
-  c(runs, list(failed = failed, odd = unique(odd)))
+  c(runs, list(failed = failed, odd = unique(odd), streams = streams))
 }
 
 # Each run as a trace, with the variables that kept their length.
@@ -106,19 +119,35 @@ runs_as_traces <- function(runs, model, steps) {
   })
 }
 
-# Some variables of new runs, whose starts have the values of a fit's draws.
-posterior_runs <- function(fit, count, names) {
-  draws <- t(fit$draws$parameters[spread_draws(fit, count), , drop = FALSE])
-  owner <- variable_of(rownames(draws))
-  fixed <- lapply(split(seq_along(owner), owner), function(rows) unname(draws[rows, , drop = FALSE]))
-  seeds <- with_seed(fit$key[1], draw_seeds(count))
-  runs <- run_model(
-    as_counts(fit)$model, seeds, step_count(fit), fixed, only_variables, block = "steps", names = names
-  )
+# New runs whose starts have the values of a fit's `chosen` draws.
+posterior_runs <- function(fit, chosen, seeds, threads = default_threads(), ...) {
+  fixed <- by_variable(fit$draws$parameters[chosen, , drop = FALSE])
+  sizes <- variable_sizes(fit$model, "start")
+  fixed <- fixed[which(vapply(fixed, nrow, 0) == sizes[names(fixed)])]
+  runs <- run_model(fit$model, seeds, step_count(fit), fixed, threads = threads, ...)
   if (!anyNA(runs$failed)) {
     stop_labm("model", "Every run from the posterior failed. The first said: %s", runs$failed[1])
   }
-  pick_columns(runs$steps, is.na(runs$failed))
+  runs
 }
 
 only_variables <- function(runs, at, block, names) c(lapply(runs[block], `[`, names), runs["failed"])
+
+# From run x element to an element x run matrix for each variable.
+by_variable <- function(draws) {
+  owner <- variable_of(colnames(draws) %||% character())
+  lapply(split(seq_along(owner), factor(owner, unique(owner))), function(at) unname(t(draws[, at, drop = FALSE])))
+}
+
+# Run x element: some variables of new starts.
+prior_draws <- function(model, seeds, names, threads = default_threads(), fixed = list()) {
+  values <- if (is_translated(model)) {
+    core <- core_program(as_program(with_fixed(model, fixed), outputs = variable_ids(model, "start")[names]), 0)
+    run_batch(new_batch(core, seq_along(seeds), seeded_draws(seeds, 0, fixed), c(1L, 1L)), NULL, threads)
+  } else {
+    all <- plain_starts(model, seeds, names, fixed)
+    owner <- rep(names, model$sizes$start[names])
+    lapply(stats::setNames(nm = names), function(name) all[owner == name, , drop = FALSE])
+  }
+  name_draws(values, model, length(seeds))
+}
