@@ -139,8 +139,7 @@ new_fit <- function(result, settings) {
     result, settings[setdiff(c("method", "estimate", "prior", "control"), names(result))],
     list(trace = settings$trace, period = settings$trace$period, format = format_version)
   ), class = c(if (is_agent_model(settings$model)) "labm_agent_fit", "labm_fit"))
-  warn_if_misfit(fit)
-  warn_if_unconverged(fit)
+  tell_problems(fit)
   tell_unused(fit)
   for (text in modes_text(fit)) inform_labm("%s", text)
   fit
@@ -168,6 +167,12 @@ update.labm_fit <- function(object, trace = object$trace, ..., seed = NULL) {
   }
   kept[names(changes)] <- changes
   settings <- do.call(fit_settings, kept)
-  same_unknowns <- identical(settings$estimate, object$estimate)
-  with_seed(seed, fit_trace(trace, settings, if (same_unknowns) object[["centre"]]))
+  with_seed(seed, fit_trace(trace, settings, start_from(object, settings)))
+}
+
+# What a refit with these settings can take from a fit: its runs, or the centre of its posterior.
+start_from <- function(fit, settings) {
+  if (identical(settings$estimate, fit$estimate) || is_agent_model(settings$model)) {
+    if (identical(settings$model, fit$model) && !is.null(fit[["table"]])) fit$table else fit[["centre"]]
+  }
 }

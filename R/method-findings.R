@@ -22,6 +22,12 @@ convergence_problems <- function(fit) {
   )
 }
 
+tell_problems <- function(fit) {
+  warn_if_misfit(fit)
+  warn_if_unconverged(fit)
+  fit
+}
+
 warn_if_unconverged <- function(fit) {
   problems <- convergence_problems(fit)
   if (length(problems) > 0) {

@@ -14,16 +14,39 @@ table_plan <- function(model, seen, steps, threads) {
   small <- lapply(sizes, function(sizes) names(sizes)[sizes <= small_size[["variable"]]])
   few <- sort(sizes$start[small$start])
   # Constants are small too, but a few runs of the start show which they are.
-  trial <- run_model(model, 1:20, 0, threads = threads)$start[names(few)]
-  varying <- vapply(trial, function(x) any(x != x[, 1], na.rm = TRUE), NA) & !names(few) %in% names(seen$start)
+  trial <- by_variable(prior_draws(model, 1:40, names(few), threads))
+  varying <- vapply(trial, function(x) any(apply(x, 1, stats::sd, na.rm = TRUE) > 0, na.rm = TRUE), NA)
+  varying <- varying & !names(few) %in% names(seen$start)
+  parameters <- names(few)[varying & cumsum(few * varying) <= small_size[["start"]]]
   large <- sum(
     sizes$start[!names(sizes$start) %in% small$start], sizes$steps[!names(sizes$steps) %in% small$steps] * steps
   )
   list(
     model = model, seen = seen, steps = steps, small = small, threads = threads,
-    whole = max(60, whole_numbers %/% large),
-    parameters = names(few)[varying & cumsum(few * varying) <= small_size[["start"]]]
+    whole = max(60, whole_numbers %/% large), parameters = parameters,
+    derived = derived_parameters(model, trial[parameters], threads)
   )
+}
+
+# The parameters that the drawn ones settle. They are worked out, and not learnt.
+derived_parameters <- function(model, trial, threads) {
+  others <- setdiff(names(trial), drawn_names(model))
+  again <- if (length(others) > 0) {
+    by_variable(prior_draws(model, 40 + 1:40, others, threads, trial[!names(trial) %in% others]))
+  }
+  Filter(function(name) isTRUE(all.equal(again[[name]], trial[[name]])), others)
+}
+
+learnt_parameters <- function(plan) setdiff(plan$parameters, plan$derived)
+
+# Draw x parameter, from those that are learnt.
+with_derived <- function(draws, plan) {
+  if (length(plan$derived) > 0) {
+    draws <- cbind(
+      draws, prior_draws(plan$model, draw_seeds(nrow(draws)), plan$derived, plan$threads, by_variable(draws))
+    )
+  }
+  draws[, order(match(variable_of(colnames(draws) %||% character()), plan$parameters)), drop = FALSE]
 }
 
 either_seen <- function(a, b) Map(function(a, b) Map(`|`, a, b), a, b)
@@ -31,48 +54,51 @@ either_seen <- function(a, b) Map(function(a, b) Map(`|`, a, b), a, b)
 seen_cells_of <- function(data) lapply(data, lapply, function(x) !is.na(x))
 
 # The runs from these seeds. Those numbered from `whole_from` on keep everything.
-make_runs <- function(plan, seeds, whole_from) {
+make_runs <- function(plan, seeds, whole_from, fixed = list()) {
   cells <- sum(unlist(plan$seen), variable_sizes(plan$model, "steps")[plan$small$steps] * plan$steps)
   check_memory(3 * cells * length(seeds), "These runs", "Lower `simulations` in labm_control().")
   runs <- run_model(
-    plan$model, seeds, plan$steps, shrink = shrink_runs, threads = plan$threads, plan = plan, whole_from = whole_from
+    plan$model, seeds, plan$steps, fixed, shrink_runs, plan$threads, plan = plan, whole_from = whole_from
   )
-  c(runs, list(seed = seeds, is_whole = seq_along(seeds) >= whole_from))
+  c(runs, list(seed = seeds, fixed = fixed, is_whole = seq_along(seeds) >= whole_from))
 }
 
 # Variables are named by their block, as in "steps wealth".
+flat_variables <- function(blocks) {
+  unlist(lapply(names(blocks), function(block) {
+    stats::setNames(blocks[[block]], sprintf("%s %s", block, names(blocks[[block]])))
+  }), recursive = FALSE)
+}
+
 shrink_runs <- function(runs, at, plan, whole_from) {
-  flat <- function(blocks) {
-    unlist(lapply(names(blocks), function(block) {
-      stats::setNames(blocks[[block]], sprintf("%s %s", block, names(blocks[[block]])))
-    }), recursive = FALSE)
-  }
-  values <- flat(runs[c("start", "steps")])
-  seen <- flat(plan$seen)
+  values <- flat_variables(runs[c("start", "steps")])
+  seen <- flat_variables(plan$seen)
   observed <- Map(function(x, seen) x[c(seen), , drop = FALSE], values[names(seen)], seen)
   blank <- Reduce(`|`, lapply(observed, function(x) colSums(!is.finite(x)) > 0))
   runs$failed[blank & is.na(runs$failed)] <- "What is observed was NA or infinite, or had the wrong length."
-  small <- names(values) %in% c(sprintf("start %s", plan$small$start), sprintf("steps %s", plan$small$steps))
+  small <- names(values) %in% small_names(plan)
   rows <- ifelse(startsWith(names(values), "steps"), plan$steps, 1)
   means <- Map(
     function(x, rows) rowsum(x, rep_len(seq_len(rows), nrow(x))) / (nrow(x) / rows), values[!small], rows[!small]
   )
   list(
     observed = observed, targets = c(values[small], means), whole = pick_columns(values[!small], at >= whole_from),
-    failed = runs$failed, odd = runs$odd
+    failed = runs$failed, odd = runs$odd, streams = runs$streams %||% rep(NA, length(at))
   )
 }
 
 keep_runs <- function(runs, kept) {
+  tables <- c("observed", "targets", "fixed")
+  each <- setdiff(names(runs), c(tables, "whole", "odd"))
   runs$whole <- pick_columns(runs$whole, kept[runs$is_whole])
-  runs[c("observed", "targets")] <- lapply(runs[c("observed", "targets")], pick_columns, kept)
-  runs[c("failed", "seed", "is_whole")] <- lapply(runs[c("failed", "seed", "is_whole")], `[`, kept)
+  runs[tables] <- lapply(runs[tables], pick_columns, kept)
+  runs[each] <- lapply(runs[each], `[`, kept)
   runs
 }
 
 # Run x parameter.
-run_parameters <- function(values, plan, count) {
-  name_draws(stats::setNames(values[sprintf("start %s", plan$parameters)], plan$parameters), plan$model, count)
+run_parameters <- function(runs, plan, names = learnt_parameters(plan)) {
+  name_draws(stats::setNames(runs$targets[sprintf("start %s", names)], names), plan$model, length(runs$seed))
 }
 
 # The summaries of the runs, and then of each trace's `data`, all through the same gaps.
@@ -88,17 +114,6 @@ table_summaries <- function(runs, plan, data) {
   variables <- Filter(length, variables)
   table <- summarise_runs(lapply(variables, `[[`, "values"), lapply(variables, `[[`, "seen"))
   list(runs = table[seq_along(runs$seed), , drop = FALSE], data = table[-seq_along(runs$seed), , drop = FALSE])
-}
-
-# Seeds whose starts have parameters that lie `inside` a region, which holds about this share of the prior.
-seeds_inside <- function(plan, inside, share, count) {
-  seeds <- integer()
-  for (round in 1:4) {
-    tried <- draw_seeds(ceiling(1.1 * (count - length(seeds)) / share))
-    seeds <- c(seeds, tried[which(inside(prior_draws(plan$model, tried, plan$parameters, plan$threads)))])
-    if (length(seeds) >= count) break
-  }
-  utils::head(seeds, count)
 }
 
 # In plain words, how many runs failed and where in the prior, or NULL.

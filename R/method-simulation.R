@@ -1,14 +1,14 @@
 # Fits of a user's model from its runs alone.
 
-# For one trace, the shares of the runs that each round makes.
-round_shares <- c(0.4, 0.3, 0.3)
-
 simulation_method <- function() {
   new_method(
-    "simulation", "approximate Bayesian computation",
+    "simulation", "neural posterior estimation",
     controls = list(simulation = "simulations"), obstacle = function(problem) NULL,
-    run = function(problems, threads, start) fit_by_simulation(problems, threads),
-    together = fit_by_simulation, follow = follow_simulated, forecast = forecast_simulated,
+    run = function(problems, threads, start) {
+      start <- if (is.list(start)) start
+      if (length(problems) > 1) pool_by_simulation(problems, threads) else fit_by_simulation(problems, threads, start)
+    },
+    together = fit_by_simulation, follow = follow_simulated, forecast = forecast_simulated, paths = paths_of_runs,
     describe = function(fit, draws) {
       sprintf(
         "Approximate posterior from %s, of which %s were learnt from: %s",
@@ -16,130 +16,88 @@ simulation_method <- function() {
       )
     },
     notes = simulation_notes, problems = simulation_problems,
-    remedy = function(fit) "See plot(fit, type = \"check\"). Widen the priors, mend the model, or raise `simulations`."
+    remedy = function(fit) {
+      if (isTRUE(fit$diagnostics$seeded)) {
+        "Take set.seed() out of the model: labm gives each run a seed."
+      } else {
+        "See plot(fit, type = \"check\"). Widen the priors, mend the model, or raise `simulations`."
+      }
+    }
   )
 }
 
-fit_by_simulation <- function(problems, threads) {
+simulated_draws <- 4000
+
+# `table` has an earlier fit's runs of the same model.
+fit_by_simulation <- function(problems, threads, table = NULL) {
   model <- problems[[1]]$model
   traces <- lapply(problems, `[[`, "trace")
-  steps <- max(vapply(traces, step_count, 0))
+  steps <- max(vapply(traces, step_count, 0), table$steps)
   data <- lapply(traces, observed_data, model, steps)
   seen <- lapply(data, seen_cells_of)
   plan <- table_plan(model, Reduce(either_seen, seen), steps, threads)
-  total <- problems[[1]]$control$simulations %||% 2000
-  made <- make_rounds(plan, data, if (length(traces) == 1 && total >= 500) round_shares * total else total)
+  task <- function(data) {
+    list(plan = plan, run = function(...) make_runs(plan, ...), learn = function(runs, scale, rough) {
+      learn_table(table_summaries(runs, plan, data), run_parameters(runs, plan), scale, threads, rough)
+    })
+  }
+  made <- if (is.null(table)) no_runs else reused_runs(table, plan)
+  if (made$count > 0 && !identical(table$data, rlang::hash(data))) made <- with_own_regions(made, task(data))
+  made <- make_rounds(task(data), made, problems[[1]]$control$simulations %||% 2000, length(traces) == 1)
+  table <- kept_table(made, plan, data, length(traces))
   results <- vector("list", length(traces))
   report <- progress_reporter("Learning from the runs")
   for (alike in split(seq_along(seen), match(seen, seen))) {
-    regression <- learn_table(made$runs, plan, data[alike])
+    found <- with_hidden_regression(learn_in_regions(made, task(data[alike])), plan)
     for (i in seq_along(alike)) {
-      results[[alike[i]]] <- simulation_result(regression, i, made, plan, traces[[alike[i]]])
+      results[[alike[i]]] <- c(simulation_result(found, i, made, plan, traces[[alike[i]]]), list(table = table))
       report(mean(lengths(results) > 0))
     }
   }
   results
 }
 
-# The `runs` that are left to learn from, all from the prior as it is cut down to where the posterior is.
-make_rounds <- function(plan, data, counts) {
-  counts <- diff(c(0, round(cumsum(counts))))
-  made <- list(count = 0, failed = character())
-  inside <- function(parameters) rep(TRUE, nrow(parameters))
-  for (round in seq_along(counts)) {
-    share <- if (round > 1) max(mean(inside(made$prior)), 0.005) else 1
-    seeds <- if (share < 1) seeds_inside(plan, inside, share, counts[round]) else draw_seeds(counts[round])
-    later <- sum(counts[-seq_len(round)])
-    new <- first_runs(plan, seeds, length(seeds) + later - plan$whole + 1, if (round == 1) sum(counts))
-    parameters <- run_parameters(new$targets, plan, length(seeds))
-    good <- is.na(new$failed) & rowSums(!is.finite(parameters)) == 0
-    made[c("count", "failed", "tried")] <- list(
-      made$count + length(seeds), c(made$failed, new$failed), rbind(made$tried, parameters)
-    )
-    made$runs <- join_runs(c(if (round > 1) list(made$runs), list(keep_runs(new, good))))
-    if (round == 1) {
-      check_good_runs(sum(good), made, plan$model)
-      made$prior <- parameters[good, , drop = FALSE]
-    }
-    if (later > 0 && ncol(parameters) > 0) {
-      inside <- narrowed_region(inside, made, plan, data)
-      made$runs <- keep_runs(made$runs, inside(run_parameters(made$runs$targets, plan, length(made$runs$seed))))
-    }
+# What runs teach about traces with the same gaps: the `learner`, the traces' views as `given`, the summaries in which
+# each lies `outside` the runs, and for one trace that does not, its `mixture`.
+learn_table <- function(summaries, parameters, scale, threads, rough) {
+  outlying <- outlier_test(summaries$runs)
+  outside <- apply(summaries$data, 1, outlying, simplify = FALSE)
+  steers <- length(outside) == 1 && length(outside[[1]]) == 0 && ncol(parameters) > 0
+  if (rough && !steers) {
+    return(NULL)
   }
-  made
-}
-
-# Plain R's speed is known only by trying it. The clock decides nothing but the message.
-first_runs <- function(plan, seeds, whole_from, total) {
-  if (is.null(total) || is_translated(plan$model)) {
-    announce_time(
-      if (!is.null(total)) total * program_cost(core_program(plan$model$program, plan$steps)) else 0, plan$threads
-    )
-    return(make_runs(plan, seeds, whole_from))
-  }
-  few <- seq_len(min(length(seeds) - 1, 25))
-  seconds <- system.time(runs <- make_runs(plan, seeds[few], whole_from), FALSE)[["elapsed"]]
-  announce_time(1e9 * seconds * total / length(few), future_workers())
-  join_runs(list(runs, make_runs(plan, seeds[-few], whole_from - length(few))))
-}
-
-check_good_runs <- function(count, made, model) {
-  if (count < 40) {
-    stop_if_missing(model)
-    stop_labm(
-      "model", "Too few runs are left to learn from: %s",
-      failure_text(made$failed, made$tried) %||% "they have no parameters.",
-      remedy = "Mend the model, narrow its priors, or raise `simulations` in labm_control()."
-    )
-  }
-}
-
-narrowed_region <- function(inside, made, plan, data) {
-  force(inside)
-  summaries <- table_summaries(made$runs, plan, data)
-  if (nrow(summaries$runs) < 150 || length(outlier_test(summaries$runs)(summaries$data)) > 0) {
-    return(inside)
-  }
-  learner <- learn_runs(summaries$runs, run_parameters(made$runs$targets, plan, length(made$runs$seed)))
-  # A start in plain R costs a hundred times what one in C does.
-  least <- if (is_translated(plan$model)) 0.01 else 0.05
-  region <- posterior_region(learner, learner$apply(summaries$data)$statistics, made$prior, least)
-  if (is.null(region)) inside else function(parameters) inside(parameters) & region(parameters)
-}
-
-# What the runs teach about traces with the same gaps: of the parameters, and of each cell of the `targets`.
-learn_table <- function(runs, plan, data) {
-  summaries <- table_summaries(runs, plan, data)
-  parameters <- run_parameters(runs$targets, plan, length(runs$seed))
-  usable <- vapply(runs$targets, function(x) mean(is.finite(x)) > 0.5, NA) & !names(runs$targets) %in% runs$odd
-  cells <- t(do.call(rbind, c(list(matrix(0, 0, length(runs$seed))), runs$targets[usable])))
-  cells[!is.finite(cells)] <- NA
-  usual <- colMeans(cells, na.rm = TRUE)
-  learner <- learn_runs(summaries$runs, parameters)
+  learner <- learn_posterior(summaries$runs, parameters, scale, threads, rough)
+  given <- learner$apply(summaries$data)
   list(
-    summaries = summaries, data = data, learner = learner, given = learner$apply(summaries$data), cells = cells,
-    variable = rep(names(runs$targets)[usable], vapply(runs$targets[usable], nrow, 0)),
-    hidden = ridge(
-      learner$design, ifelse(is.na(cells), rep(replace(usual, is.nan(usual), 0), each = nrow(cells)), cells)
-    ),
-    outlying = outlier_test(summaries$runs), ends = cell_quantiles(t(cells), 0:1),
-    check = if (ncol(parameters) > 0) held_back_coverage(summaries$runs, parameters)
+    learner = learner, given = given, outside = outside,
+    mixture = if (steers && !is.null(learner$check)) learner$mixture(given)
   )
 }
 
-simulation_result <- function(regression, i, made, plan, trace) {
-  given <- lapply(regression$given, function(x) x[i, , drop = FALSE])
-  parameters <- regression$learner$scale$from(posterior_scores(regression$learner, given$statistics))
-  paths <- simulated_paths(regression, given, made$runs, plan, regression$data[[i]], parameters, step_count(trace))
-  remaining <- (row_sd(t(parameters)) / row_sd(t(made$prior)))[is_varying(made$prior)]
-  fit <- c(paths[c("start", "steps", "predicted", "quantiles", "near")], list(
+# `revise(scores)` may change the draws of the learnt parameters.
+simulation_result <-
+  function(found, i, made, plan, trace, revise = function(scores) from_scores(found$learner$scale, scores)) {
+  learner <- found$learner
+  given <- take_views(found$given, i)
+  mixture <- if (!is.null(learner$check)) learner$mixture(given)
+  scores <- posterior_scores(learner, mixture, simulated_draws)
+  parameters <- with_derived(revise(scores), plan)
+  paths <- simulated_paths(found, given, plan, trace, parameters)
+  prior <- prior_parameters(made, plan, plan$parameters)
+  remaining <- row_sd(t(parameters)) / row_sd(t(prior))
+  if (!is.null(mixture)) {
+    free <- learner$scale$names[learner$scale$free]
+    remaining[free] <- pmin(remaining[free], remaining_spread(mixture, scores))
+    remaining <- pmin(remaining, max(remaining[free]))
+  }
+  fit <- c(paths, list(
     model = plan$model, method = "simulation", algorithm = "simulation",
-    misfit = simulated_misfit(made$runs, plan, trace), draws = list(parameters = parameters, chains = 1),
+    misfit = simulated_misfit(found$runs, plan, trace), draws = list(parameters = parameters, chains = 1),
     key = draw_key(),
-    diagnostics = c(regression$check, list(
-      simulations = made$count, used = length(made$runs$seed), failed = sum(!is.na(made$failed)),
-      failures = failure_text(made$failed, made$tried), remaining = remaining,
-      outside = regression$outlying(regression$summaries$data[i, ])
+    diagnostics = c(learner$check[c("held_back", "coverage", "joint")], list(
+      simulations = made$count, used = length(found$runs$seed), failed = sum(!is.na(made$failed)),
+      failures = failure_text(made$failed, made$tried), remaining = remaining[is_varying(prior)],
+      outside = found$outside[[i]], seeded = mean(duplicated(made$runs$streams, NA)) > 0.2
     ))
   ))
   tell_findings(fit)
@@ -167,8 +125,13 @@ simulation_notes <- function(fit) {
   c(
     if (!is.null(found$coverage)) {
       sprintf(
-        "On %d runs that were held back, 90%% intervals held the truth %.0f%% of the time.", found$held_back,
-        100 * mean(found$coverage)
+        "On %d runs that were held back, 90%% intervals held the truth %.0f%% of the time%s.", found$held_back,
+        100 * mean(found$coverage),
+        if (length(found$coverage) > 1 && !is.null(found$joint)) {
+          sprintf(", and 90%% regions %.0f%%", 100 * found$joint[2])
+        } else {
+          ""
+        }
       )
     },
     if (length(uninformed) > 0) sprintf("The data hardly inform %s.", list_text(uninformed, quote = FALSE)),
@@ -189,7 +152,16 @@ tell_findings <- function(fit) {
 }
 
 simulation_problems <- function(found) {
+  levels <- c(0.5, 0.9)
+  astray <- which(abs(found[["joint"]] - levels) > c(0.1, 0.05) + 3 * sqrt(levels * (1 - levels) / found$held_back))[1]
   c(
+    if (isTRUE(found$seeded)) "the model sets its own seed, so its runs all have the same noise",
+    if (!is.na(astray)) {
+      sprintf(
+        "the posterior's shape is wrong on held-back runs, where its %.0f%% regions held %.0f%% of the truths",
+        100 * levels[astray], 100 * found$joint[astray]
+      )
+    },
     if (length(found$outside) > 0) {
       sprintf("the data lie outside all that the model produces, in %s", list_text(found$outside, 3, quote = FALSE))
     },
