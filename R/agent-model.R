@@ -183,7 +183,12 @@ update.labm_agent_model <- function(object, ..., start, step, observed) {
   variables <- setdiff(code_names(object$start)$assigned, names(object$constants))
   check_choices(
     rlang::names2(changes), "...",
-    unique(c(names(object$constants), variables, setdiff(named$read, "time"), names(object$frames[[1]])))
+    unique(
+      c(
+        names(object$constants), variables, setdiff(named$read, "time"), names(object$frames[[1]]),
+        simulator_arguments(object)
+      )
+    )
   )
   for (name in intersect(names(changes), variables)) {
     object$start <- fix_variable(object$start, name, changes[[name]])

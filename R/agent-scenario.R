@@ -3,12 +3,7 @@
 #' @export
 fit_scenario.labm_agent_model <- function(fit, model, horizon) {
   check_agent_model(model)
-  if (is_function_model(model) || is_function_model(fit$model)) {
-    stop_argument(
-      "A function runs from its beginning, so it cannot take a change at the end of the data.",
-      remedy = "Write the model with agent_model(), or give the function the time of the change as an argument."
-    )
-  }
+  if (is_function_model(model) || is_function_model(fit$model)) check_same_past(fit, model, horizon)
   model <- keeping_states(model, fit$model)
   if (!is_translated(model) && is_translated(fit$model)) {
     stop_argument(
@@ -39,6 +34,28 @@ fit_scenario.labm_agent_model <- function(fit, model, horizon) {
   list(model = model, changed = c(changed, fixed, if (!identical(model$step, fit$model$step)) "the step"))
 }
 
+# A function runs from its beginning, so a scenario must leave the steps before the origin as they were.
+check_same_past <- function(fit, model, horizon) {
+  origin <- origin_step(fit)
+  ahead <- list(
+    fitted = fit$model, origin = 0, horizon = origin + horizon, seeds = fit$near$seeds, fixed = fit$near$fixed,
+    past = 1:10, futures = 1:10
+  )
+  pasts <- if (is_function_model(model) && is_function_model(fit$model)) {
+    lapply(list(fit$model, model), function(model) {
+      runs <- resume_runs(c(ahead, list(model = model)), 1)$steps[fit$model$observed]
+      lapply(runs, function(x) x[(seq_len(NROW(x)) - 1) %% ahead$horizon < origin, ])
+    })
+  }
+  if (is.null(pasts) || !identical(pasts[[1]], pasts[[2]])) {
+    stop_argument(
+      "A function runs from its beginning, and the scenario's `model` changes the %s before the forecast.",
+      count_text(origin, "step"),
+      remedy = "Give the function an argument that acts later, such as the time of the change, or use `from = 0`."
+    )
+  }
+}
+
 idle_changes <- function(model, fitted, changed, fixed) {
   future <- function(model) {
     conditioned <- future_model(model, fitted)
@@ -59,7 +76,9 @@ idle_changes <- function(model, fitted, changed, fixed) {
 # the start derives them from without a draw.
 names_read <- function(model) {
   helpers <- Filter(function(x) inherits(x, "labm_helper"), c(model$constants, do.call(c, model$frames)))
-  read <- c(all.names(model$step), unlist(lapply(helpers, function(helper) all.names(helper$code))))
+  read <- c(
+    all.names(model$step), simulator_arguments(model), unlist(lapply(helpers, function(helper) all.names(helper$code)))
+  )
   for (line in rev(block_lines(model$start))) {
     own <- setdiff(code_names(line)$assigned, state_names(model))
     if (any(own %in% read) && !any(all.names(line) %in% names(draw_handlers()))) read <- c(read, all.names(line))

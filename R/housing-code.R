@@ -4,7 +4,10 @@
 #' is fitted by simulation. It is called with those variables of `start` that it has arguments for, and
 #' with `steps` if it has that argument. It returns a data frame with a row for each step, or a list of
 #' such columns and matrices. It is tried once when the model is made. A run that fails or gives `NA`
-#' is counted and left out. Such a model can forecast, but takes no scenario.
+#' is counted and left out. The function must not set a seed.
+#'
+#' `update(model, name = value)` sets any of its arguments. Since it runs from its beginning, a scenario can change
+#' only those that leave the past as it was, such as the time of a lockdown or the later values of a series.
 #'
 #' A housing model is written out in the language of [agent_model()]; print it to read or copy its
 #' equations. With no additions it is the paper's learnable model, plus a little noise on prices and

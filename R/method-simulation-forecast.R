@@ -1,70 +1,113 @@
-# A forecast from a fit by simulation. The runs that ended most like the data are made again and
-# go on, and a regression takes out what is left of their difference from the data.
+# A forecast from a fit by simulation. The runs that were most like the data are made again, take on the states that the
+# data settle, and go on. A regression takes out what is left of their difference from the data.
 
-forecast_simulated <- function(recipe, level, threads) {
+forecast_simulated <- function(recipe, threads) {
   fit <- recipe$origin
   cells <- recipe$nsim * recipe$horizon * sum(variable_sizes(fit$model, "steps"))
   check_memory(6 * cells, "This forecast", "Lower `nsim` or `horizon`.")
   model <- recipe$scenario$model %||% fit$model
-  origin <- step_count(fit)
+  origin <- origin_step(fit)
+  near <- runs_at(fit, origin)
   # A function cannot go on twice from one past.
-  count <- if (is_function_model(model)) length(fit$near$seeds) else max(recipe$nsim, length(fit$near$seeds))
-  replicate <- sort(rep_len(seq_along(fit$near$seeds), count))
+  count <- if (is_function_model(model)) length(near$seeds) else max(recipe$nsim, length(near$seeds))
   ahead <- list(
-    fitted = fit$model, model = model, origin = origin, horizon = recipe$horizon, past = fit$near$seeds[replicate],
-    seeds = with_seed(recipe$seed, draw_seeds(count))
+    fitted = fit$model, model = model, origin = origin, horizon = recipe$horizon, seeds = near$seeds,
+    fixed = near$fixed,
+    past = sort(rep_len(seq_along(near$seeds), count)), futures = with_seed(recipe$seed, draw_seeds(count)),
+    bounds = if (origin > 0) {
+      lapply(fit[["known"]]$bounds, function(x) lapply(x[c("lower", "upper")], function(end) end[origin, ]))
+    }
   )
-  runs <- if (is_translated(model) && is_translated(fit$model)) {
-    continue_translated(ahead, threads)
-  } else {
-    continue_plainly(ahead)
+  runs <- resume_runs(ahead, threads)
+  good <- check_future_runs(runs$failed)
+  kept <- intersect(names(runs$steps), c(names(fit$steps), setdiff(names(runs$steps), names(fit$model$shapes$steps))))
+  members <- function(names) {
+    lapply(stats::setNames(nm = names), function(name) {
+      values <- adjusted_cells(runs$steps[[name]][, good, drop = FALSE], near$gaps[ahead$past[good], , drop = FALSE])
+      values <- keeping_trend(values, runs$steps[[name]], fit[["known"]]$trends[[name]], ahead$bounds[[name]])
+      `[<-`(runs$steps[[name]] + NA, , good, values)
+    })
   }
-  good <- is.na(runs$failed)
+  is_whole <- function(name) all(runs$steps[[name]] == round(runs$steps[[name]]), na.rm = TRUE)
+  list(
+    is_held = TRUE,
+    members = function(names) Map(function(x, name) if (is_whole(name)) round(x) else x, members(names), names),
+    summary = function(level) {
+      tables <- Map(function(values, name) {
+        bounds <- cell_quantiles(values, c(1 - level, 1 + level) / 2)
+        cbind(rowMeans(values, na.rm = TRUE), if (is_whole(name)) round(bounds) else bounds)
+      }, members(kept), kept)
+      parts <- lapply(c(mean = 1, lower = 2, upper = 3), function(k) {
+        list(
+          start = list(),
+          steps = shape_block(lapply(tables, function(table) table[, k]), model, "steps", recipe$horizon)
+        )
+      })
+      list(mean = c(parts$mean, runs = sum(good)), intervals = c(list(level = level), parts[c("lower", "upper")]))
+    }
+  )
+}
+
+# The `seeds`, `fixed` values and `gaps` of the runs to go on from at a step.
+runs_at <- function(fit, step) {
+  near <- fit$near
+  if (step < step_count(fit)) {
+    near <- fit[["paths"]] %||% stop_argument(
+      "This fit by simulation holds runs only for its last step, so it takes no `from`.",
+      remedy = "Use update(fit) first."
+    )
+    offsets <- near$offsets[, near$time == step, drop = FALSE]
+    near$gaps <- cbind(near$gaps, main_directions(offsets, 4)(offsets))
+    near$unmet <- if (step > 0) setdiff(fit$known$exact, if (!is_function_model(fit$model)) state_names(fit$model))
+  }
+  if (length(near$unmet) > 0) {
+    inform_labm(
+      "The forecast goes on from runs that only come near the data's %s. More `simulations` bring them nearer.",
+      list_text(sprintf("`%s`", near$unmet), quote = FALSE)
+    )
+  }
+  near
+}
+
+check_future_runs <- function(failed) {
+  good <- is.na(failed)
   if (mean(good) < 0.5) {
     stop_labm(
-      "model", "Most runs of the forecast failed. The first said: %s", runs$failed[!good][1],
-      remedy = "Lower `horizon`."
+      "model", "Most runs of the forecast failed. The first said: %s", failed[!good][1], remedy = "Lower `horizon`."
     )
   }
   if (!all(good)) {
     warn_labm(
-      "runs", "%d of the forecast's %d runs failed. The first said: %s", sum(!good), count, runs$failed[!good][1]
+      "runs", "%d of the forecast's %d runs failed. The first said: %s", sum(!good), length(good), failed[!good][1]
     )
   }
-  kept <- intersect(names(runs$steps), c(names(fit$steps), setdiff(names(runs$steps), names(fit$model$shapes$steps))))
-  tables <- lapply(
-    pick_columns(runs$steps[kept], good), adjusted_cells, fit$near$gaps[replicate[good], , drop = FALSE], level
-  )
-  parts <- lapply(c(mean = 1, lower = 2, upper = 3), function(k) {
-    list(
-      start = list(), steps = shape_block(lapply(tables, function(table) table[, k]), model, "steps", recipe$horizon)
-    )
-  })
-  list(
-    mean = c(parts$mean, origin = origin, runs = sum(good)),
-    intervals = c(list(level = level), parts[c("lower", "upper")])
-  )
+  good
 }
 
-# Cell x (mean, lower, upper). No cell leaves the range that the model gave it.
-adjusted_cells <- function(values, gaps, level) {
-  whole <- all(values == round(values), na.rm = TRUE)
+# No cell leaves the range that the model gave it.
+adjusted_cells <- function(values, gaps) {
   complete <- rowSums(!is.finite(values)) == 0
   if (any(complete)) {
     own <- values[complete, , drop = FALSE]
     ends <- cell_quantiles(own, 0:1)
     values[complete, ] <- pmin(pmax(t(adjust_runs(t(own), gaps)), ends[, 1]), ends[, 2])
   }
-  bounds <- cell_quantiles(values, c(1 - level, 1 + level) / 2)
-  cbind(rowMeans(values, na.rm = TRUE), if (whole) round(bounds) else bounds)
+  values
 }
 
-continue_translated <- function(ahead, threads) {
-  seeds <- unique(ahead$past)
-  draws <- list(points = matrix(0, 0, length(seeds)), seeds = step_seeds(seeds, ahead$origin))
-  past <- function(core) new_batch(core, seq_along(seeds), draws, c(1L, 1L))
-  future <- continue_runs(unconditioned(ahead$fitted), past, ahead$model, threads, steps = ahead$origin)
-  outputs <- variable_ids(ahead$model, "steps")
-  batch <- future_batch(future, outputs, ahead$horizon, match(ahead$past, seeds), ahead$seeds[1:2])
-  batch_runs(batch, ahead$model, 0, threads)
+# What never fell in the past stays above its bound at the origin, unless the `runs` now fall: from step to step, or
+# mostly below that bound. So too for what never rose.
+keeping_trend <- function(values, runs, trend, bounds) {
+  if (is.null(bounds) || is.null(trend)) {
+    return(values)
+  }
+  horizon <- nrow(values) / length(bounds$lower)
+  for (sign in c(1, -1)[!trend[c("falls", "rises")]]) {
+    bound <- rep(if (sign > 0) bounds$lower else bounds$upper, each = horizon)
+    steady <- all(sign * diff(matrix(runs, horizon)) >= 0, na.rm = TRUE)
+    if (steady && mean(sign * (runs - bound) >= 0, na.rm = TRUE) > 0.25) {
+      values <- sign * pmax(sign * values, sign * bound)
+    }
+  }
+  values
 }

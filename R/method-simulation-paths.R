@@ -2,42 +2,99 @@
 # get the errors of the runs that are most like the data. A large one is taken from those runs,
 # and moved to the mean that the regression predicts at each step.
 
-simulated_paths <- function(regression, given, runs, plan, data, parameters, steps) {
-  predicted <- regression$hidden$predict(given$design)
+# Adds the regression of each cell of the runs' `targets`, on a few thousand `runs` at most, and the `ties` among them.
+with_hidden_regression <- function(found, plan) {
+  used <- rev(seq_along(found$runs$seed)) <= 4000
+  runs <- keep_runs(found$runs, used)
+  views <- take_views(found$learner$views, used)
+  usable <- vapply(runs$targets, function(x) mean(is.finite(x)) > 0.5, NA) & !names(runs$targets) %in% runs$odd
+  cells <- t(do.call(rbind, c(list(matrix(0, 0, length(runs$seed))), runs$targets[usable])))
+  cells[!is.finite(cells)] <- NA
+  usual <- colMeans(cells, na.rm = TRUE)
+  design <- bent_design(views)
+  filled <- ifelse(is.na(cells), rep(replace(usual, is.nan(usual), 0), each = nrow(cells)), cells)
+  c(found, list(hidden = c(ridge(design(views), filled), list(
+    runs = runs, design = design, statistics = views$statistics, cells = cells, ends = cell_quantiles(t(cells), 0:1),
+    variable = rep(names(runs$targets)[usable], vapply(runs$targets[usable], nrow, 0)), ties = find_ties(runs, plan)
+  ))))
+}
+
+simulated_paths <- function(found, given, plan, trace, parameters) {
+  hidden <- found$hidden
+  runs <- hidden$runs
+  steps <- step_count(trace)
+  data <- observed_data(trace, plan$model, plan$steps)
+  known <- known_values(hidden$ties, data$steps, plan)
+  predicted <- hidden$predict(hidden$design(given))
   place <- function(cells, count) {
-    turn <- main_directions(regression$hidden$own[, cells, drop = FALSE], count)
+    turn <- main_directions(hidden$own[, cells, drop = FALSE], count)
     gaps_from(
-      cbind(regression$learner$statistics, turn(regression$hidden$own[, cells, drop = FALSE])),
+      cbind(hidden$statistics, turn(hidden$own[, cells, drop = FALSE])),
       cbind(given$statistics, turn(predicted[, cells, drop = FALSE]))
     )
   }
-  stepping <- startsWith(regression$variable, "steps")
-  time <- (seq_along(stepping) - match(regression$variable, regression$variable)) %% plan$steps + 1
+  stepping <- startsWith(hidden$variable, "steps")
+  time <- (seq_along(stepping) - match(hidden$variable, hidden$variable)) %% plan$steps + 1
   gaps <- place(stepping & time <= steps, 3)
   near <- nearest_runs(gaps, 0)
-  draws <- t(regression$cells[near, , drop = FALSE] - regression$hidden$own[near, , drop = FALSE]) + c(predicted)
-  draws <- lapply(split(seq_along(stepping), factor(regression$variable, unique(regression$variable))), function(at) {
-    pmin(pmax(draws[at, , drop = FALSE], regression$ends[at, 1]), regression$ends[at, 2])
+  values <- t(hidden$cells[near, , drop = FALSE] - hidden$own[near, , drop = FALSE]) + c(predicted)
+  draws <- lapply(split(seq_along(stepping), factor(hidden$variable, unique(hidden$variable))), function(at) {
+    pmin(pmax(values[at, , drop = FALSE], hidden$ends[at, 1]), hidden$ends[at, 2])
   })
+  own <- by_variable(parameters)
+  small <- intersect(names(draws), sprintf("steps %s", plan$small$steps))
+  paths <- list(
+    seeds = runs$seed[near], fixed = pick_columns(runs$fixed, near), gaps = gaps[near, , drop = FALSE],
+    steps = plan$steps,
+    offsets = gaps_from(hidden$own[near, stepping, drop = FALSE], predicted[, stepping]), time = time[stepping],
+    draws = draws[c(intersect(sprintf("start %s", names(own)), names(draws)), small)]
+  )
   whole <- nearest_runs(
     gaps[runs$is_whole, , drop = FALSE], 0, max(min(60, sum(runs$is_whole)), min(100, sum(runs$is_whole) %/% 5))
   )
   for (name in intersect(names(draws), names(runs$whole))) {
     draws[[name]] <- moved_to(runs$whole[[name]][, whole, drop = FALSE], rowMeans(draws[[name]], na.rm = TRUE))
   }
-  owner <- rep(plan$parameters, variable_sizes(plan$model, "start")[plan$parameters])
-  draws[sprintf("start %s", plan$parameters)] <- lapply(plan$parameters, function(name) {
-    t(parameters[, owner == name, drop = FALSE])
-  })
+  draws[sprintf("start %s", names(own))] <- own
   last <- place(stepping & time == steps, 4)
-  ahead <- nearest_runs(last, 0)
-  c(
-    summarised_paths(draws, data, plan, steps),
-    list(
-      predicted = replicated_data(runs, plan, nearest_runs(regression$learner$statistics, given$statistics), steps),
-      near = list(seeds = runs$seed[ahead], gaps = last[ahead, , drop = FALSE])
+  ahead <- matching_runs(last, hidden, data$steps, steps, plan)
+  c(summarised_paths(draws, data, known, plan, steps), list(
+    predicted = replicated_data(runs, plan, nearest_runs(hidden$statistics, given$statistics), steps),
+    near = c(ahead["unmet"], list(
+      seeds = runs$seed[ahead$runs], fixed = pick_columns(runs$fixed, ahead$runs),
+      gaps = last[ahead$runs, , drop = FALSE]
+    )),
+    paths = paths, known = c(list(bounds = known), hidden$ties[c("trends", "exact")])
+  ))
+}
+
+# The paths of the runs that are most like the data, each moved by a regression to go with a draw of the parameters.
+paths_of_runs <- function(fit, names, threads) {
+  draws <- fit[["paths"]]$draws
+  for (name in names[!sprintf("steps %s", names) %in% names(draws)]) {
+    stop_argument(
+      "This fit by simulation has no draws of `%s`, but only its means and intervals.", name,
+      remedy = sprintf(
+        "Name a total in the step, since up to %d elements are kept, and fit again.", small_size[["variable"]]
+      )
     )
-  )
+  }
+  starting <- draws[startsWith(names(draws), "start")]
+  own <- t(do.call(rbind, c(list(matrix(0, 0, length(fit$paths$seeds))), starting)))
+  owners <- sprintf("start %s", variable_of(colnames(fit$draws$parameters) %||% character()))
+  parameters <- fit$draws$parameters[, owners %in% names(starting), drop = FALSE]
+  run <- rep_len(seq_len(nrow(own)), nrow(parameters))
+  solver <- qr(cbind(1, own))
+  lapply(stats::setNames(nm = names), function(name) {
+    values <- draws[[paste("steps", name)]]
+    slopes <- qr.coef(solver, t(replace(values, is.na(values), 0)))[-1, , drop = FALSE]
+    moved <- values[, run, drop = FALSE] + t(
+      (parameters - own[run, , drop = FALSE]) %*% replace(slopes, is.na(slopes), 0)
+    )
+    ends <- cell_quantiles(values, 0:1)
+    moved <- within_known(within_bounds(moved, list(lower = ends[, 1], upper = ends[, 2])), fit$known$bounds[[name]])
+    moved[(seq_len(nrow(moved)) - 1) %% fit$paths$steps < step_count(fit), , drop = FALSE]
+  })
 }
 
 # Cell x draw, with the attribute `mean` at these means by step. Each cell moves by its own variance.
@@ -55,21 +112,22 @@ moved_to <- function(draws, means) {
   structure(draws, mean = pmin(pmax(moved, ends[1]), ends[2]))
 }
 
-# The `start` and `steps` as means, and their `quantiles`. What was seen is known exactly.
-summarised_paths <- function(draws, data, plan, steps) {
+# The `start` and `steps` as means, and their `quantiles`. None contradicts what is `known`.
+summarised_paths <- function(draws, data, known, plan, steps) {
+  known <- list(start = lapply(data$start, exactly), steps = known)
   blocks <- lapply(c(start = "start", steps = "steps"), function(block) {
     names <- names(plan$model$shapes[[block]])
     lapply(stats::setNames(nm = names[paste(block, names) %in% names(draws)]), function(name) {
       own <- draws[[paste(block, name)]]
-      mean <- attr(own, "mean") %||% rowMeans(own, na.rm = TRUE)
+      bounds <- known[[block]][[name]]
+      mean <- attr(own, "mean") %||% rowMeans(within_known(own, bounds), na.rm = TRUE)
       quantiles <- cell_quantiles(own)
       # The mean of a large variable is known better than its draws show.
       if (!is.null(attr(own, "mean")) && any(own != round(own), na.rm = TRUE)) {
         quantiles <- quantiles + mean - rowMeans(own, na.rm = TRUE)
       }
-      table <- cbind(mean, quantiles)
-      seen <- which(!is.na(data[[block]][[name]]))
-      table[seen, ] <- c(data[[block]][[name]][seen], numeric())
+      mean <- with_known_mean(within_known(mean, bounds), bounds, suppressWarnings(range(own, finite = TRUE)))
+      table <- cbind(mean, within_known(quantiles, bounds))
       unname(table[block == "start" | (seq_along(mean) - 1) %% plan$steps < steps, , drop = FALSE])
     })
   })

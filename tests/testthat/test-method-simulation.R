@@ -43,7 +43,6 @@ test_that("a fit by simulation finds a known posterior, with its hidden series a
     expect_lt(mean(abs(rowMeans(fit$steps$crowd) - exact$mean[2:7])), 0.15)
     expect_equal(fit$steps$seen[-3], seen[-3])
     expect_gt(cor(fit$draws$parameters)["drift", "pull"], 0.99)
-    expect_lt(fit$diagnostics$used, 1500)
     expect_gt(mean(fit$diagnostics$coverage), 0.8)
     stopped <- predict(fit, 2, 300, model = quietly(update(model, drift = 0)), seed = 1)
     expect_lt(abs(stopped$steps$level[2] - exact$mean[7]), 0.25)
@@ -134,4 +133,109 @@ test_that("a scenario hands over what was learnt, and not the noise behind it", 
     expect_lt(abs(predict(fit, 1, 200, model = quietly(update(model, k = 1)), seed = 1)$steps$y - 2), 0.2)
   }
   expect_message(predict(fit, 1, 10, model = model), "changes nothing")
+})
+
+test_that("two modes keep their gap, and parameters that are known only together are not called uninformed", {
+  model <- as_agent_model(function(a, b, c) list(y = cbind(rnorm(1, abs(a), 0.05), rnorm(1, b - c, 0.03))), {
+    a <- runif(1, -1, 1)
+    b <- runif(1)
+    c <- runif(1)
+    square <- a^2
+  }, "y")
+  expect_silent(fit <- fit_labm(agent_trace(y = cbind(0.6, 0)), model, control = few_runs(4000), seed = 1))
+  draws <- as.data.frame(fit$draws$parameters)
+  expect_gt(length(unique(draws$a)), 3000)
+  expect_lt(mean(abs(draws$a) < 0.4), 0.01)
+  expect_near(c(mean(draws$a > 0), mad(abs(draws$a)), mad(draws$b - draws$c)), c(0.5, 0.05, 0.03), 0.25)
+  expect_equal(draws$square, draws$a^2)
+  expect_true(all(draws$b >= 0 & draws$b <= 1))
+  expect_lt(fit$diagnostics$used, 4000)
+})
+
+test_that("a function that sets its own seed is named", {
+  seeded <- function(rate, steps) {
+    set.seed(1)
+    list(y = rnorm(steps, rate))
+  }
+  model <- as_agent_model(seeded, rate <- rnorm(1), "y")
+  expect_warning(
+    allow_misfit(fit_labm(agent_trace(y = c(1, 0)), model, control = few_runs(200), seed = 1)), "its own seed"
+  )
+})
+
+test_that("a refit uses the runs that were made", {
+  calls <- tempfile()
+  counts <- function(rate, steps) {
+    cat("x", file = calls, append = TRUE)
+    list(y = rpois(steps, rate))
+  }
+  model <- as_agent_model(counts, rate <- rgamma(1, 2, 0.2), "y")
+  cost <- function(code) {
+    unlink(calls)
+    force(code)
+    max(file.size(calls), 0, na.rm = TRUE)
+  }
+  expect_right <- function(fit) {
+    y <- na.omit(fit$trace$steps$y)
+    sd <- sqrt(2 + sum(y)) / (0.2 + length(y))
+    expect_lt(abs(coef(fit) - (2 + sum(y)) / (0.2 + length(y))) / sd, 0.3)
+    expect_near(sd(fit$draws$parameters), sd, 0.25)
+  }
+  expect_equal(
+    cost(fit <- fit_labm(agent_trace(y = c(3, NA, 4, 2, 3, 1, 5, 2)), model, control = few_runs(1500), seed = 1)), 1500
+  )
+  expect_gt(length(fit$table$regions), 0)
+  expect_equal(cost(more <- update(unserialize(serialize(fit, NULL)), control = few_runs(2000), seed = 1)), 500)
+  expect_equal(cost(expect_message(other <- update(fit, agent_trace(y = c(12, 15, 11)), seed = 1), "aimed at")), 0)
+  expect_equal(cost(longer <- update(fit, agent_trace(y = 3:11), seed = 1)), 1500)
+  for (own in list(fit, more, other, longer)) expect_right(own)
+})
+
+test_that("paths and forecasts keep to what was seen for good, and to an exact total", {
+  adopting <- function(observed) {
+    quietly(agent_model(start = {
+      rate <- runif(1, 0, 0.3)
+      has <- rep(FALSE, 30)
+    }, step = {
+      free <- which(!has)
+      has[free] <- runif(length(free)) < rate
+      told <- has + 0
+      total <- sum(has)
+    }, observed = observed))
+  }
+  has <- outer(1:6, rep(c(1, 2, 4, 9, 9), 6), ">=") + 0
+  gappy <- `[<-`(has, 5:6, 1:3, NA)
+  for (name in c("has", "told")) {
+    fit <- quick_fit(do.call(agent_trace, stats::setNames(list(gappy), name)), adopting(name), control = few_runs(400))
+    expect_equal(unname(fit$steps$has), has)
+    expect_equal(fit$steps$total[1:4], rowSums(has)[1:4])
+    ahead <- predict(fit, 1, 400, seed = 1)$steps$has
+    expect_true(all(ahead[has[6, ] == 1] == 1))
+    expect_lt(abs(mean(ahead[has[6, ] == 0]) - coef(fit)[["rate"]]), 0.04)
+  }
+  totals <- c(6, 12, NA, 18, 18, 19)
+  fit <- quick_fit(agent_trace(total = totals), adopting("total"), control = few_runs(1000))
+  expect_equal(rowSums(fit$steps$has)[-3], totals[-3])
+  expect_true(fit$intervals$lower$steps$total[3] >= 12 && fit$intervals$upper$steps$total[3] <= 18)
+  expect_gte(predict(fit, 1, 200, seed = 1)$intervals$lower$steps$total, 19)
+
+  whole <- as_agent_model(
+    function(rate, steps) list(has = outer(seq_len(steps), rgeom(30, rate), ">") + 0), rate <- runif(1, 0.01, 0.3),
+    "has"
+  )
+  fit <- quick_fit(agent_trace(has = has), whole, control = few_runs(300))
+  expect_message(ahead <- predict(fit, 1, seed = 1), "only come near the data's `has`")
+  expect_true(all(ahead$steps$has[has[6, ] == 1] == 1))
+})
+
+test_that("a function takes a scenario that leaves its past alone", {
+  grow <- function(rate, steps, closed = Inf) list(size = cumsum(rpois(steps, rate) * (seq_len(steps) < closed)))
+  model <- as_agent_model(grow, rate <- runif(1, 0, 20), "size")
+  fit <- quick_fit(agent_trace(size = 10 * 1:4), model, control = few_runs(1000))
+  effect <- predict(fit, 3, model = update(model, closed = 6), seed = 1)$effect
+  expect_equal(effect$steps$size[1], 0)
+  expect_near(effect$steps$size[2:3], -41 / 4 * 1:2, 0.1)
+  expect_labm_error(predict(fit, model = update(model, closed = 3)), "changes the 4 steps before")
+  expect_near(predict(fit, 2, model = update(model, closed = 3), from = 2, seed = 1)$steps$size, 20, 0.05)
+  expect_near(predict(fit, 2, model = update(model, rate = 50), from = 0, seed = 1)$steps$size, c(50, 100), 0.05)
 })
