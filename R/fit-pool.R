@@ -17,7 +17,7 @@ models_for <- function(traces, model) {
   if (!is.list(model) || is.object(model)) {
     return(rep(list(if (!is.null(model)) check_any_model(model)), length(traces)))
   }
-  named <- !is.null(names(model)) && !is.null(names(traces))
+  named <- all(!is.null(names(model)), !is.null(names(traces)))
   if (length(model) != length(traces) || named && !setequal(names(model), names(traces))) {
     stop_argument(
       "`model` and `trace` are lists that do not match: they have %s and %s%s.", count_text(length(model), "model"),

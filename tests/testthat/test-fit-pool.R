@@ -25,7 +25,7 @@ test_that("traces of other lengths and constants pool to the normal posterior", 
   traces <- list(a = agent_trace(y = c(2.5, 3.1, 2)), b = agent_trace(y = -1), c = agent_trace(y = c(0, 1, 4, 2, 1)))
   noises <- c(a = 1, b = 0.5, c = 2)
   models <- lapply(noises, function(noise) update(levels_model, noise = noise))
-  for (method in "bayes") {
+  for (method in c("bayes", "simulation")) {
     fits <- quietly(fit_labm(traces, rev(models), method, shared = "level", seed = 1))
     expect_named(fits, names(traces))
     expect_identical(fits$a$draws$parameters[, "level"], fits$c$draws$parameters[, "level"])
@@ -39,10 +39,7 @@ test_that("traces of other lengths and constants pool to the normal posterior", 
 # Agents who switch on for good at a shared rate.
 switching <- function(seen, n) {
   agent_model(
-    n = n, start = {
-      rate <- runif(1, 0, 0.5)
-      on <- rep(0, n)
-    },
+    n = n, start = join_code(quote(rate <- runif(1, 0, 0.5)), quote(on <- rep(0, n))),
     step = join_code(quote(on <- on | runif(n) < rate), seen), observed = "y"
   )
 }
@@ -99,6 +96,7 @@ test_that("what cannot be shared is refused", {
   expect_labm_error(fit_labm(traces, list(a = levels_model, c = levels_model)), "different names")
   expect_labm_error(fit_labm(traces, levels_model, shared = "noise"), "no hidden continuous draw")
   expect_labm_error(fit_labm(traces, levels_model, shared = "own"), "rests on a draw that is not shared")
+  expect_labm_error(fit_labm(traces, levels_model, "simulation", shared = "own"), "rests on a draw that is not shared")
   expect_labm_error(fit_labm(traces, levels_model, "em", shared = "level"), "EM")
   expect_labm_error(fit_labm(traces$a, levels_model, shared = "level"), "list of traces")
   other <- update(levels_model, start = own <- level <- rnorm(1))
