@@ -1,16 +1,23 @@
 # Forecasts of a user's model.
 
 #' @export
-run_forecast.labm_agent_model <- function(recipe, level, threads) {
-  result <- method_of(recipe$origin)$forecast(recipe, level, threads)
-  result$mean <- name_agents(result$mean, recipe$origin$model, recipe$origin$trace)
-  result
+forecast_ensemble.labm_agent_model <- function(recipe, threads) {
+  fit <- recipe$origin
+  ensemble <- method_of(fit)$forecast(recipe, threads)
+  replace(ensemble, "summary", list(function(level) {
+    result <- ensemble$summary(level)
+    result$mean <- name_agents(c(result$mean, origin = origin_step(fit)), fit$model, fit$trace)
+    result
+  }))
 }
+
+#' @export
+steps_before.labm_agent_model <- function(fit, from) check_count(from, "from", 0, step_count(fit))
 
 #' @export
 forecast_origin.labm_agent_model <- function(fit) {
   kept <- c("model", "trace", "method", "algorithm", "control", "draws", "key", "steps")
-  kept <- c(kept, "redrawn", "near", "counted", "filter")
+  kept <- c(kept, "redrawn", "near", "paths", "known", "counted", "filter", "from")
   fit[intersect(kept, names(fit))]
 }
 

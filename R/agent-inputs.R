@@ -53,8 +53,7 @@ check_inputs <- function(model, steps) {
 
 # The `baseline`, if it is not the fit's own model, and the scenario's `model`, with inputs that reach the horizon.
 future_models <- function(fit, model, inputs, horizon) {
-  origin <- step_count(fit)
-  times <- origin + seq_len(horizon)
+  times <- origin_step(fit) + seq_len(horizon)
   timed <- vapply(timed_reads(fit$model$step), `[[`, "", "name")
   check_choices(rlang::names2(inputs), "inputs", intersect(names(named_values(fit$model)), timed))
   baseline <- if (length(inputs) > 0) with_future(remade(fit$model, inputs), fit$model, times) else fit$model

@@ -36,6 +36,9 @@ fit_draws.labm_agent_model <- function(fit, all = FALSE) {
 }
 
 #' @export
+path_draws.labm_agent_model <- function(fit, names, threads) method_of(fit)$paths(fit, names, threads)
+
+#' @export
 observations.labm_agent_model <- function(fit) {
   seen <- fit$trace$steps[names(fit$predicted)]
   list(

@@ -33,14 +33,18 @@ simulate_plainly <- function(model, nsim, steps, threads) {
     3 * nsim * sum(model$sizes$start, model$sizes$steps * steps), "This simulation", "Use fewer runs or steps."
   )
   runs <- run_model(model, draw_seeds(nsim), steps)
-  failed <- which(!is.na(runs$failed))
-  if (length(failed) > 0) {
-    (if (length(failed) == nsim) stop_labm else warn_labm)(
-      "model", "%s of %s failed, and %s. The first said: %s", length(failed), count_text(nsim, "run"),
-      if (length(failed) == nsim) "gave nothing" else "their steps are NA", runs$failed[failed[1]]
+  tell_failures(runs$failed)
+  runs_as_traces(runs, model, steps)
+}
+
+tell_failures <- function(failed) {
+  bad <- !is.na(failed)
+  if (any(bad)) {
+    (if (all(bad)) stop_labm else warn_labm)(
+      "model", "%s of %s failed, and %s. The first said: %s", sum(bad), count_text(length(bad), "run"),
+      if (all(bad)) "gave nothing" else "their steps are NA", failed[bad][1]
     )
   }
-  runs_as_traces(runs, model, steps)
 }
 
 simulate_program <- function(model, nsim, steps, threads) {
@@ -66,4 +70,15 @@ simulate_program <- function(model, nsim, steps, threads) {
     list(blank = blank, slot = c(drawn, seq_along(program$steps)) - 1L)
   )
   run_result(.Call(c_program_traces, with_runner(arguments, threads, "Simulating")), arguments, model)
+}
+
+#' @export
+replicate_fit.labm_agent_model <- function(fit, count, threads) {
+  steps <- step_count(fit)
+  cells <- sum(variable_sizes(fit$model, "start"), variable_sizes(fit$model, "steps") * steps)
+  check_memory(3 * count * cells, "This simulation", "Lower `nsim`.")
+  chosen <- sample.int(nrow(fit$draws$parameters), count, count > nrow(fit$draws$parameters))
+  runs <- posterior_runs(fit, chosen, draw_seeds(count), threads)
+  tell_failures(runs$failed)
+  lapply(runs_as_traces(runs, fit$model, steps), name_agents, fit$model, fit$trace)
 }

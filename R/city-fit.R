@@ -167,7 +167,7 @@ follow_market <- function(fit, level, threads) {
 
 # With no sales in the data, their number is only an assumption.
 blank_unseen <- function(fields, trace) {
-  if (all(is.na(trace$deals))) {
+  if (all(is.na(trace$deals)) && !is.null(fields$deals)) {
     fields$deals[] <- NA
   }
   fields

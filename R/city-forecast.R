@@ -1,5 +1,5 @@
 #' @export
-run_forecast.labm_city_model <- function(recipe, level, threads) {
+forecast_ensemble.labm_city_model <- function(recipe, threads) {
   fit <- recipe$origin
   check_forecast_memory(fit, recipe)
   changed <- recipe$scenario$changed
@@ -7,46 +7,69 @@ run_forecast.labm_city_model <- function(recipe, level, threads) {
   distinct <- min(recipe$nsim, nrow(fit$draws$parameters))
   code <- future_city(fit, model, changed, recipe$horizon)
   past <- function(core) fit_batch(fit, core, spread_draws(fit, distinct))
-  future <- continue_runs(conditioned_city(fit$code, fit$data), past, code, threads, c("first_income", "first_reach"))
+  future <- continue_runs(
+    conditioned_city(fit$code, fit$data), past, code, origin_step(fit), threads, c("first_income", "first_reach")
+  )
   if ("inventory" %in% changed) {
     future$handed$inventory[] <- by_location(model$inventory, "inventory", location_names(model))
   }
-  batch <- future_batch(
-    future, variable_ids(code, "steps")[c("price", "deals", city_outputs, income_sources)], recipe$horizon,
-    rep_len(seq_len(distinct), recipe$nsim), with_seed(recipe$seed, draw_key()), list()
-  )
-  summary <- summarise_batch(batch, code, level, threads, "Forecasting")
-  times <- future_labels(rownames(fit$trace$price), fit$trace$period, recipe$horizon)
-  shaped <- lapply(city_fields(summary, model_unit(fit$model, 1)), function(part) {
-    blank_unseen(shape_fields(part, times, fit$model), fit$trace)
-  })
-  if (!is.null(fit[["incomes"]])) {
-    market <- income_market(summary, level)
-    shaped <- with_incomes(
-      shaped, future_incomes(fit, market, model), market$arriving - market$implied, fit$model, level
+  batch <- function(names) {
+    future_batch(
+      future, variable_ids(code, "steps")[names], recipe$horizon, rep_len(seq_len(distinct), recipe$nsim),
+      with_seed(recipe$seed, draw_key()), list()
     )
   }
-  shaped <- lapply(shaped, blank_ended, fit$trace)
-  list(mean = shaped$mean, intervals = c(list(level = level), shaped[c("lower", "upper")]))
+  blanked <- function(fields) {
+    blank_ended(blank_unseen(fields, fit$trace), slice_trace(fit$trace, seq_along(past_times(fit))))
+  }
+  list(
+    summary = function(level) {
+      found <- summarise_batch(
+        batch(c("price", "deals", city_outputs, income_sources)), code, level, threads, "Forecasting"
+      )
+      shaped <- lapply(
+        city_fields(found, model_unit(fit$model, 1)), shape_fields, labels_ahead(fit, recipe$horizon), fit$model
+      )
+      if (!is.null(fit[["incomes"]])) {
+        market <- income_market(found, level)
+        shaped <- with_incomes(
+          shaped, future_incomes(fit, market, model), market$arriving - market$implied, fit$model, level
+        )
+      }
+      shaped <- lapply(shaped, blanked)
+      list(mean = shaped$mean, intervals = c(list(level = level), shaped[c("lower", "upper")]))
+    },
+    members = function(names) {
+      run <- function(names) run_batch(batch(names), code, threads)
+      with_seed(
+        recipe$seed, city_members(fit, names, run, function(market) future_incomes(fit, market, model), blanked)
+      )
+    }
+  )
 }
 
 # A scenario's `taste` stretches each place's gap as its residents are replaced.
 future_incomes <- function(fit, market, model) {
   past <- fit$incomes
-  found <- incomes_over(past, Map(rbind, past[c("implied", "level")], market[c("implied", "level")]), fit$given_model)
   ahead <- seq_len(nrow(market$implied))
-  mean <- found$mean[nrow(past$mean) + ahead, , drop = FALSE]
+  rows <- origin_step(fit) + 1 + ahead
+  whole <- Map(
+    rbind, past[c("implied", "level")], lapply(market[c("implied", "level")], take_rows, rows > nrow(past$mean))
+  )
+  found <- incomes_over(past, whole, fit$given_model)
+  # Inside the data, a place keeps the gap that it had from the market.
+  mean <- take_rows(found$mean, rows) + found$slope[1] * (market$implied - take_rows(whole$implied, rows))
   replaced <- 1 - (1 - usual_turnover / model$season)^ahead
   stretch <- if (fit$model$taste > 0) (model$taste / fit$model$taste - 1) * replaced else 0
   list(
     mean = mean + stretch * (mean - found$slope[1] * market$implied), slope = found$slope,
-    sd = sqrt(((1 + stretch) * found$sd[nrow(past$mean) + ahead, , drop = FALSE])^2 + (found$slope[1] * market$sd)^2)
+    sd = sqrt(((1 + stretch) * take_rows(found$sd, rows))^2 + (found$slope[1] * market$sd)^2)
   )
 }
 
 # The fitted code again, with the same priors, the future's schedules, and no data.
 future_city <- function(fit, model, changed, horizon) {
-  last <- nrow(fit$trace$price)
+  last <- origin_step(fit) + 1
   future <- fit$given_model
   future[changed] <- model[changed]
   learnt <- setdiff(fit$estimate, changed)
@@ -62,7 +85,9 @@ future_city <- function(fit, model, changed, horizon) {
   steps <- function(sd) c(numeric(last - 1), sqrt(pmax(0, diff(sd^2))))
   setting$constants[c("boom_sd", "frenzy_sd")] <- list(steps(outlook$price_sd), steps(outlook$arrivals_sd))
   setting$gaps <- NULL
-  setting[c("rows", "shocks", "fixed")] <- list(last + horizon, TRUE, model[intersect(changed, "sorting")])
+  setting[c("rows", "shocks", "fixed")] <- list(
+    max(last + horizon, setting$rows), TRUE, model[intersect(changed, "sorting")]
+  )
   if (!is.null(fit[["incomes"]])) {
     # What was learnt of sorting is in the slope of the incomes, so the market takes only a change in it.
     future <- market_of(future)
@@ -76,5 +101,5 @@ future_city <- function(fit, model, changed, horizon) {
 forecast_origin.labm_city_model <- function(fit) {
   origin <- c(list(trace = hide_truth(fit$trace)), fit[c("model", "draws", "code", "data", "key", "given_model")])
   origin$draws$residents <- NULL
-  c(origin, fit[intersect(c("estimate", "prior", "incomes"), names(fit))])
+  c(origin, fit[intersect(c("estimate", "prior", "incomes", "from"), names(fit))])
 }

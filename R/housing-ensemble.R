@@ -22,12 +22,28 @@ member_parameters <- function(fit, model, chosen, held = character()) {
 }
 
 # The core's arguments for taking the chosen draws through the data.
-core_ensemble <- function(fit, chosen, level, key) {
+core_ensemble <- function(fit, chosen, key) {
   ensemble <- core_problem(fit$trace, fit$model, neutral = TRUE)
   residents <- fit$draws$residents[chosen, , , drop = FALSE]
   dim(residents) <- c(length(chosen), length(residents) / length(chosen))
   ensemble$parameters <- member_parameters(fit, fit$model, chosen)
-  c(ensemble, list(residents = t(residents), tail = (1 - level) / 2, key = key))
+  c(ensemble, list(residents = t(residents), key = key))
+}
+
+run_ensemble <- function(ensemble, level, threads, label) {
+  .Call(c_ensemble, with_runner(c(ensemble, tail = (1 - level) / 2), threads, label))
+}
+
+# For each field, cell x member. `unit` has each time's.
+ensemble_members <- function(ensemble, names, model, unit, threads) {
+  fields <- cell_fields(model)
+  ensemble$kept <- which(fields %in% names) - 1L
+  cells <- length(ensemble$kept) * length(unit)
+  check_memory(3 * cells * ncol(ensemble$parameters), "These draws", "Ask for fewer `variables`.")
+  values <- run_ensemble(ensemble, 0.9, threads, "Following the draws")$members
+  owner <- rep(fields[fields %in% names], each = length(unit))
+  values[is.nan(values)] <- NA
+  lapply(stats::setNames(nm = names), function(name) values[owner == name, , drop = FALSE] * unit^(name == "price"))
 }
 
 # The field of each of a member's cells.
@@ -60,12 +76,23 @@ plan_paths <- function(fit, level) {
   list(chosen = spread_draws(fit, count), level = level)
 }
 
+# The fields that have no value at the first time.
+flow_fields <- c("deals", "buyers", "buyer_income")
+
+#' @export
+path_draws.labm_model <- function(fit, names, threads) {
+  ensemble <- core_ensemble(fit, seq_len(nrow(fit$draws$parameters)), fit$key)
+  Map(function(values, name) {
+    `[<-`(values, name %in% flow_fields & c(slice.index(fit[[name]], 1)) == 1, , NA)
+  }, ensemble_members(ensemble, names, fit$model, ensemble$unit, threads), names)
+}
+
 #' @export
 follow_fit.labm_model <- function(fit, level, threads) {
   paths <- plan_paths(fit, level)
-  ensemble <- core_ensemble(fit, paths$chosen, paths$level, fit$key)
-  summary <- .Call(c_ensemble, with_runner(ensemble, threads, "Following the draws"))
-  flows <- cell_fields(fit$model) %in% c("deals", "buyers", "buyer_income")
+  ensemble <- core_ensemble(fit, paths$chosen, fit$key)
+  summary <- run_ensemble(ensemble, paths$level, threads, "Following the draws")
+  flows <- cell_fields(fit$model) %in% flow_fields
   for (part in c("mean", "lower", "upper")) {
     summary[[part]][1, flows] <- NA
   }

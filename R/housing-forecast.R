@@ -1,15 +1,25 @@
 #' @export
 forecast_origin.labm_model <- function(fit) {
-  origin <- list(model = fit$model, trace = hide_truth(fit$trace), draws = fit$draws)
+  origin <- list(model = fit$model, trace = hide_truth(fit$trace), draws = fit$draws, from = fit[["from"]])
   if (is_point_estimate(fit)) {
-    last <- nrow(fit$price)
+    last <- origin_step(fit) + 1
+    seen <- fit$trace$price[last, ]
     origin$state <- list(
-      price = fit$last_price, inventory = fit$inventory[last, ],
-      residents = c(fit$residents[last, , ])
+      price = if (last == nrow(fit$price)) fit$last_price else ifelse(is.na(seen), fit$price[last, ], seen),
+      inventory = fit$inventory[last, ], residents = c(fit$residents[last, , ])
     )
   }
   origin
 }
+
+#' @export
+steps_before.labm_model <- function(fit, from) {
+  is_step <- is.numeric(from) && length(from) == 1 && !from %in% rownames(fit$price)
+  if (is_step && from %in% (seq_len(nrow(fit$price)) - 1)) from else max(time_rows(fit$trace, from, "from")) - 1
+}
+
+# The times up to a forecast's origin.
+past_times <- function(fit) rownames(fit$trace$price)[seq_len(origin_step(fit) + 1)]
 
 check_forecast_memory <- function(fit, recipe) {
   classes <- length(fit$model$shares)
@@ -21,11 +31,11 @@ check_forecast_memory <- function(fit, recipe) {
 }
 
 #' @export
-run_forecast.labm_model <- function(recipe, level, threads) {
+forecast_ensemble.labm_model <- function(recipe, threads) {
   origin <- recipe$origin
   check_forecast_memory(origin, recipe)
   model <- recipe$scenario$model %||% origin$model
-  times <- rownames(origin$trace$price)
+  times <- past_times(origin)
   random <- with_seed(recipe$seed, list(
     key = draw_key(),
     outlook = city_outlook(model, length(times), recipe$horizon, recipe$nsim, origin$model)
@@ -33,10 +43,10 @@ run_forecast.labm_model <- function(recipe, level, threads) {
   outlook <- random$outlook
   if (is.null(origin$draws)) {
     chosen <- rep(1, recipe$nsim)
-    ensemble <- core_point_ensemble(origin, recipe$nsim, level, random$key)
+    ensemble <- core_point_ensemble(origin, recipe$nsim, random$key)
   } else {
     chosen <- spread_draws(origin, recipe$nsim)
-    ensemble <- core_ensemble(origin, chosen, level, random$key)
+    ensemble <- first_times(core_ensemble(origin, chosen, random$key), length(times))
   }
   unit <- ensemble$unit[length(ensemble$unit)] * outlook$growth
   future <- ensemble$city
@@ -50,9 +60,25 @@ run_forecast.labm_model <- function(recipe, level, threads) {
   if ("inventory" %in% recipe$scenario$changed) {
     ensemble$restock <- by_location(model$inventory, "inventory", location_names(model))
   }
-  summary <- .Call(c_ensemble, with_runner(ensemble, threads, "Forecasting"))
-  labels <- future_labels(times, origin$trace$period, recipe$horizon)
-  shape_summary(summary, labels, origin$model, unit[-1], level)
+  labels <- labels_ahead(origin, recipe$horizon)
+  list(
+    summary = function(level) {
+      shape_summary(run_ensemble(ensemble, level, threads, "Forecasting"), labels, origin$model, unit[-1], level)
+    },
+    members = function(names) ensemble_members(ensemble, names, origin$model, unit[-1], threads)
+  )
+}
+
+labels_ahead <- function(fit, horizon) {
+  times <- rownames(fit$trace$price)
+  c(times, future_labels(times, fit$trace$period, horizon))[origin_step(fit) + 1 + seq_len(horizon)]
+}
+
+first_times <- function(ensemble, count) {
+  cut <- function(x) if (is.matrix(x)) x[, seq_len(count), drop = FALSE] else x[seq_len(count)]
+  ensemble[c("price", "deals", "unit")] <- lapply(ensemble[c("price", "deals", "unit")], cut)
+  ensemble$city[c("times", "incomes", "arrivals")] <- c(count, lapply(ensemble$city[c("incomes", "arrivals")], cut))
+  ensemble
 }
 
 # A location has ended if it has had no data for half a year and two steps, and for longer
@@ -73,15 +99,15 @@ blank_ended <- function(fields, trace) {
 }
 
 # An ensemble whose members all start from an EM fit's last state.
-core_point_ensemble <- function(origin, count, level, key) {
-  last <- nrow(origin$trace$price)
+core_point_ensemble <- function(origin, count, key) {
+  last <- origin_step(origin) + 1
   unit <- model_unit(origin$model, last)
   city <- core_city(origin$model, last, unit)
   city$inventory <- origin$state$inventory
   none <- numeric(city$locations)
   list(
     city = city, price = origin$state$price / unit, deals = none, unseen_variance = none, unit = unit,
-    residents = rep(origin$state$residents, count), tail = (1 - level) / 2, key = key,
+    residents = rep(origin$state$residents, count), key = key,
     parameters = member_parameters(origin, origin$model, seq_len(count))
   )
 }
@@ -97,4 +123,27 @@ forecast_view.labm_model <- function(x) {
     table = field_table(x, x$intervals, c("price", "deals"))[-4], when = paste(" at time", rownames(x$price)[last]),
     rows = function() data.frame(location = colnames(x$price), price = cell("price"), deals = cell("deals"))
   )
+}
+
+#' @export
+replicate_fit.labm_model <- function(fit, count, threads) {
+  fit$from <- 0
+  steps <- nrow(fit$price) - 1
+  recipe <- list(origin = forecast_origin(fit), horizon = steps, nsim = max(count, 100), seed = draw_seeds(1))
+  members <- forecast_ensemble(recipe, threads)$members(field_names)
+  chosen <- if (!is_point_estimate(fit)) member_draws(fit, recipe$nsim)
+  lapply(sample.int(recipe$nsim, count), function(i) {
+    first <- list(
+      price = ifelse(is.na(fit$trace$price[1, ]), fit$price[1, ], fit$trace$price[1, ]), inventory = fit$inventory[1, ],
+      residents = c(if (is.null(chosen)) fit$residents[1, , ] else fit$draws$residents[chosen[i], , ])
+    )
+    rows <- Map(function(x, field) rbind(first[[field]] %||% NA, matrix(x[, i], steps)), members, field_names)
+    new_trace(shape_fields(rows, rownames(fit$price), fit$model), fit$model, fit$period)
+  })
+}
+
+# The draw that each member of a forecast has.
+member_draws <- function(fit, count) {
+  distinct <- if (is_city_model(fit$model)) min(count, nrow(fit$draws$parameters)) else count
+  rep_len(spread_draws(fit, distinct), count)
 }

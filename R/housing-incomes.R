@@ -34,7 +34,7 @@ upgraded.labm_model <- function(x) {
   paths <- if (is.null(x$recipe)) {
     follow_fit(x, level, default_threads())
   } else {
-    run_forecast(x$recipe, level, default_threads())
+    forecast_ensemble(x$recipe, default_threads())$summary(level)
   }
   for (field in c("income", "buyer_income")) {
     x[[field]] <- paths$mean[[field]]

@@ -36,7 +36,7 @@ check_changes <- function(changed, scenario, fit, horizon) {
       remedy = "Start from the fit's model, with update(fit$model, ...), or fit the changed model."
     )
   }
-  last <- nrow(fit$price)
+  last <- origin_step(fit) + 1
   outlooks <- lapply(list(scenario, fit$model), city_outlook, last, horizon, 0, fit$model)
   parts <- c(price_index = "growth", arrivals = "arrivals", incomes = "incomes")
   for (field in intersect(changed, schedule_fields)) {
@@ -57,7 +57,7 @@ prepend_past <- function(model, reference, fit, horizon) {
     future <- schedule_table(model, field)
     changed <- !identical(future, schedule_table(reference, field))
     if (changed && covers_future(future, fit, horizon)) {
-      whole <- unname(rbind(schedule_rows(fit$model, field, seq_len(nrow(fit$price))), future))
+      whole <- unname(rbind(schedule_rows(fit$model, field, seq_len(origin_step(fit) + 1)), future))
       model[[field]] <- if (field == "incomes") whole else drop(whole)
     }
   }
@@ -70,6 +70,6 @@ covers_future <- function(series, fit, horizon) {
   if (is_numbered(times)) {
     return(as_long)
   }
-  ahead <- identical(times[1], future_labels(rownames(fit$price), fit$period, 1))
-  !any(times %in% rownames(fit$price)) && (as_long || ahead)
+  ahead <- identical(times[1], labels_ahead(fit, 1))
+  !any(times %in% past_times(fit)) && (as_long || ahead)
 }

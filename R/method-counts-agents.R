@@ -76,27 +76,50 @@ follow_counts <- function(fit, level, threads) {
   if (is.null(fit[["counted"]])) paths else list(intervals = agents_intervals(paths$intervals, fit$counted, fit$model))
 }
 
-# A scenario is counted too, if it has the fit's classes and states. Otherwise its agents go on one by one.
-forecast_counts <- function(recipe, level, threads) {
+paths_of_counts <- function(fit, names, threads) {
+  for (name in intersect(names, fit[["counted"]]$reported$steps)) {
+    stop_argument(
+      "The agents were counted, so `%s` has no path for each of them.", name,
+      remedy = sprintf("Name a total in the step, such as `all_%s <- sum(%s)`, or read `fit$chances`.", name, name)
+    )
+  }
+  paths_of_draws(as_counts(fit), names, threads)
+}
+
+# A scenario is counted too, if it has the fit's classes and states. Otherwise, or if the recipe wants them `seated`,
+# its agents go on one by one.
+forecast_counts <- function(recipe, threads) {
   fit <- recipe$origin
   if (is.null(fit[["counted"]])) {
-    return(forecast_draws(recipe, level, threads))
+    return(forecast_draws(recipe, threads))
   }
   model <- recipe$scenario$model %||% fit$model
-  counted <- if (is.null(recipe$scenario)) fit$counted else count_agents(model, like = fit$counted)
+  counted <- if (!isTRUE(recipe$seated)) {
+    if (is.null(recipe$scenario)) fit$counted else count_agents(model, like = fit$counted)
+  }
   recipe$origin <- as_counts(fit)
   if (!is.list(counted)) {
-    return(forecast_draws(recipe, level, threads, function(past, batch, model, threads) {
-      seat_agents(continue_runs(past, batch, past$model, threads), fit, model)
+    recipe$scenario$model <- model
+    return(forecast_draws(recipe, threads, function(past, batch, model, steps, threads) {
+      seat_agents(continue_runs(past, batch, past$model, steps, threads), fit, model)
     }))
   }
   recipe$scenario$model <- counted$model
-  found <- forecast_draws(recipe, level, threads)
+  counts <- forecast_draws(recipe, threads)
+  sizes <- variable_sizes(counted$model, "steps")[counted$reported$steps]
+  list(
+    summary = function(level) agents_forecast(counts$summary(level), fit, counted, model), members = counts$members,
+    classes = lapply(sizes, class_columns, counted = counted)
+  )
+}
+
+agents_forecast <- function(found, fit, counted, model) {
   found$mean[c("start", "steps")] <- agents_blocks(found$mean, counted, model)
   found$intervals <- agents_intervals(found$intervals, counted, model)
-  # The count model has an agent's state at step 0, and the fit has it at the end of the data.
-  for (name in intersect(counted$reported$start, intersect(state_names(model), names(fit$steps)))) {
-    found$mean$start[[name]] <- reshape_as(take_steps(fit$steps[[name]], step_count(fit)), model$shapes$start[[name]])
+  # The count model has an agent's state at step 0, and the fit has it at the origin.
+  moved <- if (origin_step(fit) > 0) intersect(state_names(model), names(fit$steps))
+  for (name in intersect(counted$reported$start, moved)) {
+    found$mean$start[[name]] <- reshape_as(take_steps(fit$steps[[name]], origin_step(fit)), model$shapes$start[[name]])
     found$intervals$lower$start[[name]] <- found$intervals$upper$start[[name]] <- NULL
   }
   found

@@ -14,7 +14,8 @@ counts_method <- function() {
       }
     },
     treatment = "filtered as counts", roles = count_roles, run = fit_counts, follow = follow_counts,
-    forecast = forecast_counts, describe = counts_text, notes = counts_notes, problems = counts_problems,
+    forecast = forecast_counts, paths = paths_of_counts, describe = counts_text, notes = counts_notes,
+    problems = counts_problems,
     remedy = function(fit) "Check the fit with recovery_experiment(), or try method = \"simulation\"."
   )
 }

@@ -6,11 +6,12 @@
 # * `sample(fits, pool, threads, start)`: the draws for a pool from new_pool(), and what diagnose() reads;
 # * `revise(fit, conditioned, threads)`: NULL, or a control to start again with.
 drawing_method <- function(..., roles, run = fit_by_draws, follow = follow_draws, forecast = forecast_draws,
-                           redrawn = function(problem) problem$redrawn, revise = function(...) NULL) {
+                           paths = paths_of_draws, redrawn = function(problem) problem$redrawn,
+                           revise = function(...) NULL) {
   new_method(
     ...,
-    run = run, follow = follow, forecast = forecast, has_likelihood = TRUE, roles = roles, redrawn = redrawn,
-    revise = revise
+    run = run, follow = follow, forecast = forecast, paths = paths, has_likelihood = TRUE, roles = roles,
+    redrawn = redrawn, revise = revise
   )
 }
 
@@ -51,7 +52,7 @@ finish_draws <- function(fit, conditioned, sample, threads) {
     list(
       chances = if (posterior) state_chances(fit, conditioned, paths$mean$steps, threads) else list(),
       diagnostics = if (posterior) diagnose(fit$draws$parameters, sample),
-      misfit = drawn_misfit(fit, replicated, threads), centre = rowMeans(sample$points),
+      misfit = drawn_misfit(fit, replicated, threads), centre = by_site(rowMeans(sample$points), conditioned),
       best = sample$best %||% which.max(sample$density)
     )
   )
@@ -63,22 +64,42 @@ follow_draws <- function(fit, level, threads, replicated = conditioned_fit(fit, 
   summarise_paths(fit, replicated, chosen, level, threads)
 }
 
-forecast_draws <- function(recipe, level, threads, continue = continue_runs) {
+forecast_draws <- function(recipe, threads, continue = continue_runs) {
   check_memory(4 * recipe$nsim, "This forecast", "Lower `nsim` or `horizon`.")
   fit <- recipe$origin
   model <- recipe$scenario$model %||% fit$model
   conditioned <- conditioned_fit(fit)
   distinct <- min(recipe$nsim, if (is_point_estimate(fit)) Inf else nrow(fit$draws$parameters))
-  draws <- whole_draws(fit, conditioned, spread_draws(fit, distinct), threads)
-  future <- continue(
-    conditioned, function(core) new_batch(core, seq_len(distinct), draws, fit$key), model, threads
-  )
+  fit$draws <- whole_draws(fit, conditioned, spread_draws(fit, distinct), threads)
+  past <- function(core) fit_batch(fit, core, seq_len(distinct))
+  future <- continue(conditioned, past, model, origin_step(fit), threads)
   key <- with_seed(recipe$seed, draw_key())
-  outputs <- list(start = future$start, steps = variable_ids(model, "steps"))
-  summaries <- summarise_blocks(model, outputs, level, threads, function(outputs, stepping) {
+  ids <- list(start = future$start, steps = variable_ids(model, "steps"))
+  batch <- function(outputs, stepping = TRUE) {
     future_batch(future, outputs, recipe$horizon * stepping, rep_len(seq_len(distinct), recipe$nsim), key)
-  })
-  result <- shape_summaries(summaries, model, recipe$horizon, level)
-  result$mean$origin <- future$origin
-  result
+  }
+  list(
+    summary = function(level) {
+      shape_summaries(summarise_blocks(model, ids, level, threads, batch), model, recipe$horizon, level)
+    },
+    members = function(names) run_batch(batch(ids$steps[names]), model, threads)
+  )
+}
+
+paths_of_draws <- function(fit, names, threads) {
+  core <- as_core(conditioned_fit(fit), outputs = variable_ids(fit$model, "steps")[names])
+  run_batch(fit_batch(fit, core, seq_len(ncol(fit$draws$points))), fit$model, threads)
+}
+
+# A point that knows how many coordinates each draw has.
+by_site <- function(point, conditioned) structure(point, counts = subset_role(conditioned, "point")$count)
+
+# Such a point for the same model through more data or less, or NULL. The noise of further steps is 0.
+resized_point <- function(point, conditioned) {
+  before <- attr(point, "counts") %||% length(point)
+  counts <- if (is.null(attr(point, "counts"))) length(point) else subset_role(conditioned, "point")$count
+  if (length(point) == sum(before) && length(before) == length(counts) && sum(counts) == conditioned$inputs) {
+    at <- sequence(counts)
+    ifelse(at <= rep(before, counts), point[rep(cumsum(before) - before, counts) + at], 0)
+  }
 }

@@ -14,19 +14,21 @@ labm_methods <- function() {
 # * `reason(problem)`: why it suits a problem, if the obstacles of those before it do not say;
 # * `run(problems, threads, start)`: for each of the problems, which share draws if they are several, a fit's fields or
 #   a `revised` control to start again with;
-# * `follow(fit, level, threads)` and `forecast(recipe, level, threads)`: see follow_fit() and run_forecast();
+# * `follow(fit, level, threads)`, `forecast(recipe, threads)` and `paths(fit, names, threads)`: see follow_fit(),
+#   forecast_ensemble() and path_draws();
 # * `describe(fit, draws)`, `notes(fit)`: sentences on how it was made. `draws` is one on its draws;
 # * `problems(diagnostics)` and `remedy(fit)`: what is wrong with a fit, in plain words, and what to do;
 # * `has_likelihood`: whether its draws are points of a conditioned model, as integrated_likelihood() needs;
 # * `treatment`: what summary() says becomes of discrete draws, if they are not redrawn;
 # * `together(problems, threads)`: the fields of several fits, if they can share their work.
-new_method <- function(name, label, controls, obstacle, run, follow, forecast, describe, ..., point_estimate = FALSE) {
+new_method <- function(name, label, controls, obstacle, run, follow, forecast, paths, describe, ...,
+                       point_estimate = FALSE) {
   none <- function(...) NULL
   method <- list(
     name = name, label = label, controls = controls, obstacle = obstacle, run = run, follow = follow,
-    forecast = forecast, describe = describe, point_estimate = point_estimate
+    forecast = forecast, paths = paths, describe = describe, point_estimate = point_estimate
   )
-  stopifnot(is.list(controls), vapply(method[4:8], is.function, NA))
+  stopifnot(is.list(controls), vapply(method[4:9], is.function, NA))
   optional <- list(reason = none, notes = none, problems = none, remedy = none, has_likelihood = FALSE)
   c(method, utils::modifyList(optional, list(...)))
 }

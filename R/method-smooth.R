@@ -89,7 +89,7 @@ sample_smooth <- function(fits, pool, threads, start) {
   if (posterior$cost < 2e4 * length(fits) && !is_given(control, "acceptance")) {
     control$acceptance <- max(control$acceptance, 0.9)
   }
-  modes <- search_modes(posterior, if (length(start) == posterior$size) start, threads)
+  modes <- search_modes(posterior, if (is.numeric(start)) resized_point(start, pool$parts[[1]]), threads)
   if (!is.finite(modes[[1]]$density)) {
     stop_unexplained(only_part(pool), standard_normals(posterior$size, 20), threads)
   }

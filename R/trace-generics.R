@@ -97,7 +97,27 @@ fit_scenario <- function(fit, model, horizon) UseMethod("fit_scenario", kind_of(
 # The little of a fit that a forecast needs in order to be made again.
 forecast_origin <- function(fit) UseMethod("forecast_origin", kind_of(fit))
 
-run_forecast <- function(recipe, level, threads) UseMethod("run_forecast", kind_of(recipe$origin))
+# A forecast's runs, as functions:
+# * `summary(level)`: the `mean` and the `intervals` of every field;
+# * `members(names)`: for each of these fields, a cell x member matrix, with time running fastest. A run that failed
+#   is NA. If `classes` has a field, its cells are the means of classes, and that says which each element is in.
+#   An ensemble that `is_held` has made all its members already.
+forecast_ensemble <- function(recipe, threads) UseMethod("forecast_ensemble", kind_of(recipe$origin))
+
+# The number of steps before the time that a user gave as `from`.
+steps_before <- function(fit, from) UseMethod("steps_before", kind_of(fit))
+
+# For each of these fields, a cell x draw matrix of its posterior paths.
+path_draws <- function(fit, names, threads) UseMethod("path_draws", kind_of(fit))
+
+# Traces of new runs, each from a draw of the start.
+replicate_fit <- function(fit, count, threads) UseMethod("replicate_fit", kind_of(fit))
+
+# The fields that change with time, of a result or of one side of its intervals.
+timed_fields <- function(x) if (is.null(x[["price"]])) x[["steps"]] else x[intersect(result_fields, names(x))]
+
+# The steps of data that a forecast goes on from.
+origin_step <- function(fit) fit[["from"]] %||% ((nrow(fit$trace$price) %||% (step_count(fit$trace) + 1)) - 1)
 
 # The `table` of what is observed, and what print() shows: `when`, and its `rows()`.
 forecast_view <- function(x) UseMethod("forecast_view", kind_of(x))

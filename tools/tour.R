@@ -38,7 +38,7 @@ settings <- list(
 for (routine in c("c_density", "c_expand", "c_mode", "c_sample")) {
   visit(routine, posterior, settings, control)
 }
-visit("c_ensemble", core$core_ensemble(fit, 1:4, 0.9, 1:2))
+visit("c_ensemble", core$core_ensemble(fit, 1:4, 1:2), list(tail = 0.05, kept = c(0L, 3L)))
 
 # The last arguments that the package itself passed, by the label of their progress bar.
 passed <- new.env()
@@ -79,6 +79,9 @@ visit("c_backward", list(
   agents = 1, steps = 2, paths = 1
 ))
 stopifnot(sum(visit("c_spread", list(table = diag(2), column = c(1L, 0L, 1L))) + 1) == 9)
+design <- core$network_design(diag(3)[rep(1:3, 30), ], matrix(sin(1:180), 90), 2, 0)
+invisible(core$train_networks(list(c(design, list(held = 1:90 > 80))), 2))
+visit("c_networks", passed$`Learning from the runs`)
 visit("c_system_memory")
 program <- model$program
 program$outputs <- program$checked <- program$steps["infected"]

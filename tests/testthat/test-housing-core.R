@@ -84,7 +84,7 @@ test_that("every entry point survives arguments of the wrong type, size or range
   posterior <- core_posterior(trace, model, estimable, labm_prior())
   point <- numeric(posterior$size)
   em <- c(core_em(trace, model, small), list(residents = trace$residents[1, , ], starts = numeric(12)))
-  ensemble <- core_ensemble(quick_fit(trace, control = small), 1:2, 0.9, 1:2)
+  ensemble <- c(core_ensemble(quick_fit(trace, control = small), 1:2, 1:2), list(tail = 0.05, kept = 0:1))
   future <- list(
     future = ensemble$city, future_parameters = ensemble$parameters, price_shock = rep(1, 4),
     arrivals_shock = rep(1, 4)

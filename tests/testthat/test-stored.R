@@ -26,7 +26,7 @@ test_that("saved fits open, and still forecast and refit", {
 test_that("a saved forecast keeps its numbers, and is made again from the model that it had", {
   forecast <- readRDS(stored("forecast.rds"))
   expect_identical(subset(as.data.frame(forecast), variable == "price")$upper, c(forecast$intervals$upper$price))
-  again <- run_forecast(utils::modifyList(forecast$recipe, list(nsim = 4000)), 0.9, 1)
+  again <- forecast_ensemble(utils::modifyList(forecast$recipe, list(nsim = 4000)), 1)$summary(0.9)
   # What 0.1.0 gives with as many members.
   expect_near(again$mean$deals, rbind(c(12.16, 12.72, 5.37), c(19.29, 21.1, 6.15)), 0.1)
   expect_near(again$mean$price, forecast$price, 0.03)
