@@ -83,5 +83,8 @@ forecast_intervals <- function(forecast, level) {
   if (abs(level - forecast$intervals$level) < 1e-9) {
     return(forecast$intervals)
   }
-  run_forecast(forecast$recipe, level, default_threads())$intervals
+  if (inherits(forecast, "labm_effect")) {
+    return(effect_spread(forecast, level, default_threads())$intervals)
+  }
+  forecast_ensemble(forecast$recipe, default_threads())$summary(level)$intervals
 }

@@ -1,6 +1,6 @@
 #' Forecast, or run a scenario
 #'
-#' Runs an ensemble on from the end of the data. Each member has its own draw of the state
+#' Runs an ensemble on from the end of the data, or from any step inside them. Each member has its own draw of the state
 #' and the parameters, and its own future chance. An EM fit has only the chance.
 #'
 #' A housing model's incomes, arrivals and price index continue as the model gives them, and
@@ -13,7 +13,7 @@
 #' stays as it was fitted, and the changes start with the first step of the
 #' forecast. What you leave unchanged keeps its posterior uncertainty. A series
 #' with `horizon` values is taken to be for the future alone. The baseline runs
-#' on the same random numbers. A change that could have no effect is an error, and so
+#' on common random numbers, and `effect` is the difference. A change that could have no effect is an error, and so
 #' is one to the locations, the number of classes, the homes or the kind of model.
 #'
 #' For an [agent_model()], change constants, fix parameters or give a new `step`. The states
@@ -30,6 +30,8 @@
 #' @param level Number under 1: the probability of the intervals.
 #' @param model A changed model for a scenario, or `NULL`.
 #' @param inputs Named list: for an [agent_model()], the future of its inputs.
+#' @param from The step to run on from, which for housing may be named by its time, or `NULL` for the last. The state
+#'   there is the posterior's, given all the data, so a scenario then says what would have happened.
 #' @inheritParams simulate.labm_model
 #'
 #' @return A list of class `labm_forecast`. It has the fields of a
@@ -37,16 +39,25 @@
 #'   are all in the future. `intervals` holds the `level` and the same fields'
 #'   `lower` and `upper` bounds. A scenario has the unchanged forecast in
 #'   `baseline`. A housing forecast also has `income` and `buyer_income`. For an
-#'   [agent_model()], `start` holds the values at the end of the data.
+#'   [agent_model()], `start` holds the values at the origin.
+#'
+#'   A scenario's `effect` is the scenario less its baseline, member by member, in the shape of a forecast. Its `totals`
+#'   are a table of each variable's effect over all its elements, at each step and as a `running` total: their sum, or
+#'   for a city's prices and incomes their mean. `plot()` shows those. A large variable's intervals come from fewer
+#'   members, and are `NA` if a hundred would not fit. Where agents are counted, an agent's are those of its class's
+#'   mean.
+#'
+#'   `posterior::as_draws()` has a draw for each member: see [labm_draws].
 #' @examples
 #' fit <- fit_labm(simulate(labm_model(), seed = 1), seed = 1)
 #' predict(fit, horizon = 3, seed = 1)
 #'
 #' boom <- predict(fit, model = update(fit$model, arrivals = 700), seed = 1)
 #' plot(boom, type = "deals")
+#' boom$effect
 #' @export
 predict.labm_fit <- function(object, horizon = 5, nsim = 1000, level = 0.9, model = NULL,
-                             seed = NULL, threads = getOption("labm.threads", 2), ..., inputs = list()) {
+                             seed = NULL, threads = getOption("labm.threads", 2), ..., inputs = list(), from = NULL) {
   check_no_dots(...)
   check_fit(object, "object")
   check_count(horizon, "horizon")
@@ -57,6 +68,7 @@ predict.labm_fit <- function(object, horizon = 5, nsim = 1000, level = 0.9, mode
   if (!is.list(inputs) || length(inputs) > 0 && !is_agent_model(object$model)) {
     stop_argument("`inputs` must be a named list, and is for a model from agent_model().")
   }
+  object$from <- if (!is.null(from)) steps_before(object, from)
   ahead <- if (is_agent_model(object$model)) future_models(object, model, inputs, horizon) else list(model = model)
   usual <- replace(object, "model", list(ahead$baseline %||% object$model))
   scenario <- if (!is.null(model)) fit_scenario(usual, ahead$model, horizon)
@@ -64,20 +76,24 @@ predict.labm_fit <- function(object, horizon = 5, nsim = 1000, level = 0.9, mode
     origin = forecast_origin(object), horizon = horizon, nsim = nsim,
     seed = with_seed(seed, draw_seeds(1))
   )
-  baseline <- new_forecast(c(recipe, if (!is.null(ahead$baseline)) list(scenario = usual["model"])), level, threads)
-  if (is.null(scenario)) {
-    return(baseline)
-  }
-  if (length(scenario$changed) == 0) {
+  recipes <- c(
+    list(c(recipe, if (!is.null(ahead$baseline)) list(scenario = usual["model"]))),
+    if (!is.null(scenario)) list(c(recipe, list(scenario = scenario)))
+  )
+  if (!is.null(scenario) && length(scenario$changed) == 0) {
     inform_labm("`model` changes nothing, so the scenario is its own baseline.")
   }
-  forecast <- new_forecast(c(recipe, list(scenario = scenario)), level, threads)
-  forecast$baseline <- baseline
-  forecast
+  ensembles <- without_repeats(lapply(recipes, forecast_ensemble, threads))
+  forecasts <- Map(new_forecast, recipes, ensembles, level)
+  if (is.null(scenario)) {
+    return(forecasts[[1]])
+  }
+  forecast <- replace(forecasts[[2]], "baseline", forecasts[1])
+  replace(forecast, "effect", list(new_effect(forecast, ensembles[[2]], ensembles[[1]], threads)))
 }
 
-new_forecast <- function(recipe, level, threads) {
-  result <- run_forecast(recipe, level, threads)
+new_forecast <- function(recipe, ensemble, level) {
+  result <- ensemble$summary(level)
   structure(c(result$mean, list(
     intervals = result$intervals, model = recipe$scenario$model %||% recipe$origin$model,
     period = recipe$origin$trace$period, recipe = recipe, format = format_version

@@ -29,9 +29,6 @@ agent_plot_table <- function(x, variables, intervals = NULL) {
   table
 }
 
-# Step x element, without a copy of the rest.
-element_columns <- function(x, at) matrix(x[c(outer(seq_len(NROW(x)), (at - 1) * NROW(x), "+"))], NROW(x))
-
 agent_plot <- function(table, caption = NULL) {
   many <- if (any(table$size > 5)) "A variable with over five elements has a thin line for each of up to 100."
   new_plot(table, aes(.data$time, .data$estimate, group = .data$index)) +
@@ -70,7 +67,13 @@ autoplot.labm_agent_trace <- function(object, variables = NULL, ...) {
 autoplot.labm_agent_fit <- function(object, variables = NULL, level = 0.9, truth = object$trace, type = "steps", ...) {
   check_no_dots(...)
   check_fit(object, "object")
-  switch(check_choice(type, "type", c("steps", "start", "agents", "check")),
+  types <- c("steps", "start", "agents", "check")
+  # Every other result takes its `type` second.
+  if (missing(type) && isTRUE(variables %in% setdiff(types, names(object$steps)))) {
+    type <- variables
+    variables <- NULL
+  }
+  switch(check_choice(type, "type", types),
     steps = plot_steps(object, variables, level, truth),
     start = plot_start(object, level, truth),
     agents = plot_agents(object, variables),

@@ -11,7 +11,7 @@
 #' | Result | `type` |
 #' |---|---|
 #' | trace | `"price"`, `"deals"`, `"residents"`, `"buyers"`, `"inventory"`, `"map"` |
-#' | fit | `"overview"`, `"income"`, `"buyer_income"`, a trace's types, `"history"` |
+#' | fit | `"overview"`, `"income"`, `"buyer_income"`, a trace's types, `"history"`, `"check"` |
 #' | forecast | `"price"`, the other fields, `"map"` |
 #' | fit of an [agent_model()] | `"steps"`, `"start"`, `"agents"`, `"check"` |
 #' | [recovery_experiment()] | `"correlation"`, `"r_squared"`, `"median"` (the median trace in detail) |
@@ -24,7 +24,7 @@
 #' `"agents"` draws one variable as agents by time, with the data on top. `"check"` shows the data
 #' among new runs whose parameters come from the posterior.
 #' [hyperparameter_experiment()], [labm_loglik()] and [labm_loss_surface()] have
-#' one plot each.
+#' one plot each. A scenario's `effect` is shown at each step and as a running total, or for some `locations`.
 #'
 #' @param x,object A result.
 #' @param type String: what to show.

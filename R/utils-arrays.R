@@ -20,3 +20,6 @@ agreement <- function(estimate, truth) {
 }
 
 pick_columns <- function(tables, at) lapply(tables, function(x) x[, at, drop = FALSE])
+
+# Step x element, without a copy of the rest.
+element_columns <- function(x, at) matrix(x[c(outer(seq_len(NROW(x)), (at - 1) * NROW(x), "+"))], NROW(x))
