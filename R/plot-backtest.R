@@ -3,7 +3,8 @@
 autoplot.labm_backtest <- function(object, type = "error", ...) {
   check_no_dots(...)
   scores <- object$scores
-  scores$variable <- in_order(c(field_titles[1:2], income = "Income")[scores$variable])
+  titles <- if (is.null(scores$autoregression)) c(field_titles[1:2], income = "Income")
+  scores$variable <- in_order(titles[scores$variable] %||% scores$variable)
   plot <- if (check_choice(type, "type", c("error", "coverage")) == "error") {
     plot_errors(scores)
   } else {
@@ -19,7 +20,7 @@ autoplot.labm_backtest <- function(object, type = "error", ...) {
 plot_errors <- function(scores) {
   methods <- c(
     error = "labm", no_change = "No change", drift = "City-wide drift", pooled = "Pooled autoregression",
-    seasonal_naive = "Seasonal naive"
+    seasonal_naive = "Seasonal naive", autoregression = "Autoregression"
   )
   unused <- c(
     setdiff(names(methods), names(scores)), "seasonal_naive"[identical(scores$no_change, scores$seasonal_naive)]
@@ -29,12 +30,14 @@ plot_errors <- function(scores) {
     data.frame(scores[c("variable", "scale", "step")], method = methods[[column]], error = scores[[column]])
   }))
   table$method <- in_order(table$method)
-  table$panel <- in_order(paste0(table$variable, ", ", table$scale))
+  table$panel <- in_order(paste0(table$variable, if (is.null(scores$autoregression)) paste(",", table$scale)))
   new_plot(table, aes(.data$step, .data$error, colour = .data$method, shape = .data$method)) +
     (if (max(table$step) > 1) ggplot2::geom_line()) +
     ggplot2::geom_point(size = 2) +
     ggplot2::facet_wrap("panel", scales = "free_y") +
     ggplot2::expand_limits(y = 0) +
     discrete_colours(unname(methods)) +
-    ggplot2::labs(y = "Root mean square log error", shape = NULL)
+    ggplot2::labs(
+      y = if (is.null(scores$autoregression)) "Root mean square log error" else "Root mean square error", shape = NULL
+    )
 }

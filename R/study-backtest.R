@@ -1,9 +1,17 @@
 #' Test forecasts from rolling origins
 #'
-#' At each origin, fits the data up to it, forecasts, and compares the forecast
-#' with what followed. Nothing after the origin is used: a suggested model is
-#' suggested again from the earlier data, and any other model's incomes, arrivals
-#' and price index are cut off at the origin.
+#' At each origin, fits the data up to it, forecasts, and compares the forecast with what followed: time-series
+#' cross-validation. It scores the point by its root mean square error, the interval by its coverage, and the whole
+#' distribution by the continuous ranked probability score (CRPS; Gneiting and Raftery 2007), of which less is better.
+#'
+#' @section Your own model:
+#' Each observed variable is scored on its own scale, beside "no change" and an autoregression of order one or two. For
+#' their CRPS both have normal errors. Inputs are taken as known. A search for the posterior's mode also starts from the
+#' earlier origin's fit, and fits by simulation share one set of runs.
+#'
+#' @section Housing:
+#' Nothing after the origin is used: a suggested model is suggested again from the earlier data, and any other model's
+#' incomes, arrivals and price index are cut off at the origin.
 #'
 #' There are four baselines. "No change" repeats the last value seen, and the seasonal
 #' naive forecast the last one of the same month or quarter. The drift grows every
@@ -25,19 +33,20 @@
 #' `"relative"` scale the mean over locations is first removed, so that it tests
 #' only how the locations move against each other.
 #'
-#' @inheritParams fit_labm
-#' @param trace A [trace][labm_trace].
+#' @inheritParams simulate.labm_model
+#' @param trace A [housing trace][labm_trace] or an [agent_trace()].
 #' @param horizon Integer: how many steps to forecast from each origin.
-#' @param origins Vector of times to forecast from. By default, every time from
+#' @param model A model, or `NULL` for the trace's own, or failing that for [suggest_model()]'s.
+#' @param origins Vector of times, or of steps, to forecast from. By default, every time from
 #'   the middle of the trace on, thinned evenly to at most 12.
 #' @param level Number under 1: the probability of the intervals.
 #' @param nsim Integer: the members of each forecast.
 #' @param ... Other arguments of [fit_labm()].
 #'
 #' @return A list of class `labm_backtest`. `results` has a row per origin,
-#'   variable, step and location. `scores`, which `summary()` returns, has the
+#'   variable, step, and location or element. `scores`, which `summary()` returns, has the
 #'   errors by variable, scale and step, their `ratio` to that of "no change",
-#'   and the intervals' `coverage`. `survey` has the scores on a hidden survey, or is `NULL`.
+#'   the intervals' `coverage` and the `crps`. `survey` has the scores on a hidden survey, or is `NULL`.
 #'   `problems` lists the origins at which a fit
 #'   failed or warned.
 #' @examples
@@ -49,135 +58,59 @@
 #' @export
 labm_backtest <- function(trace, model = NULL, horizon = 3, origins = NULL, level = 0.9,
                           nsim = 1000, seed = NULL, ...) {
-  check_trace(trace)
+  check_any_trace(trace)
   check_count(horizon, "horizon")
   check_count(nsim, "nsim", 1, 1e7)
   check_level(level)
   settings <- fit_settings(...)
-  model <- model %||% trace$model
-  if (!is.null(model)) {
-    model <- check_model(model)
-    if (is_suggested(model)) {
-      model$suggestion$overrides <- align_schedules(with_edits(model), rownames(trace$price))
-    } else {
-      model <- align_model(model, trace)
-    }
+  settings["model"] <- list(if (!is.null(model)) check_any_model(model) else trace$model)
+  plan <- list(settings = settings, horizon = horizon, level = level, nsim = nsim)
+  if (is_agent_trace(trace) || is_agent_model(settings$model)) {
+    with_seed(seed, backtest_agents(trace, origins, plan))
+  } else {
+    backtest_housing(trace, origins, plan, seed)
   }
-  rows <- origin_rows(trace, origins)
-  plan <- list(
-    trace = hide_truth(trace), model = model, settings = settings,
-    horizon = horizon, level = level, nsim = nsim
-  )
-  attempts <- with_seed(seed, map_jobs(rows, backtest_origin, plan, label = "Backtesting"))
-  keys <- data.frame(origin = rownames(trace$price)[rows])
-  problems <- problem_table(attempts, keys)
-  results <- stack_attempts(attempts, keys)
-  survey <- with_seed(seed, test_survey(plan))
-  new_study("labm_backtest", results, problems, scores = backtest_scores(results), level = level, survey = survey)
 }
 
-# What the user gave to a suggested model, and what they have since changed by hand. A suggestion keeps a
-# digest of each field.
-with_edits <- function(model) {
-  fields <- setdiff(model_fields(model), c("locations", if (isTRUE(model$fitted)) c(estimable, "sorting")))
-  digests <- model$suggestion$digests %||% field_digests(model)
-  edited <- fields[field_digests(model)[fields] != digests[fields]]
-  replace(model$suggestion$overrides, edited, model[edited])
+# A forecast from the end of a fit's data, with the `scores` that `score(members, name)` gives to each of these fields.
+scored_forecast <- function(fit, steps, plan, names, score) {
+  recipe <- list(origin = forecast_origin(fit), horizon = steps, nsim = plan$nsim, seed = draw_seeds(1))
+  ensemble <- forecast_ensemble(recipe, plan$settings$threads)
+  forecast <- new_forecast(recipe, ensemble, plan$level)
+  scores <- over_members(
+    forecast, names, function(x, name, ...) score(x, name), plan$settings$threads, ensemble, least = 2
+  )
+  replace(forecast, "scores", list(scores))
+}
+
+# The continuous ranked probability score of each row of members, by its unbiased estimator (Gneiting and Raftery 2007;
+# Ferro 2014). `errors` are the members less the outcome.
+member_crps <- function(errors) {
+  count <- rowSums(!is.na(errors))
+  sorted <- sort_rows(errors)
+  spread <- rowSums((2 * col(sorted) - count - 1) * sorted, na.rm = TRUE) / pmax(count * (count - 1), 1)
+  ifelse(count > 0, rowMeans(abs(errors), na.rm = TRUE) - spread, NA)
 }
 
 new_study <- function(class, results, problems, ...) {
   structure(list(results = results, problems = problems, ...), class = c(class, "labm_study"))
 }
 
-origin_rows <- function(trace, origins) {
-  last <- nrow(trace$price) - 1
-  if (last < 2) {
-    stop_argument("`trace` must have at least three rows: two to fit and one to forecast.")
+# Among rows 1 to `last` + 1, those that `origins` name by `row_of()`, or by default some from the middle on.
+origin_rows <- function(origins, last, row_of, least = 2) {
+  if (last < least) {
+    stop_argument(
+      "`trace` must have at least %s: all but one to fit, and one to forecast.", count_text(least + 1, "row")
+    )
   }
   if (is.null(origins)) {
-    return(unique(round(seq(max(2, ceiling((last + 1) / 2)), last, length.out = 12))))
+    return(unique(round(seq(max(least, ceiling((last + 1) / 2)), last, length.out = 12))))
   }
-  rows <- vapply(seq_along(origins), function(i) max(time_rows(trace, origins[i], "origins")), 0)
-  if (length(rows) == 0 || any(rows < 2 | rows > last)) {
+  rows <- vapply(seq_along(origins), function(i) row_of(origins[i]), 0)
+  if (length(rows) == 0 || any(rows < least | rows > last)) {
     stop_argument("`origins` must lie after the trace's first time and before its last.")
   }
   sort(unique(rows))
-}
-
-backtest_origin <- function(row, plan) {
-  attempt({
-    past <- slice_trace(plan$trace, seq_len(row))
-    plan$settings["model"] <- list(known_model(plan$model, past))
-    steps <- min(plan$horizon, nrow(plan$trace$price) - row)
-    fit <- fit_trace(past, plan$settings)
-    forecast <- predict(fit, steps, plan$nsim, plan$level, threads = plan$settings$threads)
-    season <- season_of(past)
-    against <- function(field, actual, baselines) {
-      table <- field_table(forecast, forecast$intervals, field)
-      data.frame(
-        table[c("variable", "time", "location")],
-        step = seq_len(steps), actual = c(actual[row + seq_len(steps), ]),
-        forecast = table$estimate, table[c("lower", "upper")], baselines
-      )
-    }
-    tables <- lapply(c("price", "deals"), function(field) {
-      against(field, plan$trace[[field]], baseline_forecasts(past[[field]], steps, season, field == "deals"))
-    })
-    stack_rows(c(tables, list(if (has_survey(plan$trace)) backtest_incomes(plan$trace, fit, forecast, against))))
-  })
-}
-
-# A survey has no level of its own, so it is given the forecast's.
-backtest_incomes <- function(trace, fit, forecast, against) {
-  surveys <- exp(survey_tables(trace)$values)
-  past <- seq_len(nrow(fit$price))
-  future <- length(past) + seq_len(nrow(forecast$price))
-  level <- function(rows, like) exp(rowMeans(log(like / surveys[rows, , drop = FALSE]), na.rm = TRUE))
-  surveys[c(past, future), ] <- surveys[c(past, future), ] * level(c(past, future), rbind(fit$income, forecast$income))
-  kept <- naive_forecast(surveys[past, , drop = FALSE], length(future), 1)
-  kept <- c(ifelse(is.na(kept), rep(fit$income[length(past), ], each = length(future)), kept))
-  table <- against("income", surveys, stats::setNames(rep(list(kept), length(baseline_names)), baseline_names))
-  table[!is.na(table$actual), ]
-}
-
-known_model <- function(model, past) {
-  if (is.null(model)) {
-    return(NULL)
-  }
-  rows <- nrow(past$price)
-  if (!is_suggested(model)) {
-    return(truncate_schedules(model, rows))
-  }
-  model$suggestion$overrides <- truncate_schedules(model$suggestion$overrides, rows)
-  suggest_again(model, past)
-}
-
-backtest_scores <- function(results) {
-  methods <- c("forecast", baseline_names)
-  results <- results[stats::complete.cases(results[c("actual", methods)]), ]
-  if (nrow(results) == 0) {
-    stop_argument("Nothing was seen after the `origins`, so nothing can be scored.")
-  }
-  offset <- results$variable == "deals"
-  level <- log(as.matrix(results[methods]) + offset) - log(results$actual + offset)
-  group <- paste(results$origin, results$variable, results$step)
-  errors <- list(level = level, relative = level - apply(level, 2, stats::ave, group))
-  covered <- results$actual >= results$lower & results$actual <= results$upper
-  cases <- unique(results[c("variable", "step")])
-  cases <- cases[order(match(cases$variable, result_fields), cases$step), ]
-  scores <- stack_rows(lapply(names(errors), function(scale) {
-    stack_rows(Map(function(variable, step) {
-      rows <- results$variable == variable & results$step == step
-      rmse <- sqrt(colMeans(matrix(errors[[scale]], ncol = length(methods))[rows, , drop = FALSE]^2))
-      data.frame(
-        variable = variable, scale = scale, step = step, n = sum(rows), error = rmse[1],
-        no_change = rmse[2], seasonal_naive = rmse[3], ratio = if (rmse[2] > 0) rmse[1] / rmse[2] else NA_real_,
-        coverage = if (scale == "level" || variable == "income") mean(covered[rows]) else NA_real_,
-        drift = rmse[4], pooled = rmse[5]
-      )
-    }, cases$variable, cases$step))
-  }))
-  `row.names<-`(scores[scores$variable != "income" | scores$scale == "relative", ], NULL)
 }
 
 #' @export
@@ -194,13 +127,15 @@ print.labm_backtest <- function(x, ...) {
     origins[1], origins[length(origins)]
   ))
   print_wrapped(sprintf(
-    "Errors are root mean square log ratios. A ratio under 1 beats \"no change\". Coverage is of %s%% intervals.",
-    100 * x$level
+    "Errors are root mean %s. A ratio under 1 beats \"no change\". Coverage is of %s%% intervals.",
+    if (is.null(x$scores$autoregression)) "square log ratios" else "squares", 100 * x$level
   ))
   same <- identical(x$scores$no_change, x$scores$seasonal_naive)
   print_rows(
     x$scores[intersect(c(
-      "variable", "scale", "step", "error", setdiff(baseline_names, "seasonal_naive"[same]), "ratio", "coverage"
+      "variable", "scale"[is.null(x$scores$autoregression)], "step", "error",
+      setdiff(baseline_names, "seasonal_naive"[same]),
+      "autoregression", "ratio", "coverage", "crps"
     ), names(x$scores))],
     60
   )

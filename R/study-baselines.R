@@ -43,6 +43,41 @@ baseline_forecasts <- function(past, steps, season, offset) {
 
 baseline_names <- c("no_change", "seasonal_naive", "drift", "pooled")
 
+# "No change" as a random walk, and a plain autoregression around each element's mean. It has two lags if there are 20
+# values to learn from, and the same slopes for all elements. Each has its `mean` and `sd` as step x element.
+simple_forecasts <- function(past, steps) {
+  centre <- colMeans(past, na.rm = TRUE)
+  gaps <- t(t(past) - centre)
+  lagged <- function(lag) c(rbind(matrix(NA, lag, ncol(past)), gaps)[seq_len(nrow(past)), ])
+  table <- stats::na.omit(cbind(c(gaps), lagged(1), lagged(2)))
+  if (nrow(table) < 20) table <- stats::na.omit(cbind(c(gaps), lagged(1)))
+  x <- table[, -1, drop = FALSE]
+  slopes <- solve(crossprod(x) + diag(1e-9 * sum(x^2) + 1e-300, ncol(x)), crossprod(x, table[, 1]))
+  noise <- sum((table[, 1] - x %*% slopes)^2) / max(nrow(x) - ncol(x) - 1, 1)
+  path <- rbind(0, 0, gaps, matrix(NA, steps, ncol(past)))
+  for (row in seq(3, nrow(path))) {
+    predicted <- crossprod(slopes, path[row - seq_along(slopes), , drop = FALSE])
+    path[row, ] <- ifelse(is.na(path[row, ]), predicted, path[row, ])
+  }
+  echoes <- c(1, stats::ARMAtoMA(c(slopes), lag.max = steps))[seq_len(steps)]
+  changes <- c(0, stats::na.omit(c(diff(past))))
+  list(
+    no_change = list(
+      mean = naive_forecast(past, steps, 1), sd = sqrt(seq_len(steps) * sum(changes^2) / max(length(changes) - 1, 1))
+    ),
+    autoregression = list(
+      mean = t(t(take_rows(path, nrow(past) + 2 + seq_len(steps))) + centre), sd = sqrt(noise * cumsum(echoes^2))
+    )
+  )
+}
+
+# The CRPS of a normal distribution (Gneiting and Raftery 2007).
+normal_crps <- function(actual, forecast) {
+  sd <- pmax(forecast$sd, 1e-150)
+  z <- (actual - c(forecast$mean)) / sd
+  sd * (z * (2 * stats::pnorm(z) - 1) + 2 * stats::dnorm(z) - 1 / sqrt(pi))
+}
+
 # Regresses the log survey on the covariates, learns the residual variance by restricted likelihood, and
 # shrinks each place towards the line by its own sampling variance (Fay and Herriot 1979).
 fay_herriot <- function(y, error, covariates) {

@@ -1,11 +1,11 @@
 # A housing trace's fields, whatever its model.
 
 # Runs whenever a trace is used, since its fields can be edited by hand.
-check_trace <- function(trace, arg = "trace") {
+check_trace <- function(trace, arg = "trace", remedy = "For your own model, see fit_labm() and labm_backtest().") {
   if (is_agent_trace(trace)) {
     stop_argument(
       "`%s` must be a housing trace here, and not one from agent_trace().", arg,
-      remedy = "Fit that with fit_labm(), and keep it with saveRDS()."
+      remedy = remedy
     )
   }
   check_class(trace, arg, "labm_trace", "labm_trace(), read_labm_trace() or simulate()")

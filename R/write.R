@@ -24,7 +24,7 @@
 #' unlink(file)
 #' @export
 write_labm_trace <- function(trace, file) {
-  check_trace(trace)
+  check_trace(trace, remedy = "Keep that with saveRDS().")
   check_string(file, "file")
   if (grepl("\\.xlsx?$", file, ignore.case = TRUE)) {
     stop_argument("`file` cannot be a workbook.", remedy = "Write a .csv file, which spreadsheets open.")

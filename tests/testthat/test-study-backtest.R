@@ -82,3 +82,42 @@ test_that("forecasts beat no change in London", {
   boroughs <- with(utils::read.csv(file), unique(area[borough_flag == 1]))
   expect_beats_no_change(quietly(read_labm_trace(file, period = "year", locations = boroughs)))
 })
+
+test_that("the CRPS of members is its integral, and the baselines are R's own", {
+  by_integral <- integrate(function(x) pnorm(x, 1, 2)^2, -Inf, 2.5)$value + integrate(
+    function(x) pnorm(x, 1, 2, FALSE)^2, 2.5, Inf
+  )$value
+  expect_equal(normal_crps(2.5, list(mean = 1, sd = 2)), by_integral, tolerance = 1e-6)
+  expect_near(
+    mean(member_crps(with_seed(1, matrix(c(rnorm(4e4, 1, 2), rep(NA, 1e4)), ncol = 5)) - 2.5)), by_integral, 0.03
+  )
+  series <- with_seed(1, 5 + c(arima.sim(list(ar = c(0.6, -0.3)), 200)))
+  theirs <- predict(ar.ols(series, FALSE, 2, intercept = FALSE), series, 3)
+  ours <- simple_forecasts(cbind(series), 3)
+  expect_equal(c(ours$autoregression$mean), c(theirs$pred), tolerance = 1e-6)
+  expect_near(ours$autoregression$sd, c(theirs$se), 0.02)
+  expect_equal(c(ours$no_change$mean), rep(series[200], 3))
+})
+
+test_that("a model of your own is backtested as the normal posterior would be, and sees no later value", {
+  model <- agent_model(start = level <- rnorm(1, 0, 3), step = y <- rnorm(2, level + c(0, time)), observed = "y")
+  trace <- simulate(model, steps = 12, seed = 1)
+  trace$steps$y[11, 1] <- NA
+  for (method in c("bayes", "simulation")) {
+    test <- labm_backtest(trace, model, 2, c(4, 10), seed = 1, method = method, control = quick(simulations = 1500))
+    results <- test$results
+    levels <- cumsum(rowSums(trace$steps$y) - 1:12) / (2 * 1:12 + 1 / 9)
+    exact <- list(
+      mean = levels[results$origin] + (results$index == 2) * results$time, sd = sqrt(1 + 1 / (2 * results$origin))
+    )
+    expect_lt(max(abs(results$forecast - exact$mean)), 0.2)
+    expect_lt(max(abs(results$crps - normal_crps(results$actual, exact)), na.rm = TRUE), 0.15)
+    expect_equal(test$scores$n, c(3, 4))
+    expect_equal(test$scores$ratio, test$scores$error / test$scores$no_change)
+  }
+  later <- trace
+  later$steps$y[5:12, ] <- 100
+  first <- function(trace) labm_backtest(trace, model, 1, 4, seed = 1, control = quick())$results$forecast
+  expect_identical(first(later), first(trace))
+  expect_labm_error(labm_backtest(trace, model, origins = 12), "`origins`")
+})
