@@ -21,16 +21,14 @@
 #' * `summary()`: one screen on what the fit found and what that rests on. Its
 #'   `coefficients` and, for housing, `incomes` and `residents` have every row.
 #' * `coef()`: a named vector. `confint()`: a matrix of central credible
-#'   intervals, which an EM fit does not have.
+#'   intervals, and `vcov()`: the posterior covariance. An EM fit has neither.
 #' * `fitted()`, `residuals()`: predictions of the data, and the data minus them. For
 #'   housing they are time x location x variable arrays of one-step predictions. For
 #'   an `agent_model()` they are the means of data drawn afresh from the posterior.
 #' * `nobs()`: the number of values that count in the likelihood.
 #' * `tidy()`: a row per coefficient, with R-hat and effective sample sizes.
 #'   `glance()`: one row for the fit. `augment()`: a row per observation. Named agents and elements keep their `name`.
-#' * `posterior::as_draws()`: a `draws_array` of the coefficients, and for housing the
-#'   initial residents. A named element goes by its name, as in `b[trend]`. Brackets in a name become `(` and `)`,
-#'   and commas in a location's or a class's `;`.
+#' @seealso [labm_draws]
 #' @examples
 #' fit <- fit_labm(simulate(labm_model(), seed = 1), seed = 1)
 #' confint(fit, "bid_exponent")
@@ -69,6 +67,16 @@ confint.labm_fit <- function(object, parm, level = 0.95, ...) {
   tails <- c(1 - level, 1 + level) / 2
   bounds <- vapply(seq_len(ncol(draws)), function(j) stats::quantile(draws[, j], tails, names = FALSE), tails)
   structure(t(bounds), dimnames = list(colnames(draws), paste(signif(100 * tails, 4), "%")))
+}
+
+#' @rdname labm_fit
+#' @export
+vcov.labm_fit <- function(object, ...) {
+  check_no_dots(...)
+  check_bayes(check_fit(object, "object"), "covariance")
+  draws <- fit_draws(object)
+  check_memory(2 * ncol(draws)^2, "This covariance", "Take the columns that you need from posterior::as_draws().")
+  stats::cov(draws)
 }
 
 #' @rdname labm_fit
@@ -168,17 +176,4 @@ augment.labm_fit <- function(x, ...) {
     observed = as.double(table$estimate), .fitted = as.double(fitted), .resid = table$estimate - fitted,
     table[names(table) == "name"]
   )
-}
-
-#' @rdname labm_fit
-#' @exportS3Method posterior::as_draws
-as_draws.labm_fit <- function(x, ...) { # nolint: object_name_linter.
-  check_no_dots(...)
-  check_bayes(check_fit(x, "x"), "draws")
-  draws <- fit_draws(x, all = TRUE)
-  if (ncol(draws) == 0) {
-    stop_argument("The start of `x` draws nothing, so it has no coefficients.", remedy = "Use as.data.frame(x).")
-  }
-  size <- c(nrow(draws) / x$draws$chains, x$draws$chains, ncol(draws))
-  posterior::as_draws_array(array(draws, size, list(NULL, NULL, colnames(draws))))
 }

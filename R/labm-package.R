@@ -34,7 +34,7 @@
 #' \doi{10.1038/s41598-023-35536-3}
 #' @useDynLib labm, .registration = TRUE, .fixes = "c_"
 #' @importFrom rlang .data %||%
-#' @importFrom stats coef confint fitted logLik nobs predict residuals simulate update window
+#' @importFrom stats coef confint fitted logLik nobs predict residuals simulate update vcov window
 #' @keywords internal
 "_PACKAGE"
 

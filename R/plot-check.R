@@ -9,8 +9,42 @@ plot_check <- function(fit, variables, level) {
   if (length(shown) == 0) {
     stop_argument("The model observes nothing in its steps, so `type = \"check\"` has nothing to show.")
   }
-  runs <- posterior_runs(fit, check_runs, shown)
-  panels <- unlist(unname(Map(check_panels, runs[shown], data[shown], shown)), recursive = FALSE)
+  runs <- posterior_runs(
+    as_counts(fit), spread_draws(fit, check_runs),
+    with_seed(fit$key[1], draw_seeds(check_runs)), shrink = only_variables, block = "steps", names = shown
+  )
+  runs <- pick_columns(runs$steps, is.na(runs$failed))
+  plot_replicates(unlist(unname(Map(check_panels, runs[shown], data[shown], shown)), recursive = FALSE), level, "Step")
+}
+
+# A city's totals, or those of some locations.
+plot_housing_check <- function(fit, locations, level) {
+  data <- lapply(fit$trace[c("price", "deals")], take_rows, -1)
+  fit$from <- 0
+  recipe <- list(origin = forecast_origin(fit), horizon = nrow(data$price), nsim = check_runs, seed = 1)
+  runs <- forecast_ensemble(recipe, default_threads())$members(names(data))
+  times <- time_values(rownames(data$price), fit$period)
+  groups <- if (is.null(locations)) list(colnames(data$price)) else shown_locations(fit, locations)
+  panels <- lapply(groups, function(group) {
+    series <- Map(function(data, runs, field) {
+      seen <- !is.na(data) & colnames(data)[col(data)] %in% group & !is.na(runs[, 1])
+      sums <- rowsum(cbind(data[seen], runs[c(seen), , drop = FALSE]), row(data)[seen])
+      counts <- rowSums(seen)[rowSums(seen) > 0]
+      if (any(seen)) structure(t(sums / if (field == "price") counts else 1), times = times[rowSums(seen) > 0])
+    }, data, runs, names(data))
+    stats::setNames(
+      series,
+      paste0(
+        field_titles[names(data)], ", ",
+        if (is.null(locations)) c("mean of places", "in all") else location_titles(group)
+      )
+    )
+  })
+  plot_replicates(Filter(length, unlist(panels, recursive = FALSE)), level, "Time")
+}
+
+# Each panel is a series whose first row is the data.
+plot_replicates <- function(panels, level, axis) {
   table <- stack_rows(Map(function(series, name) {
     ends <- cell_quantiles(t(series[-1, , drop = FALSE]), c(1 - level, 1 + level) / 2)
     data.frame(
@@ -32,7 +66,8 @@ plot_check <- function(fit, variables, level) {
     dot_layer(table) +
     ggplot2::facet_wrap("variable", scales = "free_y") +
     time_axis(table$time) +
-    ggplot2::labs(x = "Step", y = NULL, caption = caption_text(c(
+    ggplot2::scale_y_continuous(labels = short_numbers) +
+    ggplot2::labs(x = axis, y = NULL, caption = caption_text(c(
       "Dots: the data. Lines: new runs from the posterior.",
       sprintf("Bands: %s%% of such runs; they hold %.0f%% of the data.", 100 * level, 100 * inside)
     )))

@@ -12,7 +12,7 @@ autoplot.labm_fit <- function(object, type = NULL, locations = NULL, level = 0.9
     "residents"
   }
   type <- check_choice(
-    type %||% if (is.null(map)) usual else "map", "type", c(result_fields, "overview", "history", "map")
+    type %||% if (is.null(map)) usual else "map", "type", c(result_fields, "overview", "history", "check", "map")
   )
   check_no_map(type, map, show)
   check_level(level)
@@ -25,6 +25,7 @@ autoplot.labm_fit <- function(object, type = NULL, locations = NULL, level = 0.9
   switch(type,
     map = plot_map(object, map, show, level),
     overview = plot_overview(object, all, level),
+    check = plot_housing_check(object, locations, level),
     history = plot_history(object, shown, truth),
     plot_estimates(object, type, shown, level, truth, omitted_text(object, locations))
   )

@@ -22,9 +22,12 @@ A function that runs a whole simulation, perhaps in NetLogo or compiled code, be
 is fitted by simulation. It is called with those variables of \code{start} that it has arguments for, and
 with \code{steps} if it has that argument. It returns a data frame with a row for each step, or a list of
 such columns and matrices. It is tried once when the model is made. A run that fails or gives \code{NA}
-is counted and left out. Such a model can forecast, but takes no scenario.
+is counted and left out. The function must not set a seed.
 }
 \details{
+\code{update(model, name = value)} sets any of its arguments. Since it runs from its beginning, a scenario can change
+only those that leave the past as it was, such as the time of a lockdown or the later values of a series.
+
 A housing model is written out in the language of \code{\link[=agent_model]{agent_model()}}; print it to read or copy its
 equations. With no additions it is the paper's learnable model, plus a little noise on prices and
 deals so that they have a likelihood. With them it is the market of a real city, with its default

@@ -16,15 +16,13 @@ labm_backtest(
 )
 }
 \arguments{
-\item{trace}{A \link[=labm_trace]{trace}.}
+\item{trace}{A \link[=labm_trace]{housing trace} or an \code{\link[=agent_trace]{agent_trace()}}.}
 
-\item{model}{A model, or \code{NULL} for the trace's own, or failing that for
-\code{\link[=suggest_model]{suggest_model()}}'s. An auction model stands for its learnable counterpart. A list of traces may have a list of
-models, which is matched by its names if both have them.}
+\item{model}{A model, or \code{NULL} for the trace's own, or failing that for \code{\link[=suggest_model]{suggest_model()}}'s.}
 
 \item{horizon}{Integer: how many steps to forecast from each origin.}
 
-\item{origins}{Vector of times to forecast from. By default, every time from
+\item{origins}{Vector of times, or of steps, to forecast from. By default, every time from
 the middle of the trace on, thinned evenly to at most 12.}
 
 \item{level}{Number under 1: the probability of the intervals.}
@@ -38,19 +36,29 @@ seed leaves that state as it was.}
 }
 \value{
 A list of class \code{labm_backtest}. \code{results} has a row per origin,
-variable, step and location. \code{scores}, which \code{summary()} returns, has the
+variable, step, and location or element. \code{scores}, which \code{summary()} returns, has the
 errors by variable, scale and step, their \code{ratio} to that of "no change",
-and the intervals' \code{coverage}. \code{survey} has the scores on a hidden survey, or is \code{NULL}.
+the intervals' \code{coverage} and the \code{crps}. \code{survey} has the scores on a hidden survey, or is \code{NULL}.
 \code{problems} lists the origins at which a fit
 failed or warned.
 }
 \description{
-At each origin, fits the data up to it, forecasts, and compares the forecast
-with what followed. Nothing after the origin is used: a suggested model is
-suggested again from the earlier data, and any other model's incomes, arrivals
-and price index are cut off at the origin.
+At each origin, fits the data up to it, forecasts, and compares the forecast with what followed: time-series
+cross-validation. It scores the point by its root mean square error, the interval by its coverage, and the whole
+distribution by the continuous ranked probability score (CRPS; Gneiting and Raftery 2007), of which less is better.
 }
-\details{
+\section{Your own model}{
+
+Each observed variable is scored on its own scale, beside "no change" and an autoregression of order one or two. For
+their CRPS both have normal errors. Inputs are taken as known. A search for the posterior's mode also starts from the
+earlier origin's fit, and fits by simulation share one set of runs.
+}
+
+\section{Housing}{
+
+Nothing after the origin is used: a suggested model is suggested again from the earlier data, and any other model's
+incomes, arrivals and price index are cut off at the origin.
+
 There are four baselines. "No change" repeats the last value seen, and the seasonal
 naive forecast the last one of the same month or quarter. The drift grows every
 location at the city's mean rate so far. The pooled autoregression adds, from one
@@ -71,6 +79,7 @@ both for deals. On the \code{"level"} scale it is taken as it is. On the
 \code{"relative"} scale the mean over locations is first removed, so that it tests
 only how the locations move against each other.
 }
+
 \examples{
 file <- system.file("extdata", "sales.csv", package = "labm")
 trace <- read_labm_trace(file, period = "year")

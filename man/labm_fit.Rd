@@ -4,6 +4,7 @@
 \alias{labm_fit}
 \alias{coef.labm_fit}
 \alias{confint.labm_fit}
+\alias{vcov.labm_fit}
 \alias{fitted.labm_fit}
 \alias{residuals.labm_fit}
 \alias{logLik.labm_fit}
@@ -11,13 +12,14 @@
 \alias{tidy.labm_fit}
 \alias{glance.labm_fit}
 \alias{augment.labm_fit}
-\alias{as_draws.labm_fit}
 \alias{summary.labm_fit}
 \title{Methods for fits}
 \usage{
 \method{coef}{labm_fit}(object, ...)
 
 \method{confint}{labm_fit}(object, parm, level = 0.95, ...)
+
+\method{vcov}{labm_fit}(object, ...)
 
 \method{fitted}{labm_fit}(object, ...)
 
@@ -32,8 +34,6 @@
 \method{glance}{labm_fit}(x, ...)
 
 \method{augment}{labm_fit}(x, ...)
-
-as_draws.labm_fit(x, ...)
 
 \method{summary}{labm_fit}(object, level = 0.9, ...)
 }
@@ -54,16 +54,13 @@ is the name that broom uses.}
 \item \code{summary()}: one screen on what the fit found and what that rests on. Its
 \code{coefficients} and, for housing, \code{incomes} and \code{residents} have every row.
 \item \code{coef()}: a named vector. \code{confint()}: a matrix of central credible
-intervals, which an EM fit does not have.
+intervals, and \code{vcov()}: the posterior covariance. An EM fit has neither.
 \item \code{fitted()}, \code{residuals()}: predictions of the data, and the data minus them. For
 housing they are time x location x variable arrays of one-step predictions. For
 an \code{agent_model()} they are the means of data drawn afresh from the posterior.
 \item \code{nobs()}: the number of values that count in the likelihood.
 \item \code{tidy()}: a row per coefficient, with R-hat and effective sample sizes.
 \code{glance()}: one row for the fit. \code{augment()}: a row per observation. Named agents and elements keep their \code{name}.
-\item \code{posterior::as_draws()}: a \code{draws_array} of the coefficients, and for housing the
-initial residents. A named element goes by its name, as in \code{b[trend]}. Brackets in a name become \code{(} and \verb{)},
-and commas in a location's or a class's \verb{;}.
 }
 }
 \description{
@@ -84,4 +81,7 @@ confint(fit, "bid_exponent")
 tidy(fit)
 glance(fit)
 head(augment(fit))
+}
+\seealso{
+\link{labm_draws}
 }

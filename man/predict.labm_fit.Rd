@@ -13,7 +13,8 @@
   seed = NULL,
   threads = getOption("labm.threads", 2),
   ...,
-  inputs = list()
+  inputs = list(),
+  from = NULL
 )
 }
 \arguments{
@@ -35,6 +36,9 @@ seed leaves that state as it was.}
 \item{...}{Must be empty.}
 
 \item{inputs}{Named list: for an \code{\link[=agent_model]{agent_model()}}, the future of its inputs.}
+
+\item{from}{The step to run on from, which for housing may be named by its time, or \code{NULL} for the last. The state
+there is the posterior's, given all the data, so a scenario then says what would have happened.}
 }
 \value{
 A list of class \code{labm_forecast}. It has the fields of a
@@ -42,10 +46,18 @@ A list of class \code{labm_forecast}. It has the fields of a
 are all in the future. \code{intervals} holds the \code{level} and the same fields'
 \code{lower} and \code{upper} bounds. A scenario has the unchanged forecast in
 \code{baseline}. A housing forecast also has \code{income} and \code{buyer_income}. For an
-\code{\link[=agent_model]{agent_model()}}, \code{start} holds the values at the end of the data.
+\code{\link[=agent_model]{agent_model()}}, \code{start} holds the values at the origin.
+
+A scenario's \code{effect} is the scenario less its baseline, member by member, in the shape of a forecast. Its \code{totals}
+are a table of each variable's effect over all its elements, at each step and as a \code{running} total: their sum, or
+for a city's prices and incomes their mean. \code{plot()} shows those. A large variable's intervals come from fewer
+members, and are \code{NA} if a hundred would not fit. Where agents are counted, an agent's are those of its class's
+mean.
+
+\code{posterior::as_draws()} has a draw for each member: see \link{labm_draws}.
 }
 \description{
-Runs an ensemble on from the end of the data. Each member has its own draw of the state
+Runs an ensemble on from the end of the data, or from any step inside them. Each member has its own draw of the state
 and the parameters, and its own future chance. An EM fit has only the chance.
 }
 \details{
@@ -60,7 +72,7 @@ Pass a changed model, such as \code{update(fit$model, arrivals = 800)}. The past
 stays as it was fitted, and the changes start with the first step of the
 forecast. What you leave unchanged keeps its posterior uncertainty. A series
 with \code{horizon} values is taken to be for the future alone. The baseline runs
-on the same random numbers. A change that could have no effect is an error, and so
+on common random numbers, and \code{effect} is the difference. A change that could have no effect is an error, and so
 is one to the locations, the number of classes, the homes or the kind of model.
 
 For an \code{\link[=agent_model]{agent_model()}}, change constants, fix parameters or give a new \code{step}. The states
@@ -78,4 +90,5 @@ predict(fit, horizon = 3, seed = 1)
 
 boom <- predict(fit, model = update(fit$model, arrivals = 700), seed = 1)
 plot(boom, type = "deals")
+boom$effect
 }

@@ -1,0 +1,94 @@
+#' Draws for your own questions
+#'
+#' `simulate()` runs the model afresh over the data's steps, each time from a posterior draw of its start, as a
+#' posterior predictive check needs. Effects of agents that are no coefficients of the fit are drawn anew.
+#'
+#' `posterior::as_draws()` of a fit has its coefficients, and for housing the initial residents. With `variables` it has
+#' those named, which may be hidden paths. A forecast or an effect has a draw for each member. A path's first index is
+#' its time, as in `level[12]` or `ill[12,3]`. A named element goes by its name, as in `b[trend]`. Brackets in a name
+#' become `(` and `)`, and commas in a location's or a class's `;`.
+#'
+#' @param object A fit from [fit_labm()].
+#' @param x A fit, a forecast or its `effect`.
+#' @param nsim Integer: the number of traces.
+#' @param variables Character vector: coefficients, and fields that change with time. A forecast's default is all
+#'   that fit in ten million numbers, with what is observed first.
+#' @inheritParams simulate.labm_model
+#' @return `simulate()`: a trace, or a list of them when `nsim` is above 1. `as_draws()`: a `draws_array`.
+#' @examplesIf requireNamespace("posterior", quietly = TRUE)
+#' trace <- simulate(example_model("epidemic"), steps = 10, seed = 1)
+#' fit <- fit_labm(trace, seed = 1)
+#' simulate(fit, seed = 1)$steps$in_bed
+#'
+#' draws <- posterior::as_draws(predict(fit, horizon = 4, seed = 1), variables = "in_bed")
+#' mean(apply(draws, 1, max) > 100)
+#' @name labm_draws
+#' @export
+simulate.labm_fit <- function(object, nsim = 1, seed = NULL, threads = getOption("labm.threads", 2), ...) {
+  check_no_dots(...)
+  check_fit(object, "object")
+  check_count(nsim, "nsim", 1, 1e7)
+  check_threads(threads)
+  traces <- with_seed(seed, replicate_fit(upgraded(object), nsim, threads))
+  if (nsim == 1) traces[[1]] else traces
+}
+
+# nolint start: object_name_linter. The generic is in a suggested package.
+
+#' @rdname labm_draws
+#' @exportS3Method posterior::as_draws
+as_draws.labm_fit <- function(x, ..., variables = NULL) {
+  check_no_dots(...)
+  check_bayes(check_fit(x, "x"), "draws")
+  draws <- fit_draws(x, all = TRUE)
+  if (!is.null(variables)) {
+    x <- upgraded(x)
+    owners <- variable_of(colnames(draws))
+    check_choices(variables, "variables", union(owners, names(timed_fields(x))))
+    timed <- intersect(variables, names(timed_fields(x)))
+    paths <- if (length(timed) > 0) named_cells(path_draws(x, timed, default_threads()), x)
+    draws <- cbind(draws[, owners %in% setdiff(variables, timed), drop = FALSE], paths)
+  }
+  if (ncol(draws) == 0) {
+    stop_argument("The start of `x` draws nothing, so it has no coefficients.", remedy = "Name paths in `variables`.")
+  }
+  in_chains(draws, x$draws$chains)
+}
+
+#' @rdname labm_draws
+#' @exportS3Method posterior::as_draws
+as_draws.labm_forecast <- function(x, ..., variables = NULL) {
+  check_no_dots(...)
+  x <- upgraded(x)
+  sizes <- lengths(timed_fields(x))
+  sizes <- sizes[order(!names(sizes) %in% (x$model$observed %||% c("price", "deals")), sizes)]
+  ensemble <- recipe_ensemble(x$recipe, default_threads())
+  usual <- names(sizes)[cumsum(as.double(sizes)) * x$recipe$nsim <= member_numbers | seq_along(sizes) == 1]
+  variables <- check_choices(variables %||% setdiff(usual, names(ensemble$classes)), "variables", names(sizes))
+  if (any(variables %in% names(ensemble$classes))) {
+    ensemble <- recipe_ensemble(replace(x$recipe, "seated", TRUE), default_threads())
+  }
+  draws <- named_cells(ensemble$members(variables), x)
+  in_chains(draws[rowSums(!is.na(draws)) > 0, , drop = FALSE], 1)
+}
+
+# nolint end
+
+in_chains <- function(draws, chains) {
+  posterior::as_draws_array(
+    array(draws, c(nrow(draws) / chains, chains, ncol(draws)), list(NULL, NULL, colnames(draws)))
+  )
+}
+
+# Draw x cell, from each field's cell x draw. A cell that never has a value is left out.
+named_cells <- function(members, x) {
+  draws <- do.call(cbind, Map(function(values, name) {
+    field <- timed_fields(x)[[name]]
+    extents <- dim(field) %||% length(field)
+    labels <- Map(function(own, n) own %||% seq_len(n), dimnames(field) %||% list(NULL), extents)
+    labels[[1]] <- rownames(x[["price"]]) %||% ((x[["origin"]] %||% 0) + seq_len(extents[1]))
+    cells <- expand.grid(unname(lapply(labels, function(own) make.unique(chartr("[],", "();", own)))))
+    `colnames<-`(t(values), sprintf("%s[%s]", name, do.call(paste, c(cells, sep = ","))))
+  }, members, names(members)))
+  draws[, colSums(!is.na(draws)) > 0, drop = FALSE]
+}
