@@ -36,7 +36,22 @@ recipe_ensemble <- function(recipe, threads, own = forecast_ensemble(recipe, thr
   if (is.null(own$classes) != is.null(usual$classes)) {
     return(recipe_ensemble(replace(recipe, "seated", TRUE), threads))
   }
-  replace(own, "members", list(function(names) Map(`-`, own$members(names), usual$members(names))))
+  both <- intersect(names(own$classes), names(usual$classes))
+  # A variable that only one of them holds by class is written out.
+  members <- function(ensemble, names) {
+    Map(function(x, name) {
+      classes <- if (!name %in% both) ensemble$classes[[name]]
+      if (is.null(classes)) {
+        x
+      } else {
+        x[outer(seq_len(recipe$horizon), (classes - 1) * recipe$horizon, "+"), , drop = FALSE]
+      }
+    }, ensemble$members(names), names)
+  }
+  list(
+    members = function(names) Map(`-`, members(own, names), members(usual, names)), classes = own$classes[both],
+    is_held = own$is_held
+  )
 }
 
 # The numbers that one run's members may take up.

@@ -151,7 +151,7 @@ seat_agents <- function(counts, fit, model) {
     )
     if (NROW(own) == fit$model$program$size[id]) own
   }, names(ids), ids)
-  future <- future_model(model, fit$model, handed = ids[lengths(handed) > 0])
+  future <- share_streams(future_model(model, fit$model, handed = ids[lengths(handed) > 0]), fit$model)
   future$handed <- handed[lengths(handed) > 0]
   future$origin <- counts$origin
   future

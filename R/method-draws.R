@@ -64,7 +64,7 @@ follow_draws <- function(fit, level, threads, replicated = conditioned_fit(fit, 
   summarise_paths(fit, replicated, chosen, level, threads)
 }
 
-forecast_draws <- function(recipe, threads, continue = continue_runs) {
+forecast_draws <- function(recipe, threads, continue = continue_alike) {
   check_memory(4 * recipe$nsim, "This forecast", "Lower `nsim` or `horizon`.")
   fit <- recipe$origin
   model <- recipe$scenario$model %||% fit$model

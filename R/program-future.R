@@ -35,7 +35,6 @@ future_model <- function(model, fitted, anchors = character(), handed = handed_i
     start_sites(model), drawn_variables(model), variable_ids(model, "states"), variable_ids(model, "start")[anchors]
   )
   conditioned$start <- variable_ids(model, "start")
-  share_streams(conditioned, fitted)
   for (name in names(handed)) {
     size <- fitted$program$size[handed[[name]]]
     value <- new_inputs(conditioned, size)
@@ -61,7 +60,7 @@ share_streams <- function(conditioned, fitted) {
     ids <- which(model$program$op %in% names(families) & seq_along(model$program$op) > model$program$first_step)
     numbers <- model$program$detail[ids]
     first <- !duplicated(numbers)
-    names <- make.unique(site_names(model, list(line = model$program$line[ids[first]], number = 0L)))
+    names <- make.unique(as.character(site_names(model, list(line = model$program$line[ids[first]], number = 0L))))
     list(ids = ids, numbers = numbers, names = names[match(numbers, numbers[first])])
   })
   numbers <- sites$fitted$numbers[match(sites$own$names, sites$fitted$names)]
@@ -70,7 +69,10 @@ share_streams <- function(conditioned, fitted) {
     id <- sites$own$ids[k]
     set_node(conditioned$graph, id, replace(get_node(conditioned$graph, id), "detail", numbers[k]))
   }
+  conditioned
 }
+
+continue_alike <- function(past, ...) share_streams(continue_runs(past, ...), past$model)
 
 # Takes the replicates of `batch(core)` through so many `steps` of the `past`, a conditioned model. Returns `model`
 # ready to go on, with the values that they have `handed` over.

@@ -19,7 +19,7 @@ within_bounds <- function(x, bounds) pmin(pmax(x, bounds$lower), bounds$upper)
 resume_translated <- function(ahead, threads) {
   draws <- seeded_draws(ahead$seeds, ahead$origin, ahead$fixed)
   past <- function(core) new_batch(core, seq_along(ahead$seeds), draws, c(1L, 1L))
-  future <- continue_runs(with_fixed(ahead$fitted, ahead$fixed), past, ahead$model, ahead$origin, threads)
+  future <- continue_alike(with_fixed(ahead$fitted, ahead$fixed), past, ahead$model, ahead$origin, threads)
   for (name in intersect(names(ahead$bounds), names(future$handed))) {
     future$handed[[name]] <- within_bounds(future$handed[[name]], ahead$bounds[[name]])
   }
