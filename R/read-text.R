@@ -37,11 +37,12 @@ split_bytes <- function(bytes, width, separator, source) {
   split_fields(copy, separator, length(grepRaw("\"\"", bytes, fixed = TRUE)) > 0, source)
 }
 
-split_fields <- function(file, separator, has_escapes, source) {
+split_fields <- function(file, separator, has_escapes, source, header = TRUE, ...) {
   result <- attempt(withCallingHandlers(
     data.table::fread(
-      file = file, sep = separator, header = TRUE, skip = 0, fill = TRUE, colClasses = "character",
-      na.strings = NULL, encoding = "UTF-8", showProgress = FALSE, data.table = FALSE
+      file = file, sep = separator, header = header, skip = 0, fill = TRUE, colClasses = "character",
+      na.strings = NULL, encoding = "UTF-8", showProgress = FALSE, data.table = FALSE,
+      nThread = min(2, default_threads()), ...
     ),
     warning = function(w) {
       warn_labm("file", "%s", conditionMessage(w))
@@ -55,8 +56,8 @@ split_fields <- function(file, separator, has_escapes, source) {
     )
   }
   lapply(unname(result$value), function(column) {
-    column[is.na(column)] <- ""
-    if (has_escapes) gsub("\"\"", "\"", column, fixed = TRUE) else column
+    if (anyNA(column)) column[is.na(column)] <- ""
+    if (has_escapes) on_distinct(column, gsub, pattern = "\"\"", replacement = "\"", fixed = TRUE) else column
   })
 }
 

@@ -4,6 +4,39 @@ format_column <- function(grid) grep("^labm_format_[0-9]+$", grid_row(grid, 1))
 
 is_written_trace <- function(grid) length(format_column(grid)) == 1
 
+# The grid of a file that is just as it was written, with its `numbers` read already, or NULL.
+untouched_grid <- function(file) {
+  if (!utils::file_test("-f", file) || file.access(file, 4) != 0 || file.size(file) > 2e9) {
+    return(NULL)
+  }
+  first <- readBin(file, "raw", 1e4)
+  header <- rawToChar(utils::head(first, c(which(first == 0 | first == 10), 1)[1] - 1))
+  if (!grepl("^\"time\"([,\t])\"location\".*\"labm_format_[0-9]+\"$", header, useBytes = TRUE)) {
+    return(NULL)
+  }
+  source <- quote_text(basename(file))
+  separator <- rawToChar(first[7])
+  names <- tryCatch(
+    unlist(split_fields(file, separator, TRUE, source, header = FALSE, nrows = 1)), error = function(e) NULL
+  )
+  texts <- if (length(names) > 3) {
+    tryCatch(split_fields(file, separator, TRUE, source, select = c(1, 2, length(names))), error = function(e) NULL)
+  }
+  numbers <- if (length(texts[[1]]) > 0 && length(names) < 1000) {
+    bytes <- readBin(file, "raw", file.size(file))
+    if (bytes[length(bytes)] == 10) {
+      .Call(
+        c_numbers,
+        list(bytes = bytes, rows = length(texts[[1]]), columns = length(names) - 3, separator = as.integer(first[7]))
+      )
+    }
+  }
+  if (!is.null(numbers)) {
+    columns <- replace(as.list(names), c(1, 2, length(names)), Map(c, names[c(1, 2, length(names))], texts))
+    list(columns = columns, numbers = numbers, source = source, separator = separator)
+  }
+}
+
 stop_written <- function(grid, template, ...) {
   stop_labm(
     "file", paste("%s was written by write_labm_trace(), but", template), grid$source, ...,
@@ -29,7 +62,7 @@ read_description <- function(grid) {
       remedy = "Update the package."
     )
   }
-  parts <- grep("^[0-9]+~.*~$", cells, value = TRUE)
+  parts <- grep("^[0-9]+~.*~$", cells[nzchar(cells)], value = TRUE)
   parts <- parts[order(as.numeric(sub("~.*", "", parts)))]
   code <- paste(gsub("^[0-9]+~|~$", "", parts), collapse = "")
   trace <- tryCatch(decode_value(str2lang(code)), error = function(e) NULL)
@@ -54,6 +87,9 @@ read_written_trace <- function(grid) {
   header <- grid_row(grid, 1)
   for (field in field_names[lengths(trace[field_names]) > 0]) {
     values <- unlist(lapply(grep(paste0("^", field, "( |$)"), header), function(column) {
+      if (!is.null(grid$numbers)) {
+        return(grid$numbers[rows - 1, column - 2])
+      }
       where <- function(i) {
         sprintf("Row %d, column %s of %s", rows[i], quote_text(header[column]), grid$source)
       }

@@ -70,13 +70,14 @@ tidy_time <- function(text) {
 time_tokens <- function(text) {
   text <- sub("^([12][0-9]{3})([0-9]{2})([0-9]{2})?$", "\\1 \\2 \\3", text)
   text <- gsub(sprintf("(*UCP)(?<!\\pL)(%s)(?!\\pL)", filler_words), " ", replace(text, is.na(text), ""), perl = TRUE)
-  tokens <- regmatches(text, gregexpr("\\pL+|[0-9]+|[^-\\pL0-9 /.,_':\u2013]", text, perl = TRUE))
+  spaced <- gsub("(\\pL+|[0-9]+|[^-\\pL0-9 /.,_':\u2013])|.", "\\1 ", text, perl = TRUE)
+  tokens <- strsplit(trimws(spaced), " +", perl = TRUE)
   token <- as.character(unlist(tokens))
   kind <- rep("?", length(token))
   patterns <- c(Y = "[12][0-9]{3}", n = "[0-9]{1,2}", period_words)
   kind[token %in% names(month_spellings)] <- "M"
   for (name in names(patterns)) {
-    kind[grepl(sprintf("^(%s)$", patterns[[name]]), token)] <- name
+    kind[on_distinct(token, grepl, pattern = sprintf("^(%s)$", patterns[[name]]))] <- name
   }
   value <- ifelse(kind == "M", month_spellings[token], suppressWarnings(as.integer(token)))
   at <- cbind(rep(seq_along(text), lengths(tokens)), pmin(sequence(lengths(tokens)), 4))
@@ -96,9 +97,11 @@ time_shapes <- c(
 )
 
 looks_like_time <- function(text) {
-  on_distinct(tidy_time(as.character(text)), function(x) {
+  timed <- grepl("^[12][0-9]{3}-[0-9]{2}-[0-9]{2}$", text, perl = TRUE)
+  timed[!timed] <- on_distinct(tidy_time(as.character(text[!timed])), function(x) {
     grepl("^-?[0-9]+(\\.[0-9]+)?$", x) | time_tokens(x)$shape %in% names(time_shapes)
   })
+  timed
 }
 
 # Reads the tokens, with `order` for dates that are all numbers. A time that is

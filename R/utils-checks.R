@@ -8,6 +8,11 @@ check_numbers <- function(x, arg, low = 0, high = 1e15, above = FALSE,
   if (!is.numeric(x) || length(x) == 0) {
     stop_argument("`%s` must be numeric, not %s.", arg, describe(x))
   }
+  # The ends of a large array are quicker to test than its cells.
+  ends <- if (length(x) > 1e4 && !whole) suppressWarnings(c(min(x, na.rm = allow_na), max(x, na.rm = allow_na)))
+  if (isTRUE(ends[1] >= low & !above & ends[2] <= high & all(is.finite(ends))) && (!anyNA(x) || !any(is.nan(x)))) {
+    return(invisible(x))
+  }
   fine <- is.finite(x) & x <= high & (if (above) x > low else x >= low)
   if (whole) {
     fine <- fine & x == round(x)
