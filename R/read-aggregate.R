@@ -5,16 +5,23 @@ trace_from_rows <- function(rows, request) {
   if (anyNA(rows$records$month) && !is.null(request$period)) {
     stop_argument("`period` needs calendar times, but the times in %s only count steps.", rows$source)
   }
-  panel <- review_places(if (rows$single) sales_panel(rows, request) else series_panel(rows), rows, request)
+  panel <- if (rows$single) sales_panel(rows, request) else review_places(series_panel(rows), rows, request)
   wanted <- if (!is.null(request$period)) 12L %/% periods_per_year[[request$period]]
   if (!is.null(wanted) && wanted != panel$span) {
-    panel <- trim_panel(coarsen(panel, wanted, "incomplete" %in% request$keep))
-    if (rows$single) panel$price <- sale_prices(panel, rows)
+    panel <- trim_panel(coarsen(panel, wanted, "incomplete" %in% request$keep, !rows$single))
+  } else if (isTRUE(panel$span %in% c(2, 4, 6) && nrow(panel$price) * panel$span < 24 && !rows$single)) {
+    panel$notes <- c(
+      panel$notes, sprintf("The times count periods of %d months from %s.", panel$span, panel_times(panel, 1))
+    )
+    panel[c("first", "span")] <- list(0L, NULL)
   } else if (isTRUE(panel$span %in% c(2, 4, 6))) {
     stop_data(
       "The periods of %s are %d months long, and a trace has months, quarters or years.", rows$source, panel$span,
       remedy = "Set `period = \"year\"` to add them up."
     )
+  }
+  if (rows$single) {
+    panel <- review_places(replace(panel, "price", list(sale_prices(panel, rows))), rows, request)
   }
   dimnames(panel$price) <- dimnames(panel$deals) <- list(panel_times(panel), panel$locations)
   trace <- labm_trace(panel$price, panel$deals)
@@ -90,9 +97,8 @@ lay_out <- function(rows, span) {
 }
 
 sum_by_cell <- function(x, cell, size) {
-  total <- numeric(size)
-  total[unique(cell)] <- rowsum(x, cell, reorder = FALSE)
-  total
+  known <- !is.na(cell)
+  .Call(c_cell_sums, list(x = as.double(x[known]), cell = as.integer(cell[known] - 1L), size = size))
 }
 
 mean_by_cell <- function(x, cell, size) {
@@ -103,8 +109,8 @@ mean_by_cell <- function(x, cell, size) {
 
 # The mean of the sales that have a price, in each of a panel's periods that is not missing.
 sale_prices <- function(panel, rows) {
-  time <- match(rows$records$month %/% panel$span - panel$first + 1, seq_len(nrow(panel$price)))
-  cell <- time + nrow(panel$price) * (match(rows$locations, panel$locations)[rows$records$location] - 1L)
+  index <- if (is.null(panel$span)) rows$records$step else rows$records$month %/% panel$span
+  cell <- match(index, panel$first - 1L + seq_len(nrow(panel$price))) + nrow(panel$price) * (rows$records$location - 1L)
   replace(panel$price, TRUE, mean_by_cell(rows$records$price, cell, length(panel$price)) + 0 * c(panel$deals))
 }
 
@@ -211,7 +217,7 @@ merge_repeats <- function(field, rows, key, panel) {
       quote_text(rows$locations[records$location[pair[1]]]),
       panel_times(panel, (panel$cell[pair[1]] - 1L) %% nrow(panel$price) + 1L),
       count_text(length(clash), "conflict"),
-      remedy = rows$remedy %||% "Correct or remove one of them. If each row is one sale, set `deals = NA`."
+      remedy = "Correct or remove one of them. If each row is one sale, set `deals = NA`."
     )
   }
   values[match(unique(key), key[known])]
@@ -234,14 +240,13 @@ sum_days <- function(panel, merged, cell, time) {
   panel
 }
 
-# Rows that are each one sale.
+# Rows that are each one sale. Their prices wait until the periods are settled.
 sales_panel <- function(rows, request) {
   records <- rows$records
   panel <- lay_out(rows, common_span(rows))
   size <- length(panel$price)
   priced <- !is.na(records$price)
   panel$deals[] <- tabulate(panel$cell, size)
-  panel$price[] <- mean_by_cell(records$price, panel$cell, size)
   panel$notes <- c(
     "Read each row as one sale.",
     if (!all(priced)) sprintf("%s with no price count only as deals.", count_text(sum(!priced), "sale"))

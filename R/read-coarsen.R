@@ -13,7 +13,7 @@ pad_panel <- function(panel, size, deals) {
 
 # A period with a missing part is missing, unless what is `partial` is kept. A location with
 # no sales at all gets the plain mean of its prices.
-coarsen <- function(panel, span, partial) {
+coarsen <- function(panel, span, partial, priced) {
   if (span %% panel$span != 0) {
     own <- c(period_spanning(panel$span), sprintf("periods of %d months", panel$span))[1]
     stop_argument("`period` is \"%s\", but the data are by %s and cannot be split.", period_spanning(span), own)
@@ -24,14 +24,16 @@ coarsen <- function(panel, span, partial) {
     dim(x) <- c(size, nrow(x) / size, ncol(x))
     if (partial) replace(colSums(x, na.rm = TRUE), colSums(!is.na(x)) == 0, NA) else colSums(x)
   }
-  weights <- panel$deals
-  weights[, colSums(!is.na(weights)) == 0] <- 1
-  if (partial) weights[is.na(panel$price)] <- NA
-  total <- add_up(weights)
-  paid <- add_up(replace(weights * panel$price, which(weights == 0), 0))
-  panel[c("price", "deals", "first", "span")] <- list(
-    ifelse(total > 0, paid / total, NA_real_), add_up(panel$deals), panel$first %/% size, span
-  )
+  deals <- add_up(panel$deals)
+  price <- deals + NA
+  if (priced) {
+    weights <- panel$deals
+    weights[, colSums(!is.na(weights)) == 0] <- 1
+    if (partial) weights[is.na(panel$price)] <- NA
+    total <- add_up(weights)
+    price <- ifelse(total > 0, add_up(replace(weights * panel$price, which(weights == 0), 0)) / total, NA_real_)
+  }
+  panel[c("price", "deals", "first", "span")] <- list(price, deals, panel$first %/% size, span)
   panel
 }
 

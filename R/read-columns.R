@@ -40,7 +40,9 @@ mostly <- function(holds, share = 0.6) length(holds) > 0 && mean(holds) >= share
 
 # With a mark before exactly three digits, a number may well be whole.
 is_whole_text <- function(cells) {
-  grepl("^[0-9]+([.,][0-9]{3})*([.,]0+)?$|[KkMm]$|^[0-9.]+e\\+[0-9]{2}$", bare_number(cells)) &
+  grepl(
+    "^[0-9]+([.,][0-9]{3})*([.,]0+)?$|[KkMm]$|^[0-9]+ ?[-\u2013] ?[0-9]+$|^[0-9.]+e\\+[0-9]{2}$", bare_number(cells)
+  ) &
     !grepl("^0[.,]0*[1-9]|\\.[0-9]{16}e", cells)
 }
 
@@ -168,7 +170,7 @@ choose_columns <- function(table, request, roles = column_roles, optional = "dea
       location = list(
         guess_location(table, unlist(found), unlist(found$time), length(unlist(found[c("deals", "income")])) > 0)
       ),
-      list(best_ranked(plausible_ranks(table, role, unlist(found))))
+      as_ends(best_ranked(plausible_ranks(table, role, unlist(found))), names, role)
     )
   }
   for (role in intersect(roles, names(found))) {
@@ -190,12 +192,23 @@ choose_columns <- function(table, request, roles = column_roles, optional = "dea
   chosen
 }
 
+# A price may be given as its least and its most, and is then their middle.
+as_ends <- function(found, names, role) {
+  ends <- lapply(
+    c("min\\w*|low\\w*", "max\\w*|high\\w*|upper"),
+    function(words) found[grepl(any_word(words), header_key(names[found]))]
+  )
+  if (role == "price" && length(found) == 2 && all(lengths(ends) == 1)) ends else list(found)
+}
+
 check_candidates <- function(found, role, wanted, table, optional) {
   names <- names(table$columns)
   if (length(found) > 1) {
     stop_data(
       "Several columns of %s could be `%s`: %s.", table$source, role, list_text(names[found]),
-      remedy = sprintf("Pick one by its name or number, as in `%s = %d`.", role, found[1])
+      remedy = sprintf(
+        "Pick one by its name or number: %s.", paste(sprintf("`%s = %d`", role, found), collapse = " or ")
+      )
     )
   }
   if (length(found) == 0 && (!optional || !is.null(wanted))) {

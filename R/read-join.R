@@ -2,6 +2,9 @@
 
 trace_from_tables <- function(tables, request) {
   kept_places <- function(names) {
+    if (length(c(request$locations, request$exclude)) == 0) {
+      return(names)
+    }
     keys <- name_key(names)
     # A name that two places share gets its label only later.
     wanted <- name_key(c(request$locations, sub(" \\([^()]*\\)$", "", request$locations)))
@@ -10,7 +13,10 @@ trace_from_tables <- function(tables, request) {
   }
   parts <- lapply(settle_values(tables), table_records, request, kept_places)
   names <- unlist(lapply(parts, `[[`, "names"))
-  parts <- lapply(Filter(function(part) NROW(part$records) > 0, parts), screen_part, request, length(tables) > 1)
+  parts <- lapply(Filter(function(part) NROW(part$records) > 0, parts), screen_part, request)
+  if (all(lengths(lapply(parts, function(part) part$table$chosen$deals)) == 0)) {
+    lapply(Filter(function(part) !part$single, parts), check_no_counts, request)
+  }
   check_wanted(request, c(names, unlist(lapply(parts, function(part) unique(part$records$place)))))
   if (length(parts) == 0) {
     stop_data("No row of %s is left.", tables[[1]]$source, remedy = "Check `exclude` and `filter`.")
@@ -18,20 +24,20 @@ trace_from_tables <- function(tables, request) {
   trace_from_rows(join_parts(parts, request), request)
 }
 
-screen_part <- function(part, request, several) {
+screen_part <- function(part, request) {
   part$single <- length(part$table$chosen$price) > 0 && is_single_sales(part, request)
   if (part$single) {
-    return(drop_nominal(merge_sales(part, request), request))
+    part <- drop_nominal(merge_sales(part, request), request)
+  } else {
+    part <- separate_rows(drop_overlaps(part, request), request)
   }
-  part <- sum_kinds(separate_rows(split_measures(drop_overlaps(part, request))))
-  if (length(part$table$chosen$deals) == 0 && !several) {
-    check_no_counts(part, request)
-  }
-  part
+  unused <- names(part$table$columns)[setdiff(other_columns(part), part$used)]
+  unused <- setdiff(unused[!name_key(unused) %in% name_key(names(request$filter))], "")
+  if (length(unused) > 0) noted(part, NULL, "Not used, of %s: %s.", part$table$source, list_text(unused, 30)) else part
 }
 
 check_wanted <- function(request, names) {
-  for (arg in c("locations", "exclude")) {
+  for (arg in intersect(c("locations", "exclude"), names(Filter(length, request)))) {
     absent <- request[[arg]][!name_key(request[[arg]]) %in% name_key(names)]
     if (length(absent) > 0) {
       stop_data(
@@ -107,11 +113,12 @@ join_parts <- function(parts, request) {
   joined <- length(unique(lapply(parts, function(part) lengths(part$table$chosen[c("price", "deals")], FALSE)))) > 1
   if (joined) check_both_sides(records, parts, places$names)
   list(
-    records = records, locations = places$names, single = any(single), origin = origin, priced_at = priced_at,
+    records = records, locations = places$names, order = match(seq_along(places$names), records$location),
+    single = any(single), origin = origin, priced_at = priced_at,
     source = if (length(parts) > 1) "the data" else sources,
     joined = joined || !is.null(parts[[1]]$table$chosen$deals) && mean(is.na(records$price + records$deals)) > 0.9,
     notes = unique(unlist(lapply(parts, `[[`, "notes"))), left_out = do.call(rbind, lapply(parts, `[[`, "left_out")),
-    remedy = unlist(lapply(parts, `[[`, "remedy"))[1], labels = place_labels(parts[[1]], places$names)
+    labels = if (!any(single)) place_labels(parts[[1]], places$names)
   )
 }
 

@@ -5,7 +5,7 @@ place_words <- paste0(
   "location|area|borough|neighbou?rhood|district|ward|region|city|town|county|suburb|municipality|authority|",
   "sector|locality|village|parish|",
   "commune|gemeente|gemeinde|kommune?|kunta|municipio|comune|barrio|quartier|bezirk|stadtteil|regio|regios|alue|wijk|",
-  "omr\u00e5de|powiat|gmina|dzielnica|munic\u00edpio|concelho|freguesia"
+  "omr\u00e5de|powiat|gmina|dzielnica|munic\u00edpio|concelho|freguesia|zona|gebiet"
 )
 
 # A pattern for any of the words in its arguments, which are separated by bars.
@@ -79,7 +79,16 @@ label_names <- c(
   begin = "^(period |date )?(begin|start|from)( date)?$", end = "^(period |date )?(end|to|until)( date)?$",
   duration = "\\bduration\\b", adjusted = "\\b(seasonal\\w*|adjusted|s adj)\\b",
   level = "\\b(region|area|geo\\w*|borough) ?(type|level|flag)\\b|^level$",
-  kind = "\\b(type|kind|category|class|rooms|bedrooms|beds|tenure|dwelling|building|new|age|size|typ|art)\\b",
+  kind = any_word(
+    "type|kind|category|class|rooms|bedrooms|beds|tenure|dwelling|building|new|age|size|typ|art|zimmer|tipo"
+  ),
+  home = any_word(
+    "flats?|apartments?|condo\\w*|houses?|\\w*detached|terraced|family|existing|resale|new\\w*|old|[0-9]\\w*"
+  ),
+  change = "%|\\b(change|growth|pct|percent\\w*|yoy|mom|variation|diff\\w*|ver\u00e4nderung)\\b",
+  measure = "\\b(level|index|mean|median|average|value|rents?|income)\\b",
+  unit = "^(units?|jednostka|einheit|uom|unit of measure)$",
+  counted = "^(number|count|no|nr|n|szt|pcs|anzahl|st\u00fcck|stk|nombre|aantal|antal|kpl|units?)$",
   parent = "\\b(state|province|county|country|metro|region|department|departement)\\b",
   code = "\\b(code|id|fips|gss|cd)\\b",
   other = any_word(
@@ -89,7 +98,8 @@ label_names <- c(
 
 total_names <- paste0(
   "^(grand |city ?)?(total\\w*|all|overall|any|sum|citywide|whole (city|country)|insgesamt|gesamt|tota+le?|ensemble|",
-  "tous|toutes|todos|alle|i alt|yhteens\u00e4)( (of )?(the )?\\w*(s|residential|property|city))*$|\\btotal$"
+  "tous|toutes|todos|alle|i alt|yhteens\u00e4|og\u00f3\u0142em|razem|",
+  "celkem|spolu|kokku|totaal|samtliga|\u00f6sszesen)( (of )?(the )?\\w*(s|residential|property|city))*$|\\btotal$"
 )
 
 no_place <- c("", "na", "n/a", "#n/a", "nan", "null", "none", "unknown", "-", "--", "?", ".", "..", "missing")

@@ -1,4 +1,5 @@
-currency_pattern <- "(?i)(?:us|[acr])?\\p{Sc}|(?<![a-z])(?:gbp|usd|eur|chf|[sdn]ek|nok|dkk|pln|cad|aud|kr\\.?)(?![a-z])"
+currency_pattern <-
+  "(?i)(?:us|[acr])?\\p{Sc}|(?<![a-z])(?:gbp|usd|eur|chf|[sdn]ek|nok|dkk|pln|z\u0142|cad|aud|kr\\.?)(?![a-z])"
 
 # Without its currency, a provisional mark, or the spaces and apostrophes between its thousands.
 bare_number <- function(text) {
@@ -41,13 +42,19 @@ number_pattern <- function(mark) {
 # with a function `where` that names a cell. They share one decimal mark.
 # Up to `spare` cells may be `unreadable`, and are then missing.
 parse_amounts <- function(values, request, separator, what = "a price or a number of sales", spare = 0) {
+  if (!is.null(values$deals)) values$deals$may_range <- TRUE
   texts <- lapply(values, function(value) {
-    if (is.character(value$cells)) distinct_numbers(value, c(missing_marks, name_key(request$na)))
+    # Plain digits need no mark, and most long columns hold nothing else.
+    plain <- !is.character(value$cells) || is.null(request$na) && all(
+      grepl("^[0-9]*$|^[0-9](\\.[0-9]+)?e\\+[0-9]+$", value$cells, perl = TRUE, useBytes = TRUE)
+    )
+    if (!plain) distinct_numbers(value, c(missing_marks, name_key(request$na)))
   })
   mark <- request$decimal_mark %||% infer_decimal_mark(texts, separator)
   amounts <- Map(function(value, text) {
     numbers <- if (is.null(text)) {
-      replace(as.double(value$cells), value$cells %in% c(NaN, suppressWarnings(as.numeric(request$na))), NA)
+      own <- as.double(value$cells)
+      replace(own, is.nan(own) | own %in% suppressWarnings(as.numeric(request$na)), NA)
     } else {
       convert_numbers(text, mark, spare)
     }
@@ -56,7 +63,10 @@ parse_amounts <- function(values, request, separator, what = "a price or a numbe
     replace(numbers, bad, NaN)
   }, values, texts)
   unreadable <- unlist(lapply(amounts, function(x) which(is.nan(x))), use.names = FALSE)
-  c(lapply(amounts, function(x) replace(x, is.nan(x), NA)), list(unreadable = unreadable))
+  notes <- if (length(texts$deals$ranges) > 0) {
+    sprintf("A range of sales stands for its middle: %s. `na` can make it missing.", list_text(texts$deals$ranges))
+  }
+  c(lapply(amounts, function(x) replace(x, is.nan(x), NA)), list(unreadable = unreadable, notes = notes))
 }
 
 check_amounts <- function(numbers, where, bad, what = "a price or a number of sales") {
@@ -71,8 +81,11 @@ check_amounts <- function(numbers, where, bad, what = "a price or a number of sa
 distinct_numbers <- function(value, marks) {
   cells <- unique(value$cells)
   text <- bare_number(cells)
-  odd <- which(!grepl("^[0-9]", text, perl = TRUE) | text %in% marks)
+  odd <- which(grepl("[^0-9.,]|^[.,]*$", text, perl = TRUE) | text %in% marks)
   text[odd[name_key(cells[odd]) %in% marks | tolower(text[odd]) %in% marks]] <- NA
+  # Offices hide a small count in a range.
+  ranges <- odd[grepl("^[0-9]{1,2} ?[-\u2013] ?[0-9]{1,3}$", text[odd]) & isTRUE(value$may_range)]
+  text[ranges] <- vapply(strsplit(text[ranges], "[^0-9]+"), function(ends) format(round(mean(as.numeric(ends)))), "")
   index <- match(value$cells, cells)
   where <- function(i) sprintf("%s is %s", value$where(match(i, index)), quote_text(cells[i]))
   signed <- which(text != cells)
@@ -89,7 +102,7 @@ distinct_numbers <- function(value, marks) {
   power[lettered] <- suffix_powers(text[lettered])
   text[power > 0] <- sub(suffix_pattern, "", text[power > 0], perl = TRUE)
   list(
-    text = text, power = power, index = index, where = where, euros = "\u20ac" %in% signs,
+    text = text, power = power, index = index, where = where, euros = "\u20ac" %in% signs, ranges = cells[ranges],
     point = grepl(number_pattern("."), text, perl = TRUE),
     comma = grepl(number_pattern(","), text, perl = TRUE)
   )

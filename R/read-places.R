@@ -4,7 +4,8 @@ review_places <- function(panel, rows, request) {
   panel$locations <- rows$locations
   labels <- rows$labels
   if (is.null(request$locations)) {
-    total <- if (!"totals" %in% request$keep) find_totals(panel)
+    panel$order <- rows$order
+    total <- if (!"totals" %in% request$keep) find_totals(panel, rows$single)
     if (length(total) > 0) {
       panel$left_out <- rbind(
         panel$left_out, left_out("totals", length(total), "location", list_text(panel$locations[total]))
@@ -33,35 +34,80 @@ is_sum_of <- function(panel, whole, parts) {
         length(unique(price[times])) > 1)
 }
 
-find_totals <- function(panel) {
-  named <- which(grepl(total_names, header_key(panel$locations), perl = TRUE))
-  rest <- setdiff(seq_along(panel$locations), named)
+find_totals <- function(panel, single) {
+  named <- grep(total_names, header_key(panel$locations), perl = TRUE)
+  summed <- if (!single) summed_places(panel)
+  rest <- setdiff(seq_along(panel$locations), c(named, summed))
   largest <- rest[which.max(colSums(panel$deals[, rest, drop = FALSE], na.rm = TRUE))]
-  if (length(rest) > 0) c(named, largest[is_sum_of(panel, largest, setdiff(rest, largest))])
+  if (length(rest) > 0) sort(unique(c(named, summed, largest[is_sum_of(panel, largest, setdiff(rest, largest))])))
 }
 
-# From the smallest up, the places whose sales are the sum of some smaller ones.
+# From the smallest up, the places whose sales are exactly the sum of some smaller ones, and whose prices lie among
+# theirs. Parts are sought beside the place in the table, among all sets of up to four, and by regression.
 summed_places <- function(panel) {
-  size <- colMeans(panel$deals, na.rm = TRUE)
-  order <- order(size, na.last = NA)
-  leaves <- utils::head(order, max(2, length(order) - 60))
-  found <- integer()
-  for (place in setdiff(order, leaves)) {
-    times <- which(!is.na(rowSums(panel$deals[, c(place, leaves), drop = FALSE])))
-    parts <- leaves
-    if (length(times) > length(leaves) + 3 && length(leaves) <= 300) {
-      weights <- stats::lm.fit(panel$deals[times, leaves, drop = FALSE], panel$deals[times, place])$coefficients
-      parts <- leaves[which(weights > 0.5)]
+  deals <- unique(panel$deals[rowMeans(is.na(panel$deals)) < 0.5, , drop = FALSE])
+  known <- colSums(is.na(deals)) == 0 & colSums(deals) > 0
+  # One number for each place, which adds up as its sales do.
+  marks <- drop(with_seed(1, sample.int(2^20, nrow(deals), TRUE)) %*% deals)
+  leaves <- found <- integer()
+  listed <- order(panel$order %||% seq_along(marks))
+  for (place in intersect(order(colSums(deals)), which(known))) {
+    beside <- listed[listed %in% c(leaves, place)]
+    sides <- list(beside[-seq_len(match(place, beside))], rev(beside[seq_len(match(place, beside) - 1)]), leaves)
+    sets <- lapply(sides, function(side) side[seq_len(match(marks[place], cumsum(marks[side]), 0))])
+    if (length(marks) <= 150 && length(leaves) > 1) {
+      sets <- c(sets, few_parts(marks, leaves, place), regressed_parts(deals, leaves, place))
     }
-    # A few places of like size follow each other closely, so the sum must be all but exact.
-    gaps <- abs(rowSums(panel$deals[times, parts, drop = FALSE]) / panel$deals[times, place] - 1)
-    if (isTRUE(stats::median(gaps) < 1e-3) && is_sum_of(panel, place, parts)) {
-      found <- c(found, place)
-    } else {
+    if (is.null(Find(function(parts) is_exact_sum(panel, deals, place, parts), sets))) {
       leaves <- c(leaves, place)
+    } else {
+      found <- c(found, place)
     }
   }
   found
+}
+
+few_parts <- function(marks, leaves, place) {
+  pairs <- cbind(0, rbind(0, leaves), utils::combn(leaves, 2)[, , drop = FALSE])
+  sums <- colSums(matrix(c(0, marks)[pairs + 1], 2))
+  other <- match(marks[place] - sums, sums)
+  lapply(which(!is.na(other)), function(k) setdiff(c(pairs[, k], pairs[, other[k]]), 0))
+}
+
+regressed_parts <- function(deals, leaves, place) {
+  if (nrow(deals) >= length(leaves)) {
+    list(leaves[which(stats::lm.fit(deals[, leaves], deals[, place])$coefficients > 0.5)])
+  }
+}
+
+# Each time at which the sales agree is evidence, the more so the larger they are. It must outweigh the sets that were
+# tried.
+is_exact_sum <- function(panel, deals, whole, parts) {
+  if (length(parts) < 2 || any(rowSums(deals[, parts, drop = FALSE]) != deals[, whole])) {
+    return(FALSE)
+  }
+  evidence <- sum(log1p(2 * sqrt(unique(deals[, c(whole, parts), drop = FALSE])[, 1])))
+  ends <- cell_quantiles(panel$price[, parts, drop = FALSE], 0:1)
+  inside <- panel$price[, whole] > 0.98 * ends[, 1] & panel$price[, whole] < 1.02 * ends[, 2]
+  evidence > 2 + min(length(parts), 4) * log(ncol(deals)) && !isTRUE(mean(inside, na.rm = TRUE) < 0.9)
+}
+
+# The places whose sales are all but the sum of some smaller ones, where there are times enough to tell.
+nearly_summed <- function(panel) {
+  order <- order(colMeans(panel$deals, na.rm = TRUE), na.last = NA)
+  leaves <- utils::head(order, max(2, length(order) - 60))
+  for (place in setdiff(order, leaves)) {
+    deals <- panel$deals[!is.na(rowSums(panel$deals[, c(place, leaves), drop = FALSE])), , drop = FALSE]
+    parts <- if (nrow(deals) > length(leaves) + 3 && length(leaves) <= 300) {
+      regressed_parts(deals, leaves, place)[[1]]
+    } else {
+      leaves
+    }
+    # A few places of like size follow each other closely.
+    gaps <- abs(rowSums(deals[, parts, drop = FALSE]) / deals[, place] - 1)
+    if (!isTRUE(stats::median(gaps) < 1e-3) || !is_sum_of(panel, place, parts)) leaves <- c(leaves, place)
+  }
+  setdiff(order, leaves)
 }
 
 # With no sales to add up, the whole city shows by a price that keeps to the middle of the others', and by
@@ -85,7 +131,7 @@ larger_codes <- "^(E1[0-3]|[EWSN]92|K0[2-4])[0-9]{6}$"
 
 warn_if_nested <- function(panel, labels) {
   keys <- name_key(panel$locations)
-  nested <- seq_along(keys) %in% c(summed_places(panel), city_by_price(panel))
+  nested <- seq_along(keys) %in% c(nearly_summed(panel), city_by_price(panel))
   for (level in labels$level) {
     nested <- nested | level != names(which.max(table(level)))
   }

@@ -5,7 +5,8 @@ left_out_reasons <- c(
   no_place = "with no location", no_time = "with no time", unreadable = "that cannot be read",
   nominal = "with a nominal price, which is no market sale", repeats = "that repeat a sale under its id",
   subtotals = "that are parts of a total, or other versions of it", overlaps = "whose periods overlap the others",
-  totals = "that is the total of the others", incomplete = "that the data cover only in part",
+  measures = "that hold other measures", totals = "that is the total of the others",
+  incomplete = "that the data cover only in part",
   empty = "with no data, at either end"
 )
 
@@ -22,8 +23,11 @@ rows_left_out <- function(reason, table, which) {
 }
 
 left_out_text <- function(table) {
+  reasons <- ifelse(
+    table$reason == "totals" & table$count > 1, "that are totals of others", left_out_reasons[table$reason]
+  )
   sprintf(
-    "Left out %s %s: %s.%s", mapply(count_text, table$count, table$unit), left_out_reasons[table$reason], table$detail,
+    "Left out %s %s: %s.%s", mapply(count_text, table$count, table$unit), reasons, table$detail,
     ifelse(table$reason %in% keepable, sprintf(" `keep = \"%s\"` keeps that.", table$reason), "")
   )
 }
@@ -89,10 +93,10 @@ table_records <- function(table, request, kept_places) {
 parse_records <- function(table, request) {
   chosen <- table$chosen
   spare <- spare_rows(table)
-  values <- lapply(Filter(length, chosen[c("price", "deals")]), function(column) {
-    list(cells = table$columns[[column]], where = cell_namer(table, column))
-  })
+  columns <- unlist(list(price = chosen$price[1], deals = chosen$deals, most = chosen$price[-1]))
+  values <- lapply(columns, function(column) list(cells = table$columns[[column]], where = cell_namer(table, column)))
   amounts <- parse_amounts(values, request, table$separator, spare = spare)
+  amounts$price <- if (is.null(amounts$most)) amounts$price else (amounts$price + amounts$most) / 2
   names <- names(table$columns)[chosen$time]
   cells <- join_time_parts(table$columns[chosen$time], names)
   times <- parse_times(cells, request$date_order, cell_namer(table, chosen$time), names[1], spare)
@@ -102,10 +106,13 @@ parse_records <- function(table, request) {
     place = table$columns[[chosen$location]], price = amounts$price %||% NA_real_, deals = amounts$deals %||% NA_real_,
     row = table$rows, column = table$addresses %||% none
   )
-  list(records = records, unreadable = sort(unique(c(amounts$unreadable, times$unreadable))), notes = times$notes)
+  list(
+    records = records, unreadable = sort(unique(c(amounts$unreadable, times$unreadable))),
+    notes = c(times$notes, amounts$notes)
+  )
 }
 
-kept_rows <- function(records, keep) list2DF(lapply(records, `[`, keep))
+kept_rows <- function(records, keep) if (isTRUE(all(keep))) records else list2DF(lapply(records, `[`, keep))
 
 # A part is a `table` and its `records`, row for row.
 part_rows <- function(part, keep, reason = NULL) {

@@ -19,8 +19,10 @@ check_column <- function(x, arg, most = 1) {
 check_request <- function(request) {
   given <- names(request)[lengths(request) > 0]
   switched <- c("deals"[identical(request$deals, NA) || isFALSE(request$deals)], "id"[identical(request$id, NA)])
-  for (name in setdiff(intersect(given, c(column_roles, "id")), switched)) {
-    check_column(request[[name]], name, if (name == "time") 2 else 1)
+  for (name in setdiff(intersect(given, c(column_roles, "id", "kinds")), switched)) {
+    check_column(
+      request[[name]], name, c(time = 2, price = 2, kinds = Inf, 1)[[match(name, c("time", "price", "kinds"), 4)]]
+    )
   }
   for (name in intersect(given, c("encoding", "sheet"))) {
     check_string(request[[name]], name)

@@ -1,41 +1,63 @@
 # Records that are each one sale: which of them count.
 
-# With no count of sales, a table with one row for each place and period holds prices alone.
+# With no count of sales, rows are single sales if they have several days in a month, or if they repeat a time and place
+# in a way that no other columns lay out.
 is_single_sales <- function(part, request) {
-  if (length(part$table$chosen$deals) > 0 || !is.null(part$table$addresses) || isFALSE(request$deals)) {
-    return(FALSE)
+  if (length(part$table$chosen$deals) > 0 || !is.null(part$table$addresses) || !is.null(request$deals)) {
+    return(identical(request$deals, NA) && is.null(part$table$addresses))
   }
-  records <- part$records
-  dates <- records[!duplicated(row_keys(records[c("month", "day", "step")])), ]
-  kinds <- c(labelled_columns(part, "kind"), labelled_columns(part, "adjusted"), measure_column(part))
-  averaged <- grepl(
-    "\\b(mean|average|avg|median|value)\\b", header_key(names(part$table$columns)[part$table$chosen$price])
-  )
-  identical(request$deals, NA) || anyDuplicated(row_keys(dates[c("month", "step")])) > 0 ||
-    anyDuplicated(record_keys(part, if (averaged) kinds)) > 0 &&
-      !(averaged && mean(duplicated(record_keys(part, kinds))) < 0.2)
+  dates <- kept_rows(part$records, !duplicated(row_keys(part$records[c("month", "day", "step")])))
+  anyDuplicated(row_keys(dates[c("month", "step")])) > 0 || anyDuplicated(record_keys(part)) > 0 && !is_laid_out(part)
 }
 
-# A column of whole numbers that nothing explains may be the sales, under a name not known.
-check_no_counts <- function(part, request) {
-  names <- names(part$table$columns)
-  unsaid <- is.null(request$deals) && is.null(part$table$addresses)
-  for (i in if (unsaid) setdiff(other_columns(part), labelled_columns(part, "other"))) {
-    cells <- sample_cells(part$table$columns[[i]])
-    varies <- anyDuplicated(unique(data.frame(part$records$place, part$table$columns[[i]]))[[1]]) > 0
-    if (varies && mostly(grepl("^[0-9]{1,6}$", cells), 0.9) &&
-      !grepl(unlikely_names[["deals"]], header_key(names[i]))) {
-      stop_data(
-        "%s has one row per time and location, but no column that looks like `deals`.", part$table$source,
-        remedy = sprintf(
-          paste(
-            "If %s counts the sales, set `deals = %d`.",
-            "Set `deals = NA` if each row is one sale, or `deals = FALSE` for prices alone."
-          ),
-          quote_text(names[i]), i
-        )
-      )
+# Whether a few columns give nearly every row a cell of its own, in a grid that is mostly full. Sales fall in no such
+# grid.
+is_laid_out <- function(part) {
+  cells <- max(record_keys(part))
+  count <- nrow(part$records)
+  sizes <- vapply(part$table$columns[other_columns(part)], function(x) length(unique(x)), 0)
+  few <- sizes > 1 & sizes <= 4 * count / cells & sizes < count
+  columns <- utils::head(other_columns(part)[few][order(-sizes[few])], 8)
+  header <- header_key(names(part$table$columns)[part$table$chosen$price])
+  averaged <- grepl("\\b(mean|average|avg|median|value)\\b", header)
+  sets <- unlist(
+    lapply(
+      seq_len(min(3, length(columns))), function(k) utils::combn(length(columns), k, function(at) columns[at], FALSE)
+    ), FALSE
+  )
+  least <- if (averaged) list(full = 0.2, repeats = 0.2) else list(full = 0.5, repeats = 0.01)
+  for (set in sets) {
+    full <- count / cells / max(row_keys(part$table$columns[set]))
+    if (full <= 1.25 && full > least$full && mean(duplicated(record_keys(part, set))) < least$repeats) {
+      return(TRUE)
     }
+  }
+  averaged && count < 1.25 * cells
+}
+
+# A column of whole numbers that nothing explains may be the sales, under a name not known. How to say so, for each.
+count_readings <- function(part, request) {
+  names <- names(part$table$columns)
+  unsaid <- is.null(request$deals) && is.null(part$table$addresses) && length(part$table$chosen$deals) == 0
+  found <- Filter(function(i) {
+    column <- part$table$columns[[i]]
+    mostly(
+      grepl("^[0-9]{1,6}$", sample_cells(column)), 0.9
+    ) && !grepl(unlikely_names[["deals"]], header_key(names[i])) &&
+      anyDuplicated(unique(data.frame(part$records$place, column))[[1]]) > 0
+  }, if (unsaid) setdiff(other_columns(part), c(part$used, labelled_columns(part, "other"))))
+  sprintf("If %s counts the sales, set `deals = %d`.", quote_text(names[found]), as.integer(found))
+}
+
+check_no_counts <- function(part, request) {
+  readings <- count_readings(part, request)
+  if (length(readings) > 0) {
+    stop_data(
+      "%s has one row per time and location, but no column that looks like `deals`.", part$table$source,
+      remedy = paste(
+        c(readings, "Set `deals = NA` if each row is one sale, or `deals = FALSE` for prices alone."), collapse = " "
+      )
+    )
   }
 }
 
@@ -55,8 +77,12 @@ merge_sales <- function(part, request) {
   if (length(column) == 0) {
     return(part)
   }
+  part$used <- c(part$used, column)
   id <- part$table$columns[[column]]
-  id <- ifelse(is.na(id) | tolower(id) %in% c(no_place, "0"), -seq_along(id), match(id, id))
+  if (!anyDuplicated(id)) {
+    return(part)
+  }
+  id <- ifelse(is.na(id) | on_distinct(id, tolower) %in% c(no_place, "0"), -seq_along(id), match(id, id))
   sale <- row_keys(c(list(id), part$records[c("month", "day", "step")]))
   first <- !duplicated(row_keys(list(sale, part$records$price)))
   if (!is.null(request$id) || rank[column] == 1) {

@@ -2,7 +2,7 @@
 #'
 #' Reads housing data as it is published. Columns and sheets that you do not name are
 #' guessed from their names and contents, and a message says what was guessed and what
-#' was left out. Where two readings remain possible, an error names both.
+#' was not used. Where two readings would give different numbers, an error shows both, with the call that chooses each.
 #'
 #' @section What is read:
 #' | Kind | Forms |
@@ -25,9 +25,10 @@
 #' it is taken. Whole numbers that are not years count steps.
 #'
 #' @section Aggregation:
-#' Deals are summed, and prices weighted by deals. Repeated rows that agree are merged,
-#' and those that conflict are an error. Rows for kinds of home are added up, unless
-#' they have a total. If any month of a period is missing, so is the period.
+#' Deals are summed, and prices weighted by deals. Rows of one time and place are combined only where the table shows
+#' what they are: single sales, different measures, a total beside its parts, kinds of home to add up, or places of one
+#' name. Repeated rows that agree are merged. A range of sales, or a least and a most price, stands for its middle. If
+#' any month of a period is missing, so is the period.
 #'
 #' In records, a location with no sale in a period has no deals and no price. Months with
 #' no record anywhere are missing rather than zero if seven sales were due in them.
@@ -39,16 +40,18 @@
 #' |---|---|---|
 #' | `"nominal"` | sales at under a fiftieth of the usual price | `keep` |
 #' | `"repeats"` | further rows under one sale's id | `keep` |
-#' | `"totals"` | a location that is the total of the others | `keep`, or `locations` |
+#' | `"totals"` | a location that is the total of some or all others | `keep`, or `locations` |
 #' | `"incomplete"` | a period at either end that the data cover in part | `keep` |
 #' | `"no_place"` | rows with no location | `keep` |
-#' | `"subtotals"`, `"overlaps"` | parts of a total; rolling periods between whole ones | `filter` |
+#' | `"subtotals"`, `"measures"` | parts of a total; measures that are neither prices nor sales | `filter` |
+#' | `"overlaps"` | rolling periods between whole ones | `filter` |
 #' | `"no_time"`, `"unreadable"` | rows with no time; one row or 1% that cannot be read | correct them |
 #' | `"empty"` | periods at either end with no data | |
 #'
-#' Larger regions among the locations get a warning that names them.
+#' Other larger regions among the locations get a warning that names them.
 #'
-#' @param file Character vector: the paths of one or more files.
+#' @param file Character vector: the paths of one or more files. Names say which holds what, as in
+#'   `c(price = "a.csv", deals = "b.csv")`. A file with no column of times is of the time in its title or name.
 #' @param data A data frame, or a `ts` or zoo series of prices with a column per location.
 #' @param time,location,price,deals Columns, by name or number, guessed if left out.
 #'   `time` may give two: a year, and a month or quarter. `deals = NA` says that each row
@@ -68,10 +71,12 @@
 #'   nor Windows-1252, such as `"windows-1250"`.
 #' @param sheet String: the sheet of a workbook that holds the table.
 #' @param filter The rows to read: a list of the values to keep in each column, such as
-#'   `list(type = "Flat")`, or a function from the data frame to a logical vector.
+#'   `list(type = "Flat")` or `list(measure = c(price = "Cena", deals = "Broj"))`, or a function from the data frame to
+#'   a logical vector.
 #' @param keep Character vector of reasons from the table below, or `TRUE` for all.
 #' @param id The column of sales' ids, by name or number. It is guessed if left out, and
 #'   `NA` means none.
+#' @param kinds Columns, by name or number, whose values are kinds of home to add up.
 #'
 #' @return A [trace][labm_trace]. Its times are named `"2010"`, `"2010-Q1"` or
 #'   `"2010-03"`.
@@ -86,18 +91,22 @@
 read_labm_trace <- function(file, time = NULL, location = NULL, price = NULL, deals = NULL,
                             period = NULL, locations = NULL, date_order = NULL,
                             decimal_mark = NULL, na = NULL, encoding = NULL, sheet = NULL,
-                            exclude = NULL, filter = NULL, keep = NULL, id = NULL) {
+                            exclude = NULL, filter = NULL, keep = NULL, id = NULL, kinds = NULL) {
   check_paths(file)
   request <- check_request(mget(setdiff(names(formals()), "file")))
   choices <- request[c(column_roles, "period", "locations", "exclude", "filter")]
   whole <- all(length(file) == 1, lengths(choices) == 0)
+  written <- if (whole) untouched_grid(file)
   tables <- list()
-  for (path in file) {
-    grids <- file_grids(path, request)
+  for (i in seq_along(file)) {
+    grids <- if (is.null(written)) file_grids(file[[i]], request) else list(written)
     if (whole && !is.null(grids[[1]]$separator) && is_written_trace(grids[[1]])) {
       return(read_written_trace(grids[[1]]))
     }
-    tables <- c(tables, file_tables(grids, request, length(file) > 1))
+    told <- if (isTRUE(names(file)[i] %in% c("price", "deals"))) list(role = names(file)[i], by_name = TRUE)
+    tables <- c(
+      tables, lapply(file_tables(grids, request, length(file) > 1), function(table) replace(table, names(told), told))
+    )
   }
   trace_from_tables(tables, request)
 }
@@ -106,7 +115,8 @@ read_labm_trace <- function(file, time = NULL, location = NULL, price = NULL, de
 #' @export
 as_labm_trace <- function(data, time = NULL, location = NULL, price = NULL, deals = NULL,
                           period = NULL, locations = NULL, date_order = NULL,
-                          decimal_mark = NULL, na = NULL, exclude = NULL, filter = NULL, keep = NULL, id = NULL) {
+                          decimal_mark = NULL, na = NULL, exclude = NULL, filter = NULL, keep = NULL, id = NULL,
+                          kinds = NULL) {
   request <- check_request(mget(setdiff(names(formals()), "data")))
   if (is_series(data)) {
     values <- series_matrix(data)

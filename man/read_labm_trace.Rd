@@ -21,7 +21,8 @@ read_labm_trace(
   exclude = NULL,
   filter = NULL,
   keep = NULL,
-  id = NULL
+  id = NULL,
+  kinds = NULL
 )
 
 as_labm_trace(
@@ -38,11 +39,13 @@ as_labm_trace(
   exclude = NULL,
   filter = NULL,
   keep = NULL,
-  id = NULL
+  id = NULL,
+  kinds = NULL
 )
 }
 \arguments{
-\item{file}{Character vector: the paths of one or more files.}
+\item{file}{Character vector: the paths of one or more files. Names say which holds what, as in
+\code{c(price = "a.csv", deals = "b.csv")}. A file with no column of times is of the time in its title or name.}
 
 \item{time, location, price, deals}{Columns, by name or number, guessed if left out.
 \code{time} may give two: a year, and a month or quarter. \code{deals = NA} says that each row
@@ -70,12 +73,15 @@ nor Windows-1252, such as \code{"windows-1250"}.}
 \item{sheet}{String: the sheet of a workbook that holds the table.}
 
 \item{filter}{The rows to read: a list of the values to keep in each column, such as
-\code{list(type = "Flat")}, or a function from the data frame to a logical vector.}
+\code{list(type = "Flat")} or \code{list(measure = c(price = "Cena", deals = "Broj"))}, or a function from the data frame to
+a logical vector.}
 
 \item{keep}{Character vector of reasons from the table below, or \code{TRUE} for all.}
 
 \item{id}{The column of sales' ids, by name or number. It is guessed if left out, and
 \code{NA} means none.}
+
+\item{kinds}{Columns, by name or number, whose values are kinds of home to add up.}
 
 \item{data}{A data frame, or a \code{ts} or zoo series of prices with a column per location.}
 }
@@ -86,7 +92,7 @@ A \link[=labm_trace]{trace}. Its times are named \code{"2010"}, \code{"2010-Q1"}
 \description{
 Reads housing data as it is published. Columns and sheets that you do not name are
 guessed from their names and contents, and a message says what was guessed and what
-was left out. Where two readings remain possible, an error names both.
+was not used. Where two readings would give different numbers, an error shows both, with the call that chooses each.
 }
 \section{What is read}{
 \tabular{ll}{
@@ -113,9 +119,10 @@ it is taken. Whole numbers that are not years count steps.
 
 \section{Aggregation}{
 
-Deals are summed, and prices weighted by deals. Repeated rows that agree are merged,
-and those that conflict are an error. Rows for kinds of home are added up, unless
-they have a total. If any month of a period is missing, so is the period.
+Deals are summed, and prices weighted by deals. Rows of one time and place are combined only where the table shows
+what they are: single sales, different measures, a total beside its parts, kinds of home to add up, or places of one
+name. Repeated rows that agree are merged. A range of sales, or a least and a most price, stands for its middle. If
+any month of a period is missing, so is the period.
 
 In records, a location with no sale in a period has no deals and no price. Months with
 no record anywhere are missing rather than zero if seven sales were due in them.
@@ -127,16 +134,17 @@ The trace's \code{left_out} has the \code{reason}, \code{count}, \code{unit} and
    \code{reason} \tab What \tab To keep it \cr
    \code{"nominal"} \tab sales at under a fiftieth of the usual price \tab \code{keep} \cr
    \code{"repeats"} \tab further rows under one sale's id \tab \code{keep} \cr
-   \code{"totals"} \tab a location that is the total of the others \tab \code{keep}, or \code{locations} \cr
+   \code{"totals"} \tab a location that is the total of some or all others \tab \code{keep}, or \code{locations} \cr
    \code{"incomplete"} \tab a period at either end that the data cover in part \tab \code{keep} \cr
    \code{"no_place"} \tab rows with no location \tab \code{keep} \cr
-   \code{"subtotals"}, \code{"overlaps"} \tab parts of a total; rolling periods between whole ones \tab \code{filter} \cr
+   \code{"subtotals"}, \code{"measures"} \tab parts of a total; measures that are neither prices nor sales \tab \code{filter} \cr
+   \code{"overlaps"} \tab rolling periods between whole ones \tab \code{filter} \cr
    \code{"no_time"}, \code{"unreadable"} \tab rows with no time; one row or 1\% that cannot be read \tab correct them \cr
    \code{"empty"} \tab periods at either end with no data \tab  \cr
 }
 
 
-Larger regions among the locations get a warning that names them.
+Other larger regions among the locations get a warning that names them.
 }
 
 \examples{
