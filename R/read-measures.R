@@ -5,7 +5,7 @@
 # The year in each header, with any quarter or month beside it, and what is left.
 split_headers <- function(headers) {
   pattern <- sprintf(
-    "(?i)(%s)?((?<![a-z])(q[1-4]|(%s)[a-z]*)[-_ .])?(?<![0-9])(19|20)[0-9]{2}([-_ .]?[qk][1-4]|%s)?(?![0-9])",
+    "(?i)(%s)?((?<![a-z])(q[1-4]|(%s)[a-z]*)[-_ .])?(?<![0-9])(19|20)[0-9]{2}([-_ .]?[qkh][1-4]|%s)?(?![0-9])",
     "year ending ", paste(month.abb, collapse = "|"), "([-_.m][0-9]{2}){1,2}"
   )
   # Where no header has a year in full, two digits may end each, as in "salepr10".
@@ -79,4 +79,28 @@ measure_grids <- function(grid, request) {
     grid$notes <- c(grid$notes, sprintf("Took the columns of %s.", quote_text(measure)))
     grid
   })
+}
+
+# Headers such as "Kauri Bay Level" and "Kauri Bay % Change", as the `place` and the `measure` of each. A measure is the
+# words that begin or end the headers of two places or more, and it must say what it measures.
+place_measures <- function(headers) {
+  found <- data.frame(place = headers, measure = ifelse(is_labelled(tolower(headers), "change"), headers, ""))
+  words <- strsplit(headers, " ")
+  is_measure <- function(x) {
+    keys <- header_key(x)
+    is_labelled(tolower(x), "change") | is_labelled(keys, "measure") |
+      !is.na(name_ranks(keys, "price")) | !is.na(name_ranks(keys, "deals"))
+  }
+  for (count in seq_len(min(6, max(lengths(words), 1) - 1))) {
+    for (ends in list(c(utils::tail, utils::head), c(utils::head, utils::tail))) {
+      measure <- vapply(words, function(x) paste(ends[[1]](x, count), collapse = " "), "")
+      place <- trimws(vapply(words, function(x) paste(ends[[2]](x, -count), collapse = " "), ""), whitespace = "[-:, ]")
+      shared <- stats::ave(seq_along(place), measure, FUN = function(at) length(unique(place[at])))
+      longer <- nzchar(place) & on_distinct(measure, is_measure) & shared > 1
+      # A longer measure must not take words that only some places share, as "Bay" is.
+      longer <- longer & (found$place == headers | shared >= stats::ave(shared * 0 + 1, found$measure, FUN = sum))
+      found[longer, ] <- list(place[longer], measure[longer])
+    }
+  }
+  found
 }

@@ -49,8 +49,28 @@ grid_source <- function(grid, request, several) {
   if (runs_down(table, request) || is.null(grid$separator) && several && find_header(grid, request)$score < 3) {
     return(down_table(grid))
   }
-  table <- with_roles(table, request, several)
+  table <- with_roles(with_own_time(table, grid, request), request, several)
   drop_notes(table, table$chosen$time[1], c(table$chosen$price, table$chosen$deals))
+}
+
+# A table with no column of times may be of one time, which its title or its file's name gives.
+with_own_time <- function(table, grid, request) {
+  if (!is.null(request$time) || length(unlist(guess_time(table, integer()))) > 0) {
+    return(table)
+  }
+  for (text in c(unlist(lapply(table$skipped, grid_row, grid = grid)), grid$name)) {
+    text <- sub("(?i)(semest|half)\\D*([12][0-9]{3})[-/]([12])\\b", "\\2-h\\3", text, perl = TRUE)
+    text <- sub("(?i)(trimest|quart)\\D*([12][0-9]{3})[-/]([1-4])\\b", "\\2-q\\3", text, perl = TRUE)
+    found <- split_headers(text)
+    # Any other number could be part of the time.
+    if (isTRUE(looks_like_time(found$time)) && !grepl("[0-9]", found$measure)) {
+      time <- found$time
+      table$columns[["time"]] <- rep(time, length(table$rows))
+      table$notes <- c(table$notes, sprintf("Took the time of %s from its title or name: %s.", table$source, time))
+      break
+    }
+  }
+  table
 }
 
 frame_tables <- function(data, request) {
@@ -83,8 +103,14 @@ with_roles <- function(table, request, several) {
   table
 }
 
-# By the name of its file or sheet or by its title, or else by size: prices are far larger.
+# Whether a table's one value is the price or the deals: by the user's word, its unit, the name of its file or sheet or
+# its title, or else by size, since prices are far larger. A long table's name says too little.
 settle_values <- function(tables) {
+  for (i in which(vapply(tables, function(table) identical(table$role %||% unit_role(table), "deals"), NA))) {
+    if (length(tables[[i]]$chosen$deals) == 0) {
+      names(tables[[i]]$chosen)[names(tables[[i]]$chosen) == "price"] <- "deals"
+    }
+  }
   wide <- which(vapply(tables, function(table) !is.null(table$chosen$value), NA))
   sizes <- vapply(tables[wide], function(table) {
     cells <- sample_cells(table$columns[[table$chosen$value]])
@@ -115,6 +141,11 @@ settle_values <- function(tables) {
     )
   }
   tables
+}
+
+unit_role <- function(table) {
+  units <- unlist(lapply(table$columns[is_labelled(header_key(names(table$columns)), "unit")], unique))
+  if (length(units) > 0 && all(is_labelled(header_key(units), "counted"))) "deals"
 }
 
 named_role <- function(table) {

@@ -32,6 +32,11 @@ error_candidates <- function(table, given, taken) {
 error_columns <- function(table, found, given, columns) {
   guessing <- all(lengths(given) == 0)
   if (guessing && length(found) > 0) {
+    # A "confidence interval" may be a margin or the whole width, which the limits settle.
+    vague <- all(c("lower", "upper") %in% names(found)) && all(
+      header_key(names(table$columns)[found$moe]) == "confidence interval"
+    )
+    found <- found[!(vague & names(found) == "moe")]
     found <- found[if (names(found)[1] %in% c("se", "moe")) 1 else TRUE]
     found <- lapply(found, function(at) {
       if (any(at > columns$income)) at[at > columns$income][1] else at
@@ -86,5 +91,9 @@ survey_statistic <- function(given, table, column) {
   }
   labels <- table$columns[header_key(names(table$columns)) %in% c("variable", "measure", "statistic")]
   header <- tolower(c(names(table$columns)[column], unlist(lapply(labels, `[`, 1))))
-  if (any(grepl("median|m\u00e9dian|mediaan|b19013|^med ?(hh)?inc", header))) "median" else "mean"
+  if (any(grepl("median|m\u00e9dian|mediaan|b19013|(^|[^a-z0-9])[pq]50\\b|^med ?(hh)?inc", header))) {
+    "median"
+  } else {
+    "mean"
+  }
 }

@@ -2,7 +2,7 @@
 
 survey_roles <- c("time", "location", "income")
 
-survey_source <- function(survey, request) {
+survey_source <- function(survey, request, known) {
   if (is.data.frame(survey)) {
     return(frame_table(survey, "`survey`"))
   }
@@ -13,6 +13,13 @@ survey_source <- function(survey, request) {
   across <- if (headers[[best]]$score < 2) periods_across(grids[[best]])
   header <- across$row %||% headers[[best]]$row
   table <- with_two_headers(grid_table(grids[[best]], request, header = header), grids[[best]], header)
+  in_headers <- !is.na(match_places(place_measures(names(table$columns))$place, known))
+  if (is.null(across) && sum(in_headers) > 1 && runs_down(table, request)) {
+    table <- down_table(grids[[best]])
+    return(
+      replace(table, "columns", list(stats::setNames(table$columns, sub("^value$", "income", names(table$columns)))))
+    )
+  }
   filled <- Reduce(`+`, lapply(table$columns, nzchar))
   numbers <- Reduce(`|`, lapply(table$columns, on_distinct, is_number_text))
   table <- table_rows(table, filled > 1 & (numbers | seq_along(numbers) < max(which(numbers), 0)))

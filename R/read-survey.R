@@ -69,7 +69,7 @@ add_survey <- function(trace, survey, time = NULL, location = NULL, income = NUL
   regions <- check_regions(regions, colnames(trace$price))
   known <- unique(regions) %||% colnames(trace$price)
   given <- mget(c("time", "location", "income", "bands", "homes", "se", "moe", "lower", "upper"))
-  read <- survey_layout(filter_rows(survey_source(survey, request), filter), known, given, breaks, request)
+  read <- survey_layout(filter_rows(survey_source(survey, request, known), filter), known, given, breaks, request)
   table <- read$table
   columns <- read$columns
   periods <- survey_periods(table, columns, time, span, trace)

@@ -52,7 +52,7 @@ grid_table <- function(grid, request, roles = column_roles, header = find_header
   names <- if (header > 0) grid_row(grid, header) else as.character(seq_along(grid$columns))
   list(
     columns = stats::setNames(lapply(grid$columns, `[`, rows), names), rows = rows, source = grid$source,
-    separator = grid$separator, headless = header == 0, notes = grid$notes,
+    separator = grid$separator, width = length(names), headless = header == 0, notes = grid$notes,
     skipped = Filter(function(row) any(nzchar(grid_row(grid, row))), seq_len(max(header - 1, 0))),
     too_long = if (header > 0 && !is.null(grid$separator)) grid$widths[rows] > grid$widths[header]
   )
@@ -131,7 +131,7 @@ is_note <- function(cells, values, outside) {
 
 # An unquoted comma in a name or a number pushes a row's cells to the right.
 check_overflow <- function(table) {
-  names <- names(table$columns)
+  names <- names(table$columns)[seq_len(table$width %||% length(table$columns))]
   for (column in seq_along(names)[-seq_len(max(which(nzchar(names))))]) {
     filled <- which(nzchar(table$columns[[column]]) & !table$too_long %in% FALSE)
     if (length(table$too_long) > 0 && length(filled) > 0) {

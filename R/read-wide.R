@@ -132,21 +132,28 @@ down_table <- function(grid) {
   cells <- grid_cells(grid)
   layout <- down_layout(cells, time_column(cells), grid$source)
   rows <- layout$rows
-  columns <- layout$columns
+  found <- place_measures(cells[layout$header, layout$columns])
+  changes <- is_labelled(tolower(found$measure), "change")
+  columns <- layout$columns[!changes]
   time <- join_time_parts(lapply(layout$time, function(k) cells[rows, k]), cells[layout$header, layout$time])
   skipped <- setdiff(which(rowSums(cells != "") > 0), c(rows, layout$header))
+  unused <- c(layout$comments, layout$columns[changes])
   across <- function(row) rep(cells[row, columns], each = length(rows))
   list(
     columns = c(
-      list(location = across(layout$header), time = rep(time, length(columns)), value = c(cells[rows, columns])),
-      if (!is.na(layout$codes)) list(code = across(layout$codes))
+      list(
+        location = rep(found$place[!changes], each = length(rows)), time = rep(time, length(columns)),
+        value = c(cells[rows, columns])
+      ),
+      if (!is.na(layout$codes)) list(code = across(layout$codes)),
+      if (length(unique(found$measure[!changes])) > 1) list(measure = rep(found$measure[!changes], each = length(rows)))
     ),
     rows = rep(rows, length(columns)), addresses = rep(columns, each = length(rows)), source = grid$source,
     separator = grid$separator, chosen = list(location = 1, time = 2, value = 3),
     title = c(cells[seq_len(layout$header - 1), ]),
-    notes = c(grid$notes, skipped_text(skipped, grid$source), if (length(layout$comments) > 0) {
+    notes = c(grid$notes, skipped_text(skipped, grid$source), if (length(unused) > 0) {
       sprintf(
-        "Skipped %s in %s, for holding no numbers.", list_text(cells[layout$header, layout$comments]), grid$source
+        "Skipped %s in %s, for holding changes or no numbers.", list_text(cells[layout$header, unused]), grid$source
       )
     })
   )
@@ -189,7 +196,11 @@ down_header <- function(above) {
 runs_down <- function(table, request) {
   keys <- header_key(names(table$columns))
   if (isTRUE(table$headless) || length(c(request$location, request$price)) > 0 ||
-    any(!is.na(plausible_ranks(table, "price", integer())))) {
+    any(
+      !is.na(
+        plausible_ranks(table, "price", integer())
+      ) & place_measures(names(table$columns))$place == names(table$columns)
+    )) {
     return(FALSE)
   }
   time <- unlist(guess_time(table, integer()))
