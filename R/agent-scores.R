@@ -37,8 +37,8 @@ fit_scores.labm_agent_model <- function(fit, wanted) {
 
 # Its terms serve for the standard error of a difference: the `running` total at each step, and those of any `units`.
 agent_elpd <- function(likelihood) {
-  runs <- paired_terms(likelihood, likelihood$draws)
-  score <- predictive_score(runs, isTRUE(likelihood$predictive))
+  runs <- paired_terms(likelihood$stepwise %||% likelihood, likelihood$draws)
+  score <- predictive_score(runs, isTRUE(likelihood$predictive) || !is.null(likelihood$stepwise))
   steps <- score$steps %||% if (nrow(runs[[1]]) > 1) rowMeans(without_noise(runs))
   score$running <- if (is.null(steps)) likelihood$running(likelihood$point) else cumsum(steps)[-1]
   score$units <- if (!is.null(likelihood$units)) c(likelihood$run(cbind(likelihood$point), by = "unit")$loglik)

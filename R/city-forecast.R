@@ -40,7 +40,9 @@ forecast_ensemble.labm_city_model <- function(recipe, threads) {
       list(mean = shaped$mean, intervals = c(list(level = level), shaped[c("lower", "upper")]))
     },
     members = function(names) {
-      run <- function(names) run_batch(batch(names), code, threads)
+      # A price's noise grows as sales thin, which is no effect on the price.
+      source <- function(names) replace(names, names == "price" & isTRUE(recipe$paired), "expected_price")
+      run <- function(names) stats::setNames(run_batch(batch(source(names)), code, threads), names)
       with_seed(
         recipe$seed, city_members(fit, names, run, function(market) future_incomes(fit, market, model), blanked)
       )

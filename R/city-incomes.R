@@ -119,8 +119,17 @@ learn_spreads <- function(problem) {
   spreads(cubature_points(density, nrow(gap_parts)))
 }
 
+# The first and last rows that the data speak of: those of the surveys, if they are of different times.
+judged_rows <- function(problem) {
+  count <- nrow(problem$covariates$level)
+  columns <- rbind(problem$places$columns, problem$regions$columns)
+  middles <- pmin(pmax((columns$first + columns$last)[columns$kind != "prior"] %/% 2, 1), count)
+  if (length(unique(middles)) > 1) range(middles) else c(1, count)
+}
+
 # Given the spreads: the `mean` and `variance` of log incomes (time x location) if the slopes were known, and
-# how the mean moves with each of them, in `shifts`. `left(i)` is place i's covariance over time.
+# how the mean moves with each of them, in `shifts`. `left(i)` is place i's covariance over time, and `shift`
+# the posterior of each one's change over the judged rows.
 place_posterior <- function(problem, spreads, odd = FALSE, prior = slope_prior()) {
   table <- problem$places
   years <- seq_len(nrow(problem$covariates$level)) / problem$season
@@ -132,6 +141,9 @@ place_posterior <- function(problem, spreads, odd = FALSE, prior = slope_prior()
     found <- fit_figures(problem, spreads, x, odd = odd, prior = prior)
     across <- gap_covariance(spreads, years, table$rows / problem$season) %*% table$weights
   }
+  ends <- judged_rows(problem)
+  contrast <- (seq_along(years) == ends[2]) - (seq_along(years) == ends[1])
+  unlearnt <- rep(sum(gap_covariance(spreads, years[ends]) * c(1, -1, -1, 1)), length(found$lasting))
   shifts <- problem$covariates
   mean <- Reduce(`+`, Map(`*`, shifts, found$slopes))
   variance <- matrix(whole + found$lasting, length(years), length(found$lasting), byrow = TRUE)
@@ -141,10 +153,16 @@ place_posterior <- function(problem, spreads, odd = FALSE, prior = slope_prior()
     gain <- link %*% found$inverses[[k]]
     mean[, at] <- mean[, at] + tcrossprod(link, found$pulls[at, , drop = FALSE])
     variance[, at] <- variance[, at] - rowSums(gain * link)
+    unlearnt[at] <- unlearnt[at] - sum(crossprod(contrast, gain) * crossprod(contrast, link))
     for (name in names(shifts)) {
       shifts[[name]][, at] <- shifts[[name]][, at] - tcrossprod(gain, x[[name]][at, , drop = FALSE])
     }
   }
+  moves <- matrix(vapply(shifts, crossprod, found$lasting, contrast), ncol = length(shifts))
+  # What is unknown of a place's market bears on its change only as far as its own figures leave that open.
+  open <-
+    pmax(unlearnt, 0) * (1 + problem$unknown / max(sum(gap_covariance(spreads, years[ends]) * c(1, -1, -1, 1)), 1e-12))
+  shift <- list(mean = drop(crossprod(mean, contrast)), variance = open + rowSums((moves %*% found$covariance) * moves))
   group <- group_of(found$groups)
   left <- function(i) {
     link <- if (length(group) > 0) across + found$lasting[i]
@@ -153,7 +171,10 @@ place_posterior <- function(problem, spreads, odd = FALSE, prior = slope_prior()
   }
   c(
     found[c("slopes", "covariance")],
-    list(levels = found$levels, mean = mean, variance = variance, shifts = shifts, misfit = found$misfit, left = left)
+    list(
+      levels = found$levels, mean = mean, variance = variance, shifts = shifts, misfit = found$misfit, left = left,
+      shift = shift
+    )
   )
 }
 
@@ -195,7 +216,7 @@ estimate_incomes <- function(problem, spreads = NULL) {
   }
   problem <- with_groups(problem, everyone)
   parts <- apply(spreads, 2, function(point) {
-    incomes_given(problem, point)[c("mean", "variance", "slopes", "covariance")]
+    incomes_given(problem, point)[c("mean", "variance", "slopes", "covariance", "shift")]
   })
   found <- mixed_moments(parts, 1 / length(parts))
   slope <- mixed_moments(
@@ -203,7 +224,8 @@ estimate_incomes <- function(problem, spreads = NULL) {
   )
   list(
     mean = found$mean, sd = sqrt(found$variance), slope = c(slope$mean, sqrt(slope$variance)), spreads = spreads,
-    change_sd = change_doubt(problem, spreads, parts[[1]]$covariance)
+    change_sd = change_doubt(problem, spreads, parts[[1]]$covariance), judged = judged_rows(problem),
+    shift_sd = sqrt(mixed_moments(lapply(parts, `[[`, "shift"), 1 / length(parts))$variance)
   )
 }
 

@@ -16,7 +16,7 @@
 #' | What is hidden | How | `elpd` |
 #' |---|---|---|
 #' | states of agents who never meet, or counts with two states | the forward algorithm | WAIC |
-#' | up to three effects for each agent | adaptive Gauss-Hermite quadrature | DIC |
+#' | up to three effects for each agent | adaptive Gauss-Hermite quadrature | WAIC, or DIC if that is dear |
 #' | states of agents who meet, and are each seen | a particle filter that is guided agent by agent | DIC |
 #' | a few values at each step | the bootstrap particle filter | WAIC |
 #' | up to 600 continuous values | importance sampling from the Laplace approximation | DIC |

@@ -76,6 +76,7 @@ predict.labm_fit <- function(object, horizon = 5, nsim = 1000, level = 0.9, mode
     origin = forecast_origin(object), horizon = horizon, nsim = nsim,
     seed = with_seed(seed, draw_seeds(1))
   )
+  recipe$paired <- if (!is.null(scenario)) TRUE
   recipes <- c(
     list(c(recipe, if (!is.null(ahead$baseline)) list(scenario = usual["model"]))),
     if (!is.null(scenario)) list(c(recipe, list(scenario = scenario)))
@@ -89,6 +90,7 @@ predict.labm_fit <- function(object, horizon = 5, nsim = 1000, level = 0.9, mode
     return(forecasts[[1]])
   }
   forecast <- replace(forecasts[[2]], "baseline", forecasts[1])
+  for (text in if (!is_agent_model(forecast$model)) idle_scenario_text(forecast)) inform_labm("%s", text)
   replace(forecast, "effect", list(new_effect(forecast, ensembles[[2]], ensembles[[1]], threads)))
 }
 

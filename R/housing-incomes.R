@@ -105,35 +105,11 @@ income_table <- function(fit, level) {
     change = fit$income[last, ] / fit$income[1, ] - 1, buyer_income = fit$buyer_income[last, ], row.names = NULL
   )
   table[c("change_lower", "change_upper")] <- change_bounds(fit, intervals, level)
+  table <- cbind(table, income_shifts(fit, table, level))
   if (!is.null(money <- income_money(fit))) {
     table[c("money", "money_lower", "money_upper")] <- table[c("income", "lower", "upper")] * money$mean
   }
   table[order(-table$income), ]
-}
-
-# In plain words, what the incomes rest on.
-income_basis <- function(fit) {
-  survey <- fit$trace$survey[!is.na(fit$trace$survey$income), ]
-  times <- intersect(rownames(fit$price), survey$time)
-  if (length(times) > 0 && is_city_model(fit$model)) {
-    return(sprintf(
-      "They rest on %s of %s (%s), carried through time by prices and sales.", count_text(length(times), "survey"),
-      count_text(length(unique(survey$location)), "location"),
-      if (length(times) > 3) paste(times[1], "to", times[length(times)]) else list_text(times, quote = FALSE)
-    ))
-  }
-  hinted <- !is.null(fit$prior$residents) || !is.null(fit$prior[["mean_income"]])
-  if (!is_city_model(fit$model)) {
-    return(paste(
-      "They rest on the model's equations and class budgets. Prices and deals show only a location's mean,",
-      "so its split into classes comes from the", if (is_point_estimate(fit)) "starting point." else "prior."
-    ))
-  }
-  paste(
-    "They rest on prices and sales", if (hinted) "and your prior, with no survey." else "alone.",
-    "Their order is much surer than their spread, and a place that is richer or poorer than its prices imply,",
-    "such as a campus, is missed. add_survey() mends both."
-  )
 }
 
 #' @export
@@ -146,7 +122,8 @@ fit_details.labm_model <- function(fit, level) {
   budget <- mean_income(residents, schedule_rows(fit$model, "incomes", last))
   list(
     time = rownames(fit$price)[last], first_time = rownames(fit$price)[1], incomes = income_table(fit, level),
-    money = income_money(fit)[c("time", "mean")], survey = survey_table(fit, level), basis = income_basis(fit),
+    money = income_money(fit)[c("time", "mean")], survey = survey_table(fit, level),
+    basis = paste(weights_text(fit), income_basis(fit)), judged = judged_times(fit),
     residents = data.frame(location = colnames(fit$price), mean_income = c(budget), shares, check.names = FALSE),
     rmse = sqrt(apply(residuals(fit)^2, 3, mean, na.rm = TRUE))
   )
@@ -159,7 +136,7 @@ print_incomes <- function(x) {
   count <- nrow(table)
   cat("\n")
   print_wrapped(paste0(
-    sprintf("Residents' and buyers' incomes at time %s, as ratios to the city's mean", x$time),
+    sprintf("Residents' and buyers' incomes at time %s, as ratios to the city's", x$time),
     if (!anyNA(table$lower)) sprintf(", with %s%% intervals", 100 * x$level),
     if (!is.null(x$money)) sprintf(". Money is at the level of %s", x$money$time), ":"
   ))
@@ -167,21 +144,15 @@ print_incomes <- function(x) {
   shown$interval <- if (!anyNA(table$lower)) sprintf("%.2f to %.2f", table$lower, table$upper)
   shown$money <- if (!is.null(x$money)) number_text(signif(table$money, 3))
   shown$buyers <- sprintf("%.2f", table$buyer_income)
-  shown[[paste("since", x$first_time)]] <- percent_text(table$change)
+  times <- x[["judged"]] %||% c(x$first_time, x$time)
+  shown[[paste(times, collapse = " to ")]] <- percent_text(table[["shift"]] %||% table$change)
   if (count > 9) {
     shown <- rbind(
       shown[1:4, ], c(sprintf("(%s more)", number_text(count - 8)), character(ncol(shown) - 1)), shown[count - 3:0, ]
     )
   }
   print(shown, row.names = FALSE)
-  movers <- function(label, rows) {
-    names <- sprintf("%s (%s)", strtrim(table$location[rows], 26), percent_text(table$change[rows]))
-    print_wrapped(sprintf("%s fastest: %s.", label, toString(names)), exdent = 2)
-  }
-  if (count > 9) {
-    movers("Rising", order(-table$change)[1:3])
-    movers("Falling", order(table$change)[1:3])
-  }
+  if (!anyNA(table$lower) && !is.null(table$moved)) print_wrapped(movers_text(table, times, x$level))
 }
 
 print_survey <- function(table, level) {

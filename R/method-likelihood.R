@@ -2,8 +2,8 @@
 # and not on the method: the fit's draws only say where to look.
 
 # From settle_particles(), with the parameters' `draws` and `prior`, or NULL if no way is precise enough. It says if its
-# rows are one-step `predictive` terms. Otherwise it may give the `running(point)` total at each step. One that is
-# `approximate` says how.
+# rows are one-step `predictive` terms. Otherwise it may give the `running(point)` total at each step, or a dearer
+# `stepwise` likelihood whose rows are. One that is `approximate` says how.
 integrated_likelihood <- function(fit, threads) {
   fit <- as_counts(fit)
   own <- conditioned_fit(fit)

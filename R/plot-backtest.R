@@ -20,7 +20,7 @@ autoplot.labm_backtest <- function(object, type = "error", ...) {
 plot_errors <- function(scores) {
   methods <- c(
     error = "labm", no_change = "No change", drift = "City-wide drift", pooled = "Pooled autoregression",
-    seasonal_naive = "Seasonal naive", autoregression = "Autoregression"
+    average = "Own average", seasonal_naive = "Seasonal naive", autoregression = "Autoregression"
   )
   unused <- c(
     setdiff(names(methods), names(scores)), "seasonal_naive"[identical(scores$no_change, scores$seasonal_naive)]
@@ -36,7 +36,7 @@ plot_errors <- function(scores) {
     ggplot2::geom_point(size = 2) +
     ggplot2::facet_wrap("panel", scales = "free_y") +
     ggplot2::expand_limits(y = 0) +
-    discrete_colours(unname(methods)) +
+    discrete_colours(unname(methods), colours = safe_colours[seq_along(methods)]) +
     ggplot2::labs(
       y = if (is.null(scores$autoregression)) "Root mean square log error" else "Root mean square error", shape = NULL
     )

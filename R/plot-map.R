@@ -48,12 +48,15 @@ map_values <- function(x, show, level) {
   switch(show,
     price = shown(c(naive_forecast(x$price, 1, 1)), "amount", "Price, %s", time),
     deals = shown(c(naive_forecast(x$deals, 1, 1)), "amount", "Deals, %s", time),
-    income = shown(x$income[last, ], "ratio", "Residents' income in %s, over the city's mean", time),
+    income = shown(x$income[last, ], "ratio", "Residents' income in %s, over the city's", time),
     buyers = shown(x$buyer_income[last, ], "ratio", "Buyers' income in %s, over the city's residents' mean", time),
-    change = shown(
-      100 * (x$income[last, ] / x$income[1, ] - 1), "change", "Change in residents' income against the city, %s to %s",
-      rownames(x$price)[1], time
-    ),
+    change = {
+      times <- judged_times(x)
+      shown(
+        100 * (x$income[times[2], ] / x$income[times[1], ] - 1), "change",
+        "Change in residents' income against the city, %s to %s", times[1], times[2]
+      )
+    },
     forecast = if (is.null(x$baseline)) {
       shown(forecast_changes(x, "price", level)$x, "change", "Forecast change in price by %s", time)
     } else {
@@ -93,7 +96,8 @@ map_scale <- function(kind, values) {
   )
 }
 
-plot_map <- function(x, map, show, level = 0.9) {
+# `named` has the labels of some locations, by their names.
+plot_map <- function(x, map, show, level = 0.9, named = character()) {
   choices <- c("income", "change", "buyers", "forecast", "uncertainty", "price", "deals")
   choices <- if (inherits(x, "labm_trace")) {
     choices[6:7]
@@ -108,6 +112,7 @@ plot_map <- function(x, map, show, level = 0.9) {
   new_plot(sf::st_sf(value = values, geometry = sf::st_geometry(map)), aes(fill = .data$value)) +
     ggplot2::geom_sf(colour = "grey40", linewidth = if (length(at) > 150) 0.05 else 0.2) +
     map_scale(found$kind, values) +
+    map_labels(sf::st_geometry(map), named[colnames(x$price)[at]]) +
     ggplot2::coord_sf(datum = NA) +
     ggplot2::labs(subtitle = paste(strwrap(found$title, 60), collapse = "\n"), caption = caption_text(c(
       if (found$kind == "change" && is_one_sided(values)) "All move the same way, so white is the typical change.",
@@ -119,5 +124,20 @@ plot_map <- function(x, map, show, level = 0.9) {
 check_no_map <- function(type, map, show) {
   if (!identical(type, "map") && (!is.null(map) || !is.null(show))) {
     stop_argument("`map` and `show` are for `type = \"map\"`.")
+  }
+}
+
+# Numbers on the shapes, which a legend spells out, since names would run into each other.
+map_labels <- function(shapes, labels) {
+  at <- which(!is.na(labels) & !duplicated(labels) & !sf::st_is_empty(shapes))
+  if (length(at) > 0) {
+    at <- at[order(labels[at])]
+    points <- sf::st_coordinates(sf::st_point_on_surface(sf::st_set_crs(shapes[at], NA)))
+    table <- data.frame(x = points[, 1], y = points[, 2], name = in_order(short_names(labels[at])))
+    list(
+      ggplot2::geom_point(aes(.data$x, .data$y), table, inherit.aes = FALSE, shape = 21, fill = "white", size = 4),
+      ggplot2::geom_point(aes(.data$x, .data$y, shape = .data$name), table, inherit.aes = FALSE, size = 2.8),
+      ggplot2::scale_shape_manual(NULL, values = as.character(seq_along(at))), ggplot2::labs(x = NULL, y = NULL)
+    )
   }
 }

@@ -36,7 +36,7 @@ rank_offset <- 1000
 
 plot_overview <- function(fit, shown, level, field = "income", panels = 1:2) {
   last <- nrow(fit$price)
-  times <- rownames(fit$price)[c(1, last)]
+  times <- judged_times(fit)
   intervals <- fit_intervals(fit, level)
   at_last <- function(source) log(source[[field]][last, shown] %||% NA_real_)
   table <- data.frame(
@@ -44,11 +44,12 @@ plot_overview <- function(fit, shown, level, field = "income", panels = 1:2) {
   )
   table <- table[order(table$x), ]
   titles <- c(
-    sprintf("%s in %s", if (field == "income") "Residents" else "Buyers", times[2]),
+    sprintf("%s in %s", if (field == "income") "Residents" else "Buyers", rownames(fit$price)[last]),
     sprintf("%s (across) against %s (up)", times[1], times[2])
   )
   table <- data.frame(table, y = rank_offset + seq_along(shown), panel = factor(titles[1], titles))
   money <- income_money(fit)
+  statistic <- c(mean = "Mean", median = "Median")[[income_statistic(fit)]]
   new_plot(table, aes(.data$x, .data$y)) +
     ggplot2::geom_vline(aes(xintercept = 0), table[1, ], colour = "grey60") +
     ranked_layers(table) +
@@ -60,7 +61,7 @@ plot_overview <- function(fit, shown, level, field = "income", panels = 1:2) {
       labels = function(y) ifelse(y > 100, short_names(table$location)[pmax(y - rank_offset, 1)], ratio_text(exp(y))),
       expand = ggplot2::expansion(0.025)
     ) +
-    ggplot2::labs(x = "Mean income, as a ratio to the city's", y = NULL, caption = caption_text(c(
+    ggplot2::labs(x = paste(statistic, "income, as a ratio to the city's"), y = NULL, caption = caption_text(c(
       if (!is_point_estimate(fit)) sprintf("Lines: %s%% intervals.", 100 * level), rank_text(length(shown)),
       if (!is.null(money)) {
         sprintf("A ratio of 1 is %s in the money of %s.", number_text(signif(money$mean, 3)), money$time)
@@ -72,19 +73,17 @@ plot_overview <- function(fit, shown, level, field = "income", panels = 1:2) {
 # Of the places whose change the data show, the three that rose most are numbered and named above the
 # diagonal, and the three that fell most below.
 mover_layers <- function(fit, shown, panel, level) {
+  times <- judged_times(fit)
   table <- data.frame(
-    location = shown, x = log(fit$income[1, shown]), y = log(fit$income[nrow(fit$price), shown]), panel = panel
+    location = shown, x = log(fit$income[times[1], shown]), y = log(fit$income[times[2], shown]), panel = panel
   )
   ends <- range(table$x, table$y) + c(-0.01, 0.01)
-  ranked <- order(table$x - table$y)
-  count <- min(3, length(shown) %/% 2)
-  named <- table[c(utils::head(ranked, count), utils::head(rev(ranked), count)), ]
-  named$up <- rep(c(TRUE, FALSE), each = count)
-  named$at_x <- ends[1] + diff(ends) * ifelse(named$up, 0.02, 0.98)
-  named$at_y <- ends[1] + diff(ends) * (ifelse(named$up, 0.97, 0.15) - 0.06 * (seq_len(count) - 1))
   changes <- income_table(fit, level)
-  changes <- changes[match(named$location, changes$location), ]
-  named <- named[!ifelse(named$up, changes$change_lower <= 0, changes$change_upper >= 0) %in% TRUE, ]
+  changes <- changes[changes$location %in% shown, ]
+  named <- table[match(c(movers(changes, 1)$location, movers(changes, -1)$location), shown), ]
+  named$up <- named$y > named$x
+  named$at_x <- ends[1] + diff(ends) * ifelse(named$up, 0.02, 0.98)
+  named$at_y <- ends[1] + diff(ends) * (ifelse(named$up, 0.97, 0.15) - 0.06 * (data.table::rowid(named$up) - 1))
   named$number <- seq_len(nrow(named))
   named$label <- sprintf("%d %s %s", named$number, short_names(named$location), percent_text(expm1(named$y - named$x)))
   colours <- unname(safe_colours[ifelse(named$up, "green", "red")])
@@ -104,11 +103,24 @@ mover_layers <- function(fit, shown, panel, level) {
   )
 }
 
-# Each location's change from its last value seen, or for incomes from the first step.
+# Where a forecast starts from. One period's data may rest on a few sales, so a city's price is its fitted level, and
+# its sales the mean of three years. Incomes count from the first step.
+starting_values <- function(forecast, field) {
+  origin <- forecast$recipe$origin
+  last <- origin_step(origin) + 1
+  past <- if (field %in% c("price", "deals")) take_rows(origin$trace[[field]], seq_len(last))
+  if (is.null(past) || is.null(origin[["incomes"]])) {
+    c(naive_forecast(past %||% take_rows(forecast[[field]], 1), 1, 1))
+  } else if (field == "price") {
+    exp(origin$incomes$level[last, ]) * model_unit(origin$model, last)
+  } else {
+    colMeans(utils::tail(past, 3 * season_of(origin$trace)), na.rm = TRUE)
+  }
+}
+
 forecast_changes <- function(forecast, field, level) {
   last <- nrow(forecast$price)
-  past <- forecast$recipe$origin$trace[[field]] %||% forecast[[field]][1, , drop = FALSE]
-  base <- c(naive_forecast(past, 1, 1))
+  base <- starting_values(forecast, field)
   intervals <- forecast_intervals(forecast, level)
   change <- function(source) 100 * (source[[field]][last, ] / replace(base, base %in% 0, NA) - 1)
   data.frame(

@@ -93,7 +93,8 @@ effect_likelihood <- function(core, units, rows, first, threads) {
   count <- units$count
   effects <- setdiff(seq_along(first), rows)
   axes <- length(effects) / count
-  integrals <- function(points, by_step) {
+  integrals <- function(points, by_step, steps = core$steps) {
+    core[c("steps", "data")] <- list(steps, core$data[, seq_len(steps + 1), drop = FALSE])
     inputs <- matrix(first, length(first), ncol(points))
     inputs[rows, ] <- points
     sums <- function(values, by_step = FALSE) {
@@ -106,13 +107,19 @@ effect_likelihood <- function(core, units, rows, first, threads) {
     found <- integrate_each(own, start, if (by_step) function(values) sums(values, TRUE)[-count - 1, ] else own)
     rbind(matrix(found, count), sums(start, by_step)[count + 1, ])
   }
-  run <- function(points, particles = 1, by = "total") {
+  cost <- (program_cost(core) + 150 * count * axes) * (quadrature_nodes[axes]^axes + 10 * axes * (axes + 1))
+  run <- function(points, particles = 1, by = "total", steps = core$steps) {
     chunks <- unname(split(seq_len(ncol(points)), seq_len(ncol(points)) %/% max(1, 2e5 %/% count)))
-    found <- do.call(cbind, lapply(chunks, function(at) integrals(points[, at, drop = FALSE], FALSE)))
+    found <- do.call(cbind, lapply(chunks, function(at) integrals(points[, at, drop = FALSE], FALSE, steps)))
     list(loglik = if (by == "unit") found[-count - 1, , drop = FALSE] else t(colSums(found)))
   }
-  cost <- (program_cost(core) + 150 * count * axes) * (quadrature_nodes[axes]^axes + 10 * axes * (axes + 1))
+  # One-step terms need the integrals afresh after each step.
+  stepwise <- new_likelihood(length(rows), cost * core$steps, TRUE, function(points, particles = 1) {
+    totals <- vapply(seq_len(core$steps), function(steps) c(run(points, steps = steps)$loglik), points[1, ])
+    list(loglik = diff(rbind(0, 0, t(matrix(totals, ncol(points))))))
+  })
   c(new_likelihood(length(rows), cost, TRUE, run), list(
-    units = if (units$whole) count, running = function(point) colSums(integrals(cbind(point), TRUE))
+    units = if (units$whole) count, running = function(point) colSums(integrals(cbind(point), TRUE)),
+    stepwise = if (core$steps >= 5 && stepwise$cost < 2e7 && length(rows) > 0) c(stepwise, particles = 1)
   ))
 }

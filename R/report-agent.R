@@ -1,6 +1,6 @@
 # What the report says of a fit of a user's model.
 
-agent_sections <- function(fit) {
+agent_sections <- function(fit, scenario) {
   steps <- step_count(fit)
   horizon <- max(1, min(10, steps %/% 2))
   terms <- tidy(fit)
@@ -45,7 +45,14 @@ agent_sections <- function(fit) {
     },
     html_section(
       "The forecast", shown(plot(predict(fit, horizon, 200)), sprintf("The next %s.", count_text(horizon, "step")))
-    )
+    ),
+    if (!is.null(scenario)) {
+      effect <- predict(fit, horizon, 500, model = scenario)$effect
+      html_section(
+        "The scenario", tag("pre", paste(utils::capture.output(print(effect))[-1], collapse = "\n")),
+        shown(plot(effect), "Its effect.")
+      )
+    }
   )
 }
 

@@ -3,23 +3,37 @@
 city_sections <- function(found, map, labels) {
   coded <- found[c("fit", "forecast")]
   found <- with_labels(found, labels)
-  mapped <- function(part, show, description) {
-    if (!is.null(map)) html_figure(suppressWarnings(quietly(plot_map(coded[[part]], map, show))), description, 4.5)
+  mapped <- function(part, show, names, description) {
+    named <- stats::setNames(names, colnames(coded$fit$price)[match(names, colnames(found$fit$price))])
+    if (!is.null(map)) {
+      html_figure(suppressWarnings(quietly(plot_map(coded[[part]], map, show, named = named))), description, 4.5)
+    }
   }
-  findings <- c(ranking_text(found), movers_text(found), forecast_text(found)[1], verdict_text(found))
+  ranked <- found$incomes$location[found$incomes$location %in% with_data(found$trace)]
+  changes <- forecast_changes(found$forecast, "price", 0.9)
+  moved <- c(movers(found$incomes, 1)$location, movers(found$incomes, -1)$location)
+  findings <- c(
+    ranking_text(found), movers_text(found$incomes, judged_times(found$fit)), forecast_text(found)[1],
+    verdict_text(found),
+    if (!is.null(found$scenario)) paste(scenario_text(found), collapse = " ")
+  )
   list(
     tag("div", html_list(findings), class = "brief"),
     html_section("What was read", data_section(found)),
     html_section(
       "Who lives and buys where", incomes_section(found),
-      mapped("fit", "income", "Where the richer and the poorer live."),
-      mapped("fit", "change", "The estimated change against the city. The table has each place's interval.")
+      mapped("fit", "income", unlist(both_ends(ranked)), "Where the richer and the poorer live."),
+      mapped("fit", "change", moved, "The estimated change against the city. The table has each place's interval.")
     ),
-    survey_section(found), course_section(found),
+    survey_section(found, moved), course_section(found),
     html_section(
       "The forecast", forecast_section(found),
-      mapped("forecast", "forecast", "The forecast by place. Blue places gain on orange ones.")
+      mapped(
+        "forecast", "forecast", unlist(both_ends(changes$location[order(-changes$x, na.last = NA)])),
+        "The forecast by place. Blue places gain on orange ones."
+      )
     ),
+    scenario_section(found),
     html_section("How such forecasts did in the past", backtest_section(found)),
     html_section("How far to trust it", html_list(trust_text(found))),
     html_section("All locations", locations_section(found))
@@ -69,36 +83,13 @@ ranking_text <- function(found) {
   sprintf(
     paste(
       "In %s the richest residents are estimated to live in %s, and the poorest in %s.",
-      "The figures are mean incomes, where the whole city's is 1."
+      "The figures are %s incomes, where the whole city's is 1."
     ),
-    rownames(found$fit$price)[nrow(found$fit$price)], ends[[1]], ends[[2]]
+    rownames(found$fit$price)[nrow(found$fit$price)], ends[[1]], ends[[2]], income_statistic(found$fit)
   )
 }
 
 with_data <- function(trace) union(names(which(colSums(!is.na(trace$price)) > 0)), trace$survey$location)
-
-movers_text <- function(found) {
-  table <- found$incomes[order(-abs(log1p(found$incomes$change))), ]
-  named <- function(shown, verb) {
-    rows <- utils::head(table[which(shown), ], 3)
-    values <- paste0(percent_text(rows$change), "; ", between_text(rows$change_lower, rows$change_upper, percent_text))
-    if (nrow(rows) > 0) {
-      sprintf(
-        "%s in %s%s", verb, if (sum(shown) > 3) paste0(count_text(sum(shown), "place"), ", most in ") else "",
-        with_values(rows$location, values)
-      )
-    }
-  }
-  moves <- c(named(table$change_lower > 0, "risen"), named(table$change_upper < 0, "fallen"))
-  since <- rownames(found$fit$price)[1]
-  if (length(moves) == 0) {
-    return(sprintf("The data do not show that any place's income has moved against the city's since %s.", since))
-  }
-  sprintf(
-    "Since %s, incomes have %s. These changes are against the city, with 90%% intervals.", since,
-    paste(moves, collapse = ". They have ")
-  )
-}
 
 incomes_section <- function(found) {
   table <- found$incomes
@@ -109,7 +100,8 @@ incomes_section <- function(found) {
   money <- income_money(found$fit)
   html(c(
     tag(
-      "p", "Each place's mean income is given as a ratio to the whole city's, so 1.20 is a fifth above it.",
+      "p", "Each place's income is given as a ratio to the whole city's, so 1.20 is a fifth above it.",
+      weights_text(found$fit),
       if (!is.null(money)) {
         sprintf("A ratio of 1 is about %s in the money of %s.", amount_text(money$mean, found$currency), money$time)
       }
@@ -131,105 +123,6 @@ incomes_section <- function(found) {
 }
 
 thin_markets <- function(found) names(which(colMeans(found$trace$deals, na.rm = TRUE) * found$season < 20))
-
-forecast_text <- function(found) {
-  changes <- forecast_changes(found$forecast, "price", 0.9)
-  typical <- function(part) percent_text(stats::median(changes[[part]], na.rm = TRUE) / 100)
-  ends <- lapply(both_ends(order(-changes$x, na.last = NA)), function(rows) {
-    with_values(changes$location[rows], percent_text(changes$x[rows] / 100))
-  })
-  ended <- changes$location[is.na(found$forecast$price[1, ])]
-  sales <- sum(utils::tail(found$forecast$deals, found$season), na.rm = TRUE)
-  c(
-    sprintf(
-      "By %s the typical place's price is forecast to change by %s, with a 90%% interval from %s to %s.",
-      rownames(found$forecast$price)[nrow(found$forecast$price)], typical("x"), typical("lower"), typical("upper")
-    ),
-    sprintf(
-      "Each change is from the last price seen. The strongest are in %s, and the weakest in %s.", ends[[1]], ends[[2]]
-    ),
-    if (length(thin_markets(found)) > 0) "Where sales are few, a large change mostly undoes an unusual last price.",
-    if (sales > 0) {
-      sprintf(
-        "About %s sales are expected in the forecast's final %s.", amount_text(sales),
-        if (is.null(found$trace$period)) "step" else "year"
-      )
-    },
-    if (length(ended) > 0) {
-      sprintf("The data of %s have ended, so there is no forecast there.", list_text(ended, 4, quote = FALSE))
-    }
-  )
-}
-
-forecast_section <- function(found) {
-  html(c(
-    tag("p", forecast_text(found)),
-    html_figure(plot(found$forecast), "The forecast of prices.", if (ncol(found$fit$price) > 12) 5.2 else 4)
-  ))
-}
-
-# The scores one and three years ahead, or as far as there are any.
-yearly_scores <- function(found) {
-  scores <- found$test$scores
-  scores[scores$step %in% (found$season * c(1, 3)) & scores$variable != "income", ]
-}
-
-verdict_text <- function(found) {
-  scores <- yearly_scores(found)
-  scores <- scores[scores$variable == "price" & scores$scale == "level", ]
-  if (NROW(scores) == 0) {
-    return("The data are too short to test the forecast on, so treat it as a guess.")
-  }
-  against <- function(rule) {
-    gain <- 100 * (1 - exp(mean(log(scores$error / pmax(scores[[rule]], 1e-12)))))
-    if (abs(gain) < 1) {
-      "about the same error as"
-    } else {
-      sprintf("%.0f%% %s error than", abs(gain), if (gain > 0) "less" else "more")
-    }
-  }
-  sprintf(
-    paste(
-      "Tried on this city's own past, such price forecasts had %s assuming no change,",
-      "and %s extending the city's trend. Their 90%% intervals held %.0f%% of the outcomes."
-    ),
-    against("no_change"), against("drift"), 100 * mean(scores$coverage)
-  )
-}
-
-backtest_section <- function(found) {
-  scores <- yearly_scores(found)
-  if (NROW(scores) == 0) {
-    return(tag("p", verdict_text(found)))
-  }
-  scores <- scores[order(scores$variable == "deals"), ]
-  error <- function(column) sprintf("%.1f%%", 100 * scores[[column]])
-  origins <- unique(found$test$results$origin)
-  html(c(
-    tag(
-      "p",
-      sprintf(
-        "The model was fitted again to the data up to each of %s, and its forecasts set against what followed.",
-        list_text(origins, quote = FALSE)
-      ),
-      "The table has the typical error of each method, so lower is better.",
-      paste(
-        "\u201cAgainst the city\u201d removes the city's own rise or fall,",
-        "and tests only how the places moved against each other."
-      )
-    ),
-    html_table(data.frame(
-      "Forecast of" = paste0(
-        c(price = "Price", deals = "Sales")[scores$variable], ifelse(scores$scale == "level", "", " against the city")
-      ),
-      Ahead = mapply(count_text, scores$step / found$season, if (is.null(found$trace$period)) "step" else "year"),
-      labm = error("error"), "No change" = error("no_change"), "City's trend" = error("drift"),
-      "Pooled autoregression" = error("pooled"),
-      "Inside the 90% interval" = ifelse(is.na(scores$coverage), NA, sprintf("%.0f%%", 100 * scores$coverage)),
-      check.names = FALSE
-    ))
-  ))
-}
 
 trust_text <- function(found) {
   fit <- found$fit

@@ -54,6 +54,7 @@ html_figure <- function(plot, description, height = 5, panels = 1) {
   caption <- gsub("[;.]? ?`locations`[^.]*", "", gsub("\n", " ", plot$labels$caption))
   plot <- plot + ggplot2::labs(caption = NULL)
   narrow <- if (panels > 1) plot + ggplot2::facet_wrap("panel", scales = "free", ncol = 1) else plot
+  narrow <- narrow + if (identical(plot$theme$legend.position, "bottom")) ggplot2::theme(legend.direction = "vertical")
   picture <- html(sprintf(
     "<picture><source media=\"(max-width: 600px)\" srcset=\"%s\"><img alt=\"%s\" src=\"%s\"></picture>",
     plot_source(narrow, 4.6, 0.9 * height * panels), escape_html(description), plot_source(plot, 8.5, height)

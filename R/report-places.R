@@ -41,7 +41,7 @@ survey_verdict <- function(test) {
   }
 }
 
-survey_section <- function(found) {
+survey_section <- function(found, moved) {
   figures <- place_figures(found$fit$trace)
   if (nrow(figures) == 0 || !is_city_model(found$fit$model)) {
     return(NULL)
@@ -56,11 +56,11 @@ survey_section <- function(found) {
       },
       survey_verdict(found$test$survey)
     ),
-    html_figure(plot_surveys(found$fit, figures), "Each dot is a place. On the diagonal, the two agree.", 4.2)
+    html_figure(plot_surveys(found$fit, figures, moved), "Each dot is a place. On the diagonal, the two agree.", 4.2)
   )
 }
 
-plot_surveys <- function(fit, figures) {
+plot_surveys <- function(fit, figures, named) {
   figures$estimate <- fit$income[cbind(figures$time, figures$location)]
   figures$survey <- in_order(paste0(figures$time, ifelse(figures$statistic == "mean", "", ", medians")))
   level <- stats::ave(log(figures$income / figures$estimate), figures$survey, figures$in_money)
@@ -71,9 +71,13 @@ plot_surveys <- function(fit, figures) {
   new_plot(figures[figures$survey %in% latest, ], aes(.data$figure, .data$estimate)) +
     ggplot2::geom_abline(colour = "grey60") +
     ranked_layers(figures[figures$survey %in% latest, ]) +
+    ggplot2::geom_text(
+      aes(label = short_names(.data$location)), figures[figures$survey %in% latest & figures$location %in% named, ],
+      size = 2.8, hjust = "inward", vjust = -0.8, check_overlap = TRUE
+    ) +
     ggplot2::facet_wrap("survey") +
-    ggplot2::scale_x_log10(labels = ratio_text) +
-    ggplot2::scale_y_log10(labels = ratio_text) +
+    ggplot2::scale_x_log10(labels = ratio_text, n.breaks = 6) +
+    ggplot2::scale_y_log10(labels = ratio_text, n.breaks = 6) +
     ggplot2::labs(x = "Survey, as a ratio to the city", y = "Estimate", caption = caption_text(c(
       if (any(reach > 1)) "Lines: the survey's 90% intervals.",
       if (nlevels(figures$survey) > 6) "These are the latest six surveys."
@@ -135,8 +139,8 @@ locations_section <- function(found) {
   columns <- list(
     Location = table$location, Income = ratio(table$income),
     `Its 90% interval` = between_text(table$lower, table$upper, ratio), `In money` = money(table$money),
-    survey = money(survey$survey), change = percent_text(table$change),
-    `Interval of the change` = between_text(table$change_lower, table$change_upper, percent_text),
+    survey = money(survey$survey), change = percent_text(table$shift),
+    `Interval of the change` = between_text(table$shift_lower, table$shift_upper, percent_text),
     `Buyers' income` = ratio(table$buyer_income), `Last price` = money(naive_forecast(price, 1, 1)[at]),
     `Last priced` = if (any(stale)) ifelse(stale, last, NA),
     years = if (!is.null(survey)) sprintf("%.1f", price[survey$time[!is.na(survey$time)][1], at] / survey$estimate),
@@ -147,7 +151,8 @@ locations_section <- function(found) {
   )
   columns$years[columns$years == "NA"] <- NA
   titles <- c(
-    survey = paste("Survey of", found$survey$time[1]), change = paste("Since", rownames(price)[1]),
+    survey = paste("Survey of", found$survey$time[1]),
+    change = paste("Change,", paste(judged_times(found$fit), collapse = " to ")),
     years = paste("Price over income in", found$survey$time[1]),
     forecast = paste("Price in", utils::tail(rownames(found$forecast$price), 1))
   )

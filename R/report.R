@@ -7,6 +7,10 @@
 #' there are two; incomes and prices through time; a forecast for three years or steps, and how such forecasts did from
 #' up to six earlier origins; and how far to trust it. Its table of locations can be sorted, searched and saved.
 #'
+#' A change in income is judged between the first survey and the last, or with fewer than two over the whole trace. A
+#' place is named if it differs from the city and from the typical place, at a false discovery rate of 5%.
+#' `summary(fit)$incomes` has that change as `shift`, and the verdict as `moved`.
+#'
 #' The report on a fit of an [agent_model()] has its code, the method and why, priors against posteriors, the hidden
 #' state, the data among new runs, and a forecast.
 #'
@@ -19,6 +23,7 @@
 #' @param title,currency Strings: the page's title, and what stands before each amount of money, such as `"$"`.
 #' @param sources Character vector: where the data come from.
 #' @param labels Character vector of readable names, named by location.
+#' @param scenario A changed model, as for [predict()][predict.labm_fit], whose effect gets a section.
 #' @inheritParams simulate.labm_model
 #'
 #' @return `file`, invisibly.
@@ -30,26 +35,28 @@
 #' }
 #' @export
 labm_report <- function(x, file, map = NULL, seed = NULL, title = NULL, currency = NULL, sources = NULL,
-                        labels = NULL) {
+                        labels = NULL, scenario = NULL) {
   check_report_file(if (!missing(file)) file, x)
   if (!is.character(x) && !inherits(x, c("labm_fit", "labm_trace"))) {
     stop_argument("`x` must be a fit, a housing trace or the path of a data file, not %s.", describe(x))
   }
   texts <- list(title = title %||% "-", currency = currency %||% "-")
   Map(check_string, c(texts, as.list(sources)), c(names(texts), rep("sources", length(sources))))
-  page <- with_seed(seed, (if (inherits(x, "labm_agent_fit")) agent_page else city_page)(x, map, currency, labels))
+  page <- with_seed(
+    seed, (if (inherits(x, "labm_agent_fit")) agent_page else city_page)(x, map, currency, labels, scenario)
+  )
   write_whole(html_page(title %||% page$title, page$sections, sources), file)
   invisible(file)
 }
 
-agent_page <- function(x, map, currency, labels) {
+agent_page <- function(x, map, currency, labels, scenario) {
   if (length(c(map, currency, labels)) > 0) {
     stop_argument("`map`, `currency` and `labels` are for a city, and `x` is a fit of your own model.")
   }
-  list(title = "An agent-based model and its data", sections = agent_sections(check_fit(x, "x")))
+  list(title = "An agent-based model and its data", sections = agent_sections(check_fit(x, "x"), scenario))
 }
 
-city_page <- function(x, map, currency, labels) {
+city_page <- function(x, map, currency, labels, scenario) {
   read <- overhear(
     if (is.character(x)) read_labm_trace(x) else if (inherits(x, "labm_fit")) check_fit(x, "x")$trace else x
   )
@@ -58,7 +65,7 @@ city_page <- function(x, map, currency, labels) {
   if (!is.null(map)) {
     read$messages <- c(read$messages, overhear(map_locations(map, colnames(trace$price)))$messages)
   }
-  found <- c(study_city(x, trace), list(read = read[-1], currency = currency))
+  found <- c(study_city(x, trace, scenario), list(read = read[-1], currency = currency))
   list(
     title = paste(c("Residents, buyers and prices", if (is.character(x)) basename(x[1])), collapse = ": "),
     sections = city_sections(found, map, labels)
@@ -92,18 +99,19 @@ overhear <- function(code) {
 }
 
 # All that the report tells.
-study_city <- function(x, trace) {
+study_city <- function(x, trace, scenario) {
   progress <- progress_reporter("Writing the report")
   progress(0.1)
   fit <- upgraded(if (inherits(x, "labm_fit")) x else overhear(fit_labm(trace))$value)
   progress(0.3)
   season <- periods_per_year[[trace$period %||% "year"]]
-  forecast <- predict(fit, 3 * season, nsim = 600)
+  forecast <- quietly(predict(fit, 3 * season, nsim = 600, model = scenario))
   progress(0.4)
   test <- report_backtest(fit, season)
   progress(0.8)
   list(
-    trace = trace, fit = fit, forecast = forecast, test = test, season = season, incomes = income_table(fit, 0.9),
+    trace = trace, fit = fit, forecast = forecast$baseline %||% forecast, scenario = if (!is.null(scenario)) forecast,
+    test = test, season = season, incomes = income_table(fit, 0.9),
     survey = survey_table(fit, 0.9)
   )
 }

@@ -108,7 +108,7 @@ backtest_scores <- function(results) {
         variable = variable, scale = scale, step = step, n = sum(rows), error = rmse[1],
         no_change = rmse[2], seasonal_naive = rmse[3], ratio = if (rmse[2] > 0) rmse[1] / rmse[2] else NA_real_,
         coverage = if (scale == "level" || variable == "income") mean(covered[rows]) else NA_real_,
-        drift = rmse[4], pooled = rmse[5],
+        drift = rmse[4], pooled = rmse[5], average = rmse[6],
         crps = mean(results[[if (scale == "level") "crps" else "relative_crps"]][rows])
       )
     }, cases$variable, cases$step))

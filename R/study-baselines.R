@@ -37,11 +37,12 @@ baseline_forecasts <- function(past, steps, season, offset) {
   data.frame(
     no_change = c(naive_forecast(past, steps, 1)),
     seasonal_naive = c(naive_forecast(past, steps, min(season, nrow(past)))),
-    drift = c(drift_forecast(past, steps, offset)), pooled = c(pooled_forecast(past, steps, offset))
+    drift = c(drift_forecast(past, steps, offset)), pooled = c(pooled_forecast(past, steps, offset)),
+    average = rep(exp(colMeans(log(past + offset), na.rm = TRUE)) - offset, each = steps)
   )
 }
 
-baseline_names <- c("no_change", "seasonal_naive", "drift", "pooled")
+baseline_names <- c("no_change", "seasonal_naive", "drift", "pooled", "average")
 
 # "No change" as a random walk, and a plain autoregression around each element's mean. It has two lags if there are 20
 # values to learn from, and the same slopes for all elements. Each has its `mean` and `sd` as step x element.

@@ -75,7 +75,8 @@ or a time such as "2016-2020".}
 regions.}
 
 \item{filter}{The rows to read: a list of the values to keep in each column, such as
-\code{list(type = "Flat")}, or a function from the data frame to a logical vector.}
+\code{list(type = "Flat")} or \code{list(measure = c(price = "Cena", deals = "Broj"))}, or a function from the data frame to
+a logical vector.}
 }
 \value{
 The trace, with a data frame \code{survey} of \code{time}, \code{location}, \code{income}, its

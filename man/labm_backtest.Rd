@@ -59,11 +59,11 @@ earlier origin's fit, and fits by simulation share one set of runs.
 Nothing after the origin is used: a suggested model is suggested again from the earlier data, and any other model's
 incomes, arrivals and price index are cut off at the origin.
 
-There are four baselines. "No change" repeats the last value seen, and the seasonal
+There are five baselines. "No change" repeats the last value seen, and the seasonal
 naive forecast the last one of the same month or quarter. The drift grows every
 location at the city's mean rate so far. The pooled autoregression adds, from one
 ridge regression for all locations, what their last two changes against the city
-predict.
+predict. The \code{average} is each location's own geometric mean so far.
 
 Surveys after an origin are hidden from its fit, and those within the horizon score
 its forecast of \code{income}, on the relative scale. There "no change" keeps each

@@ -12,7 +12,8 @@ labm_report(
   title = NULL,
   currency = NULL,
   sources = NULL,
-  labels = NULL
+  labels = NULL,
+  scenario = NULL
 )
 }
 \arguments{
@@ -31,6 +32,8 @@ seed leaves that state as it was.}
 \item{sources}{Character vector: where the data come from.}
 
 \item{labels}{Character vector of readable names, named by location.}
+
+\item{scenario}{A changed model, as for \link[=predict.labm_fit]{predict()}, whose effect gets a section.}
 }
 \value{
 \code{file}, invisibly.
@@ -43,6 +46,10 @@ A city's report opens with its findings in plain words. It says what was read an
 where, and where the data show a change; each survey beside the estimate, and the test on a hidden survey where
 there are two; incomes and prices through time; a forecast for three years or steps, and how such forecasts did from
 up to six earlier origins; and how far to trust it. Its table of locations can be sorted, searched and saved.
+
+A change in income is judged between the first survey and the last, or with fewer than two over the whole trace. A
+place is named if it differs from the city and from the typical place, at a false discovery rate of 5\%.
+\code{summary(fit)$incomes} has that change as \code{shift}, and the verdict as \code{moved}.
 
 The report on a fit of an \code{\link[=agent_model]{agent_model()}} has its code, the method and why, priors against posteriors, the hidden
 state, the data among new runs, and a forecast.

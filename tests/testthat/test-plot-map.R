@@ -19,7 +19,10 @@ test_that("each shape gets its own location's value, whatever the case and the o
   expect_true(all(values("uncertainty") > 0))
   forecast <- predict(fit, 2, 50, seed = 1)
   shown <- expect_drawable(forecast, type = "map", map = boroughs)$data$value
-  expect_equal(shown, unname(100 * (forecast$price[2, names] / fit$trace$price[6, names] - 1)))
+  expect_equal(
+    shown,
+    unname(100 * (forecast$price[2, names] / starting_values(forecast, "price")[match(names, colnames(fit$price))] - 1))
+  )
 })
 
 test_that("change has a diverging scale, with no change in the middle", {

@@ -40,7 +40,7 @@ test_that("however many locations there are, few enough are named", {
 test_that("a scenario is drawn beside its baseline", {
   scenario <- predict(fit, 2, 50, model = update(fit$model, attractiveness = 1:14), seed = 1)
   lines <- layers_of(expect_drawable(scenario, "deals"), "GeomLinerange")
-  change <- function(forecast) sort(unname(100 * (forecast$deals[2, ] / fit$trace$deals[8, ] - 1)))
+  change <- function(forecast) sort(unname(100 * (forecast$deals[2, ] / colMeans(fit$trace$deals[6:8, ]) - 1)))
   expect_equal(sort(lines[[1]]$x), change(scenario$baseline))
   expect_equal(sort(lines[[2]]$x), change(scenario))
 })

@@ -44,14 +44,51 @@ test_that("pictures are encoded as RFC 4648 says", {
   expect_identical(base64(as.raw(c(251, 255, 190))), "+/++")
 })
 
-test_that("a place is called a mover only if its interval leaves out no change", {
-  incomes <- data.frame(
-    location = c("Up", "Unsure"), change = c(0.1, -0.3), change_lower = c(0.02, -0.5), change_upper = 0.2
+test_that("the printout, the plots and the report tell of one change, between the surveys", {
+  skip_on_cran()
+  files <- test_path("fixtures", "offices", c("report-sales.csv", "report-survey.csv"))
+  fit <- quick_fit(quietly(add_survey(read_labm_trace(files[1]), files[2])))
+  survey <- with(utils::read.csv(files[2]), tapply(median_income, area, function(x) x[2] / x[1]))
+  table <- summary(fit)$incomes
+  expect_lt(abs(table$shift[table$location == "Dockside"] - (survey[["Dockside"]] / median(survey) - 1)), 0.05)
+  claim <- movers_text(table, judged_times(fit))
+  expect_match(claim, "From 2010 to 2017, incomes rose in 4 places, most in Dockside")
+  expect_match(paste(capture.output(print(summary(fit))), collapse = " "), claim, fixed = TRUE)
+  expect_match(unlist(lapply(plot(fit, "overview")$layers, function(layer) layer$data$label))[1], "1 Dockside")
+  halved <- update(fit$model, arrivals = fit$model$arrivals[1] / 2)
+  expect_message(forecast <- predict(fit, 3, 200, model = halved, seed = 1), "only a change to `price_index`")
+  expect_lt(max(abs(forecast_changes(forecast, "price", 0.9)$x)), 50)
+  expect_near(starting_values(forecast, "price"), forecast$price[1, ], 0.15)
+  page <- paste(
+    readLines(labm_report(fit, withr::local_tempfile(fileext = ".html"), seed = 1, scenario = halved)), collapse = " "
   )
-  found <- list(fit = list(price = matrix(1, dimnames = list(2011, NULL))), incomes = incomes)
-  expect_match(movers_text(found), "risen in Up (+10%; +2% to +20%). These", fixed = TRUE)
-  found$incomes <- incomes[2, ]
-  expect_match(movers_text(found), "do not show")
+  expect_match(page, escape_html(claim), fixed = TRUE)
+  for (text in c("are median incomes", "homes are guessed", "best simple rule", "moves no price or income")) {
+    expect_match(page, text, fixed = TRUE)
+  }
+})
+
+test_that("planted movers are named, and few others are", {
+  skip_on_cran()
+  named <- vapply(1:6, function(seed) {
+    withr::local_seed(seed)
+    levels <- rnorm(40, 0, 0.3)
+    price <- 2e5 * exp(outer(0:9 / 30, levels, "+") + rnorm(400, 0, 0.04))
+    dimnames(price) <- list(2010:2019, sprintf("P%02d", 1:40))
+    trace <- labm_trace(price, replace(price, TRUE, rpois(400, 60)))
+    planted <- c(0.3, 0.25, -0.3, numeric(37)) * (seed > 2)
+    error <- c(0.01, 0.04)[1 + seed %% 2]
+    own <- 0.6 * levels + rnorm(40, 0, 0.1)
+    income <- 4e4 * exp(c(own, own + 0.1 + planted) + rnorm(80, 0, error))
+    survey <- data.frame(
+      year = rep(c(2011, 2017), each = 40), area = colnames(price), income = income, se = error * income
+    )
+    table <- summary(quick_fit(quietly(add_survey(trace, survey))))$incomes
+    moved <- table$moved[order(table$location)]
+    c(right = sum(moved * planted > 0), wrong = sum(moved != 0 & moved * planted <= 0))
+  }, c(right = 0, wrong = 0))
+  expect_gte(sum(named["right", ]), 10)
+  expect_lte(sum(named["wrong", ]), sum(named) / 10)
 })
 
 test_that("a fit of a user's model gets a report of its own", {

@@ -1,0 +1,115 @@
+# What is claimed of a city's incomes. The printout, the plots and the report all say it from here.
+
+judged_times <- function(fit) rownames(fit$price)[fit[["incomes"]]$judged %||% c(1, nrow(fit$price))]
+
+# Each place's `shift` against the city over the judged times, with its interval. A place has `moved` up (1) or down
+# (-1) if it differs both from the city and from the typical place, at a false discovery rate of 5% (Benjamini and
+# Hochberg 1995).
+income_shifts <- function(fit, table, level) {
+  times <- judged_times(fit)
+  shift <- unname(log(fit$income[times[2], ] / fit$income[times[1], ]))
+  reach <- stats::qnorm((1 + level) / 2)
+  sd <- fit[["incomes"]]$shift_sd %||% ((log1p(table$change_upper) - shift) / reach)
+  least <- sign(shift) * (shift - stats::median(shift))
+  chances <- stats::p.adjust(2 * stats::pnorm(-pmax(pmin(abs(shift), least), 0) / pmax(sd, 1e-9)), "BH")
+  data.frame(
+    shift = expm1(shift), shift_lower = expm1(shift - reach * sd), shift_upper = expm1(shift + reach * sd),
+    moved = ifelse(chances < 0.05 & !is.na(chances), sign(shift), 0)
+  )
+}
+
+# The rows of an income table for up to three places that moved this way, the furthest first.
+movers <- function(table, way) {
+  table <- table[table$moved == way, ]
+  utils::head(table[order(-way * table$shift), ], 3)
+}
+
+movers_text <- function(table, times, level = 0.9) {
+  named <- function(way, verb) {
+    rows <- movers(table, way)
+    count <- sum(table$moved == way)
+    values <- sprintf(
+      "%s (%s; %s to %s)", rows$location, percent_text(rows$shift), percent_text(rows$shift_lower),
+      percent_text(rows$shift_upper)
+    )
+    if (count > 0) {
+      sprintf(
+        "%s in %s%s", verb, if (count > 3) paste0(count_text(count, "place"), ", most in ") else "",
+        list_text(values, quote = FALSE)
+      )
+    }
+  }
+  moves <- c(named(1, "rose"), named(-1, "fell"))
+  if (length(moves) == 0) {
+    return(
+      sprintf(
+        "The data do not show that any place's income moved against the city's from %s to %s.", times[1], times[2]
+      )
+    )
+  }
+  sprintf(
+    "From %s to %s, incomes %s. These changes are against the city, with %s%% intervals.", times[1], times[2],
+    paste(moves, collapse = ". They "), 100 * level
+  )
+}
+
+# Estimates follow the surveys, so they are medians if those all are.
+income_statistic <- function(fit) {
+  given <- survey_rows(fit$trace)$statistic
+  if (length(given) > 0 && all(given == "median") && is_city_model(fit$model)) "median" else "mean"
+}
+
+weights_text <- function(fit) {
+  guessed <- is_suggested(fit$model) && is.null(
+    fit$model$suggestion$overrides$homes
+  ) && all(is.na(fit$trace$survey$homes))
+  paste0(
+    sprintf("The figures are %s incomes, and the city's is their average, weighted by homes.", income_statistic(fit)),
+    if (guessed) " The homes are guessed from sales: give them with add_survey(homes = ) or suggest_model(homes = )."
+  )
+}
+
+# A sentence if a scenario moves no price and no income by as much as 1%, or NULL.
+idle_scenario_text <- function(forecast) {
+  most <- vapply(
+    c("price", "income"), function(field) max(abs(forecast[[field]] / forecast$baseline[[field]] - 1), 0, na.rm = TRUE),
+    0
+  )
+  if (max(most) < 0.01 && length(forecast$recipe$scenario$changed) > 0) {
+    paste0(
+      sprintf("The scenario moves no price or income by more than %s%%.", number_text(signif(100 * max(most), 1))),
+      if (is_city_model(forecast$model)) {
+        paste(
+          " In this model the market only moves places against each other, and weakly. The city's price level is a",
+          "projected series, which only a change to `price_index` moves."
+        )
+      }
+    )
+  }
+}
+
+# In plain words, what the incomes rest on.
+income_basis <- function(fit) {
+  survey <- fit$trace$survey[!is.na(fit$trace$survey$income), ]
+  times <- intersect(rownames(fit$price), survey$time)
+  if (length(times) > 0 && is_city_model(fit$model)) {
+    return(sprintf(
+      "They rest on %s of %s (%s)%s, carried through time by prices and sales.", count_text(length(times), "survey"),
+      count_text(length(unique(survey$location)), "location"),
+      if (length(times) > 3) paste(times[1], "to", times[length(times)]) else list_text(times, quote = FALSE),
+      if (all(survey$error %in% c(0, NA))) ", taken as exact for lack of errors" else ""
+    ))
+  }
+  hinted <- !is.null(fit$prior$residents) || !is.null(fit$prior[["mean_income"]])
+  if (!is_city_model(fit$model)) {
+    return(paste(
+      "They rest on the model's equations and class budgets. Prices and deals show only a location's mean,",
+      "so its split into classes comes from the", if (is_point_estimate(fit)) "starting point." else "prior."
+    ))
+  }
+  paste(
+    "They rest on prices and sales", if (hinted) "and your prior, with no survey." else "alone.",
+    "Their order is much surer than their spread, and a place that is richer or poorer than its prices imply,",
+    "such as a campus, is missed. add_survey() mends both."
+  )
+}

@@ -1,0 +1,140 @@
+# What the report says of a city's future: the forecast, any scenario, and how such forecasts did.
+
+forecast_text <- function(found) {
+  changes <- forecast_changes(found$forecast, "price", 0.9)
+  typical <- function(part) percent_text(stats::median(changes[[part]], na.rm = TRUE) / 100)
+  ends <- lapply(both_ends(order(-changes$x, na.last = NA)), function(rows) {
+    with_values(changes$location[rows], percent_text(changes$x[rows] / 100))
+  })
+  ended <- changes$location[is.na(found$forecast$price[1, ])]
+  sales <- sum(utils::tail(found$forecast$deals, found$season), na.rm = TRUE)
+  c(
+    sprintf(
+      "By %s the typical place's price is forecast to change by %s, with a 90%% interval from %s to %s.",
+      rownames(found$forecast$price)[nrow(found$forecast$price)], typical("x"), typical("lower"), typical("upper")
+    ),
+    sprintf(
+      "Each change is from the place's fitted level. The strongest are in %s, and the weakest in %s.", ends[[1]],
+      ends[[2]]
+    ),
+    if (sales > 0) {
+      sprintf(
+        "About %s sales are expected in the forecast's final %s.", amount_text(sales),
+        if (is.null(found$trace$period)) "step" else "year"
+      )
+    },
+    if (length(ended) > 0) {
+      sprintf("The data of %s have ended, so there is no forecast there.", list_text(ended, 4, quote = FALSE))
+    }
+  )
+}
+
+forecast_section <- function(found) {
+  html(c(
+    tag("p", forecast_text(found)),
+    html_figure(plot(found$forecast), "The forecast of prices.", if (ncol(found$fit$price) > 12) 5.2 else 4)
+  ))
+}
+
+# The scores one and three years ahead, or as far as there are any.
+yearly_scores <- function(found) {
+  scores <- found$test$scores
+  scores[scores$step %in% (found$season * c(1, 3)) & scores$variable != "income", ]
+}
+
+verdict_text <- function(found) {
+  scores <- yearly_scores(found)
+  scores <- scores[scores$variable == "price" & scores$scale == "level", ]
+  if (NROW(scores) == 0) {
+    return("The data are too short to test the forecast on, so treat it as a guess.")
+  }
+  ratios <- vapply(names(rule_titles), function(rule) exp(mean(log(scores$error / pmax(scores[[rule]], 1e-12)))), 0)
+  gain <- 100 * (1 - max(ratios))
+  sprintf(
+    paste(
+      "Tried on this city's own past, such price forecasts had %s the best simple rule, which was \u201c%s\u201d.",
+      "Their 90%% intervals held %.0f%% of the outcomes."
+    ),
+    if (abs(gain) < 1) {
+      "about the same error as"
+    } else {
+      sprintf("%.0f%% %s error than", abs(gain), if (gain > 0) "less" else "more")
+    },
+    rule_titles[[which.max(ratios)]], 100 * mean(scores$coverage)
+  )
+}
+
+rule_titles <- c(
+  no_change = "No change", drift = "City-wide drift", pooled = "Pooled autoregression", average = "Own average"
+)
+
+backtest_section <- function(found) {
+  scores <- yearly_scores(found)
+  if (NROW(scores) == 0) {
+    return(tag("p", verdict_text(found)))
+  }
+  scores <- scores[order(scores$variable == "deals"), ]
+  error <- function(column) sprintf("%.1f%%", 100 * scores[[column]])
+  origins <- unique(found$test$results$origin)
+  prices <- found$test$scores[found$test$scores$variable == "price", ]
+  html(c(
+    tag(
+      "p",
+      sprintf(
+        "The model was fitted again to the data up to each of %s, and its forecasts set against what followed.",
+        list_text(origins, quote = FALSE)
+      ),
+      "The table has the typical error of each method, so lower is better.",
+      paste(
+        "\u201cAgainst the city\u201d removes the city's own rise or fall,",
+        "and tests only how the places moved against each other."
+      )
+    ),
+    html_table(data.frame(
+      "Forecast of" = paste0(
+        c(price = "Price", deals = "Sales")[scores$variable], ifelse(scores$scale == "level", "", " against the city")
+      ),
+      Ahead = mapply(count_text, scores$step / found$season, if (is.null(found$trace$period)) "step" else "year"),
+      labm = error("error"), stats::setNames(lapply(names(rule_titles), error), rule_titles),
+      "Inside the 90% interval" = ifelse(is.na(scores$coverage), NA, sprintf("%.0f%%", 100 * scores$coverage)),
+      check.names = FALSE
+    )),
+    html_figure(plot(replace(found$test, "scores", list(prices))), "The errors of price forecasts.", 3.4, 2)
+  ))
+}
+
+scenario_text <- function(found) {
+  scenario <- found$scenario
+  if (is.null(scenario)) {
+    return(NULL)
+  }
+  totals <- scenario$effect$totals
+  totals <- totals[totals$time == totals$time[nrow(totals)], ]
+  amount <- function(variable, running, currency = NULL) {
+    ends <- unlist(totals[totals$variable == variable & totals$running == running, c("estimate", "lower", "upper")])
+    texts <- paste0(ifelse(ends < 0, "-", "+"), amount_text(abs(round(ends, 1)), currency))
+    sprintf("%s (%s to %s)", texts[1], texts[2], texts[3])
+  }
+  c(
+    paste0(
+      sprintf(
+        "The scenario changes %s. By %s its effect on the average place's price is %s",
+        toString(scenario$recipe$scenario$changed),
+        rownames(scenario$price)[nrow(scenario$price)], amount("price", FALSE, found$currency)
+      ),
+      if (!all(is.na(scenario$deals))) paste(", and on all the sales until then", amount("deals", TRUE)),
+      ", with 90% intervals."
+    ),
+    gsub("`", "", idle_scenario_text(scenario))
+  )
+}
+
+scenario_section <- function(found) {
+  if (!is.null(found$scenario)) {
+    shown <- intersect(c("price", "deals"), effect_variables(found$scenario$effect))
+    html_section(
+      "The scenario", tag("p", scenario_text(found)),
+      html_figure(plot(found$scenario$effect, shown), "Its effect.", 3.6, 2)
+    )
+  }
+}
