@@ -44,6 +44,7 @@ mirrored_modes <- function(density, mode) {
 newton_mode <- function(density, point, height = density(cbind(point))) {
   width <- rep(0.02, length(point))
   mode <- NULL
+  stalls <- 0
   for (round in 1:60) {
     curve <- local_quadratic(density, point, height, width)
     if (is.null(curve)) {
@@ -61,12 +62,14 @@ newton_mode <- function(density, point, height = density(cbind(point))) {
       tried <- point + (move / max(1, sqrt(sum(move^2)))) %o% c(2, 1, 0.4, 0.1)
       heights <- density(tried)
       if (max(heights) > height + 1e-3) {
+        settled <- FALSE
         point <- tried[, which.max(heights)]
         height <- max(heights)
-        next
       }
     }
-    if (settled) break
+    # At a cusp the widths never settle.
+    stalls <- stalls + (height < mode$height + 0.01)
+    if (settled || stalls > 4) break
   }
   mode
 }
