@@ -2,7 +2,8 @@
 #'
 #' For a city, labm infers who lives and buys where from prices and numbers of sales, says
 #' how sure it is, and forecasts. Start with [read_labm_trace()] and [fit_labm()], or with
-#' [labm_report()]. For a simulator of your own, start with [agent_model()].
+#' [labm_report()]. For a simulator of your own, start with [agent_model()]. A *trace* is a data set: values
+#' through time, whether seen or simulated.
 #'
 #' @section Limits:
 #' A city may have up to 50,000 locations, 50 classes and 5,000 periods, a table 50 million
@@ -13,12 +14,12 @@
 #' * `labm.threads`: the default number of threads, 2 if unset. No result
 #'   depends on it. A forked child, as in `parallel::mclapply()`, uses one.
 #' * `labm.memory`: the bytes that one call may use. If unset, what Linux reports
-#'   as available under any `ulimit` or container, or on other systems the machine's memory.
+#'   as available under any `ulimit` or container, on Windows the free memory, and elsewhere the machine's memory.
 #' * `labm.progress`: `FALSE` hides the progress of long runs: a bar at the console, and a few lines in a log.
 #'
 #' @section Many traces at once:
 #' Lists of traces, runs of plain R, the experiments and [labm_backtest()] run on the workers of
-#' your `future::plan()`, if you have set one, with the same results.
+#' your `future::plan()`, if you have set one, with the same results and your options.
 #'
 #' @section Conditions:
 #' Every error has the class `labm_error` and one of `labm_error_argument`,

@@ -48,7 +48,7 @@ first_runs <- function(task, seeds, whole_from, total) {
   }
   few <- seq_len(min(length(seeds) - 1, 25))
   seconds <- system.time(runs <- task$run(seeds[few], whole_from), FALSE)[["elapsed"]]
-  announce_time(1e9 * seconds * total / length(few), future_workers())
+  announce_time(1e9 * seconds * total / length(few), workers = future_workers())
   join_runs(list(runs, task$run(seeds[-few], whole_from - length(few))))
 }
 

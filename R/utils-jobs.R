@@ -32,6 +32,7 @@ map_futures <- function(jobs, shared, report) {
   count <- min(length(jobs), 4 * future_workers())
   chunks <- split(jobs, ceiling(seq_along(jobs) * count / length(jobs)))
   futures <- list()
+  settings <- lapply(c(labm.memory = "labm.memory", labm.threads = "labm.threads"), getOption)
   finished <- function() {
     done <- sum(vapply(futures, future::resolved, NA))
     report(done / count)
@@ -39,8 +40,8 @@ map_futures <- function(jobs, shared, report) {
   }
   for (chunk in chunks) {
     futures <- c(futures, future::future(
-      lapply(chunk, run_job, shared),
-      globals = list(chunk = chunk, run_job = run_job, shared = shared),
+      run_elsewhere(chunk, shared, settings),
+      globals = list(chunk = chunk, run_elsewhere = run_elsewhere, shared = shared, settings = settings),
       packages = "labm", seed = NULL
     ))
     finished()
@@ -48,7 +49,20 @@ map_futures <- function(jobs, shared, report) {
   while (finished() < count) {
     Sys.sleep(0.05)
   }
-  unlist(lapply(futures, future::value), recursive = FALSE, use.names = FALSE)
+  found <- lapply(futures, future::value)
+  for (text in unlist(lapply(found, `[[`, "said"))) inform_labm("%s", text)
+  unlist(lapply(found, `[[`, "results"), recursive = FALSE, use.names = FALSE)
+}
+
+# A worker takes on the user's settings, and hands back its messages, which would otherwise run together.
+run_elsewhere <- function(chunk, shared, settings) {
+  rlang::local_options(!!!settings)
+  said <- character()
+  results <- withCallingHandlers(lapply(chunk, run_job, shared), labm_message = function(message) {
+    said <<- c(said, conditionMessage(message))
+    rlang::cnd_muffle(message)
+  })
+  list(results = results, said = said)
 }
 
 # Without the colours and bullets, which differ from one console to the next.

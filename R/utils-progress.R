@@ -58,8 +58,16 @@ check_threads <- function(threads) check_count(threads, "threads", 1, 1024)
 
 default_threads <- function() check_threads(getOption("labm.threads", 2))
 
+# A build without OpenMP has one, and so has a forked child.
+usable_threads <- function(threads) .Call(c_threads, list(threads = threads, progress = identity))
+
+.onAttach <- function(library, package) {
+  if (usable_threads(2) == 1) packageStartupMessage("labm has one thread here, so its fits take longer.")
+}
+
 # Says how long work of so many nanoseconds will take, if that is over half a minute. The progress then corrects it.
-announce_time <- function(nanoseconds, threads = 1, subject = "This") {
+announce_time <- function(nanoseconds, threads = 1, subject = "This", workers = 1) {
+  threads <- workers * usable_threads(threads)
   if (nanoseconds / 1e9 / threads > 30) {
     inform_labm("%s will take roughly %s. It can be interrupted.", subject, duration_text(nanoseconds / 1e9 / threads))
   }

@@ -21,8 +21,8 @@ static const R_CallMethodDef entry_points[] = {
     ENTRY(program_run),   ENTRY(program_traces), ENTRY(program_ensemble),
     ENTRY(sweeps),        ENTRY(system_memory),  ENTRY(moments),
     ENTRY(backward),      ENTRY(forward),        ENTRY(spread),
-    ENTRY(networks),      ENTRY(numbers),        ENTRY(cell_sums),
-    {NULL, NULL, 0}};
+    ENTRY(networks),      ENTRY(numbers),        ENTRY(threads),
+    ENTRY(cell_sums),     {NULL, NULL, 0}};
 
 attribute_visible void R_init_labm(DllInfo *dll);
 

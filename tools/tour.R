@@ -85,6 +85,7 @@ visit("c_networks", passed$`Learning from the runs`)
 lines <- charToRaw("t,x,a,b,note\n\"1\",\"a,b\",0.5,NA,\n")
 stopifnot(visit("c_numbers", list(bytes = lines, rows = 1, columns = 2, separator = 44))[1] == 0.5)
 stopifnot(visit("c_cell_sums", list(x = c(1, 2), cell = c(1L, 1L), size = 2))[2] == 3)
+visit("c_threads")
 visit("c_system_memory")
 program <- model$program
 program$outputs <- program$checked <- program$steps["infected"]

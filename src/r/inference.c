@@ -282,3 +282,7 @@ static SEXP run_filters(SEXP args) {
 }
 
 SEXP r_particles(SEXP args) { return with_workspace(run_filters, args); }
+
+SEXP r_threads(SEXP args) {
+  return Rf_ScalarReal((double)arg_runner(args).threads);
+}

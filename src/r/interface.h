@@ -61,6 +61,7 @@ SEXP r_forward(SEXP args);
 SEXP r_backward(SEXP args);
 SEXP r_networks(SEXP args);
 SEXP r_numbers(SEXP args);
+SEXP r_threads(SEXP args);
 SEXP r_cell_sums(SEXP args);
 SEXP r_spread(SEXP args);
 SEXP r_program_size(SEXP args);

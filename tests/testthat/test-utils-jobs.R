@@ -20,6 +20,12 @@ test_that("future workers give the sequential results, and progress shows", {
   expect_identical(work(), alone)
   expect_false(Sys.getpid() %in% map_jobs(1:2, function(i) Sys.getpid(), label = "Test"))
   expect_gt(count_progress(quick_fit(traces)), 0)
+  withr::local_options(labm.memory = 1e3, labm.threads = 1)
+  expect_labm_error(quick_fit(traces), "memory", "limit")
+  said <- capture_messages(
+    map_jobs(1:2, function(i) labm:::inform_labm("%d", labm:::default_threads()), label = "Test")
+  )
+  expect_equal(trimws(said), c("1", "1"))
 })
 
 test_that("a forked child does not hang after the parent used threads", {
