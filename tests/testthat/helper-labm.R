@@ -72,12 +72,13 @@ expect_near <- function(x, target, tolerance, ...) {
 }
 
 expect_finite_fields <- function(x) {
-  values <- unlist(lapply(x[field_names], function(field) take_rows(field, nrow(field))))
-  testthat::expect_true(all(is.finite(values) & values >= 0))
+  values <- lapply(x[field_names], function(field) take_rows(field, nrow(field)))
+  testthat::expect_true(all(lengths(values) > 0) && all(is.finite(unlist(values)) & unlist(values) >= 0))
 }
 
 expect_homes_conserved <- function(x, homes) {
   totals <- rowSums(x$residents, dims = 2)
+  testthat::expect_gt(length(totals), 0)
   testthat::expect_equal(c(totals), rep_len(homes, ncol(totals))[col(totals)], tolerance = 1e-7)
 }
 

@@ -4,6 +4,34 @@
 formats <- seq_along(list.files(test_path("fixtures"), "^format-"))
 stored <- function(name, format = 1) test_path("fixtures", paste0("format-", format), name)
 
+# At a lower level no interval is much wider, and on the whole they are narrower.
+expect_narrower <- function(x) {
+  widths <- lapply(list(as.data.frame(x, level = 0.5), as.data.frame(x)), function(table) table$upper - table$lower)
+  expect_true(all(widths[[1]] <= widths[[2]] + 0.002 * abs(as.data.frame(x)$upper)))
+  expect_lt(mean(widths[[1]] / widths[[2]], na.rm = TRUE), 0.9)
+}
+
+# Environments anywhere in an object: in lists, attributes and closures.
+count_environments <- function(x) {
+  count <- 0
+  serialize(x, NULL, refhook = function(environment) {
+    count <<- count + 1
+    "environment"
+  })
+  count
+}
+
+test_that("no fit or forecast holds an environment", {
+  expect_equal(count_environments(list(structure(1, f = local(function() 1)))) > 0, TRUE)
+  model <- agent_model(k = 1, start = a <- rnorm(1), step = y <- rnorm(1, a * k), observed = "y")
+  for (method in fit_methods) {
+    fit <- quick_fit(agent_trace(y = 1:3), model, method, control = quick(simulations = 100, particles = 10))
+    expect_equal(count_environments(list(fit, predict(fit, 1, 10, model = update(model, k = 2)))), 0)
+  }
+  fit <- quick_fit(example_sales())
+  expect_equal(count_environments(list(fit, quietly(predict(fit, 1, 10, model = update(fit$model, arrivals = 9))))), 0)
+})
+
 test_that("saved traces open", {
   for (kind in c("auction", "learnable", "real")) {
     trace <- readRDS(stored(paste0("trace-", kind, ".rds")))
@@ -43,7 +71,7 @@ for (format in formats[-1]) {
     expect_near(suppressWarnings(update(fit, seed = 1))$income, fit$income, 0.05)
     forecast <- readRDS(stored("forecast-city.rds", format))
     expect_near(predict(fit, 2, 500, seed = 1)$price, forecast$price, 0.03)
-    expect_true(all(as.data.frame(forecast, level = 0.5)$upper <= 1.002 * as.data.frame(forecast)$upper))
+    expect_narrower(forecast)
   })
 
   test_that(paste("saved models of users' own open, with their traces, fits and forecasts, in format", format), {
@@ -54,11 +82,11 @@ for (format in formats[-1]) {
       fit <- readRDS(stored(paste0("agent-fit-", method, ".rds"), format))
       expect_identical(fit$trace$steps$in_bed, trace$steps$in_bed)
       expect_identical(is.finite(logLik(fit)), method != "simulation")
-      expect_true(all(is.finite(predict(fit, 2, 20, seed = 1)$steps$infected)))
+      expect_equal(is.finite(predict(fit, 2, 20, seed = 1)$steps$infected), c(TRUE, TRUE))
       expect_drawable(fit)
     }
     forecast <- readRDS(stored("agent-forecast.rds", format))
-    expect_true(all(as.data.frame(forecast, level = 0.5)$upper <= as.data.frame(forecast)$upper))
+    expect_narrower(forecast)
   })
 }
 
@@ -66,8 +94,10 @@ test_that("saved fits of discrete states and of plain R open, and still forecast
   for (kind in c("gibbs", "plain")) {
     fit <- readRDS(stored(paste0("agent-fit-", kind, ".rds"), 3))
     expect_output(print(summary(fit)), names(coef(fit))[1])
-    expect_true(all(as.data.frame(fit, level = 0.5)$upper <= as.data.frame(fit)$upper))
-    expect_true(all(is.finite(unlist(predict(fit, 2, 20, seed = 1)$steps))))
+    expect_narrower(fit)
+    ahead <- predict(fit, 2, 20, seed = 1)$steps
+    expect_named(ahead, names(fit$steps))
+    expect_true(all(is.finite(unlist(ahead))))
     expect_near(coef(suppressWarnings(quietly(update(fit, seed = 2))))[1], coef(fit)[1], 0.5)
     expect_drawable(fit)
   }
