@@ -81,6 +81,9 @@ compare <- function(name) {
     rejection = error(sapply(nearest("seen", own), function(near) colMeans(parameters[near, ]))),
     local_linear = error(linear),
     coverage = rowMeans(bounds[1:2, ] <= t(true) & t(true) <= bounds[3:4, ]),
+    crps = rowMeans(sapply(seq_along(fits), function(i) {
+      labm:::member_crps(t(fits[[i]]$draws$parameters[, colnames(true)]) - true[i, ])
+    })) / apply(parameters, 2, stats::sd),
     series_ratio = sqrt(
       mean((sapply(filled, function(fit) hidden[[name]](fit$steps)) - series)^2) / mean((rejected - series)^2)
     )
@@ -121,7 +124,7 @@ speed <- race(
   c = function() simulate(exchange, 200, steps = 30, threads = 1), r = function() simulate(plain, 200, steps = 30),
   rounds = 3
 )
-report("simulation-cost", rbind(in_process(segregation, 2000), in_process(segregation, 20000)))
+report("simulation-cost", rbind(in_process(segregation, 2000), in_process(segregation, 10000)))
 report(
   "simulation-speed",
   figure("Exchange: plain R's time over the translation's, on one thread", speed[["r"]] / speed[["c"]])

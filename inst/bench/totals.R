@@ -74,10 +74,3 @@ seconds <- c(
 report(
   "totals-panel", data.frame(fit = c("labm", "msm"), loglik = c(logLik(fit), -peer$minus2loglik / 2), seconds = seconds)
 )
-
-runs <- do.call(rbind, parallel::mclapply(1:40, function(seed) {
-  fit <- fit_quietly(totals_trace("districts", seed), totals$districts(), seed = 1, threads = 1)
-  bounds <- confint(fit, names(truth$districts), 0.9)
-  c(bounds[, 1] <= truth$districts & truth$districts <= bounds[, 2], warned = length(labm:::cautions(fit)) > 0)
-}, mc.cores = 2))
-report("totals-coverage", data.frame(t(colMeans(runs))))
