@@ -8,7 +8,7 @@ reference:
     contents: [agent_model, agent_trace, as_agent_trace, add_at, simulate.labm_agent_model, example_model, as_agent_model]
   - title: Fits and forecasts
     contents:
-      [fit_labm, predict.labm_fit, labm_fit, labm_tables, labm_plots, labm_score, labm_compare, labm_identify,
+      [fit_labm, predict.labm_fit, labm_fit, labm_draws, labm_tables, labm_plots, labm_score, labm_compare, labm_identify,
        labm_control, labm_prior]
   - title: The paper's models and experiments
     contents:
@@ -19,4 +19,4 @@ reference:
 articles:
   - title: Guides
     navbar: ~
-    contents: [labm, own-model, paper, identification, models, benchmarks]
+    contents: [labm, own-model, after-fit, paper, identification, models, benchmarks]
