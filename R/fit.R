@@ -7,22 +7,24 @@
 #' `summary(model)` and the fit say which, and why. A fit warns when its checks fail, and says how long it
 #' will take if that is over half a minute.
 #'
-#' | The model has | `method` | How | Exact |
+#' | The model has | `method` | Its usual name | Exact |
 #' |---|---|---|---|
-#' | continuous hidden draws | `"bayes"` | NUTS, or the Laplace approximation if it is large | yes, or checked |
-#' | a short series of large counts | `"bayes"` | the same, with the counts taken as normal | no; checked |
-#' | agents seen as totals, or a few counts | `"bayes"` | importance sampling, with a filter on the counts | yes |
-#' | the same, with too many totals for a filter | `"bayes"` | the linear noise approximation | no; checked |
-#' | many agents who never meet | `"bayes"` | importance sampling, with the forward algorithm for each | yes |
-#' | other agents with discrete states | `"bayes"` | Gibbs sampling of each path, non-centred moves, and NUTS | yes |
-#' | a few hidden values, behind hard rules or adding up | `"particle"` | particle MCMC | yes |
-#' | anything else, or plain R | `"simulation"` | approximate Bayesian computation (ABC) | no; checked |
+#' | continuous hidden draws | `"bayes"` | the no-U-turn sampler, NUTS (Hoffman and Gelman 2014) | yes |
+#' | very many of them | `"bayes"` | the Laplace approximation (Tierney and Kadane 1986) | no; checked |
+#' | a short series of large counts | `"bayes"` | NUTS, with the counts taken as normal | no; checked |
+#' | agents seen as totals | `"bayes"` | importance sampling, with a filter on counts (Vihola et al. 2020) | yes |
+#' | the same, with many totals | `"bayes"` | the linear noise approximation (Fearnhead et al. 2014) | no; checked |
+#' | many agents who never meet | `"bayes"` | importance sampling, with the forward algorithm (Rabiner 1989) | yes |
+#' | other discrete states | `"bayes"` | Gibbs sampling of each agent's path (Touloupou et al. 2020) | yes |
+#' | a few hidden values, behind hard rules | `"particle"` | particle MCMC (Andrieu et al. 2010) | yes |
+#' | anything else | `"simulation"` | neural posterior estimation (Papamakarios and Murray 2016) | no; checked |
 #'
 #' Every fit is checked against its own data. A value that the model cannot give is an error. One that is far from all
 #' that the fit predicts gets a warning of class `labm_warning_misfit`, which names it.
 #'
-#' `"simulation"` is open to any [agent_model()]. Its runs of plain R go through your `future::plan()`, and a
-#' list of traces shares one set. It has no likelihood, so its `logLik()` is `NA`. `"em"` gives one point.
+#' `"simulation"` is open to any [agent_model()]. Like approximate Bayesian computation (ABC), it needs only runs, so
+#' its `logLik()` is `NA`. Runs of plain R go through your `future::plan()`. A list of traces shares one set, and
+#' `update()` uses a fit's runs again, for more `simulations` or for data that are no longer. `"em"` gives one point.
 #' For a housing model it is the paper's online algorithm, and needs every parameter to be known. For your own
 #' model it finds the mode given all the data, with the discrete draws picked from candidates.
 #'
@@ -74,7 +76,7 @@
 #'   * for the EM: the loss and unconverged steps of all `restarts`, and for housing
 #'     the `history` of the initial residents (step x epoch x location x class).
 #'
-#'   `update()` refits with the same settings, and a Bayesian refit starts from
+#'   `update()` refits with the same settings, and a refit starts from
 #'   `object`. A suggested model is suggested again for the new trace.
 #' @seealso [labm_fit] for the methods, [predict()][predict.labm_fit],
 #'   [labm_score()], [labm_identify()], [labm_compare()]

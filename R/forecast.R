@@ -18,7 +18,8 @@
 #'
 #' For an [agent_model()], change constants, fix parameters or give a new `step`. The states
 #' go on from where the data left them, even those that the step no longer changes, and the parameters keep the
-#' values that were learnt. A fit by simulation continues the runs that ended most like the data.
+#' values that were learnt. A fit by simulation continues the runs that ended most like the data, from the states that
+#' the data settle. A function takes only changes that leave its past as it was.
 #'
 #' An input is a constant that the step reads by time, as in `closed[time]`. Give its future in `inputs`, or in
 #' the scenario's `model`, either as the whole series or as the next `horizon` values. If only the scenario has

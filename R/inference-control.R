@@ -4,6 +4,14 @@
 #' restarts. Its authors ran about 10, which leaves the result on auction traces
 #' at the mercy of the seed, so the default is 20. A fit says if its algorithm does not use a setting that you gave.
 #'
+#' | Method | Its settings |
+#' |---|---|
+#' | NUTS, and Gibbs sampling | `chains`, `warmup`, `draws`, `acceptance`, `max_depth`, `paths`, `counts` |
+#' | Laplace approximation | `algorithm`, `laplace_draws`, `paths` |
+#' | importance sampling, particle MCMC | `chains`, `draws`, `particles`, `paths`; for MCMC `warmup` |
+#' | simulation | `simulations` |
+#' | EM | all from `epochs` to `initial_sd` |
+#'
 #' @section The EM:
 #' At each time the EM alternates an E-step, which weighs candidate outcomes for
 #' the buyers, with Adagrad updates of the initial residents. It stops when the

@@ -28,7 +28,7 @@ gibbs_obstacle <- function(problem) {
   cannot(problem$intractable %||% problem$reducible()) %||%
     unwise(if (few || problem$load[["continuous"]] > 0 || length(problem$redrawn) == 0) blocked_text(problem)) %||%
     unwise(if (few && has_accumulating_state(problem$conditioned)) {
-      "a few hidden values at a time add up to a state with many values"
+      "the hidden state can take too many values to list"
     })
 }
 

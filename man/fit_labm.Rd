@@ -73,7 +73,7 @@ up to 12 (step x agent x value). The mean of a 0-or-1 state is its chance;
 the \code{history} of the initial residents (step x epoch x location x class).
 }
 
-\code{update()} refits with the same settings, and a Bayesian refit starts from
+\code{update()} refits with the same settings, and a refit starts from
 \code{object}. A suggested model is suggested again for the new trace.
 }
 \description{
@@ -84,23 +84,25 @@ For an \code{\link[=agent_model]{agent_model()}}, estimates every variable of th
 With no \code{method}, a housing model gets \code{"bayes"}, and your own model the first row below that fits it.
 \code{summary(model)} and the fit say which, and why. A fit warns when its checks fail, and says how long it
 will take if that is over half a minute.\tabular{llll}{
-   The model has \tab \code{method} \tab How \tab Exact \cr
-   continuous hidden draws \tab \code{"bayes"} \tab NUTS, or the Laplace approximation if it is large \tab yes, or checked \cr
-   a short series of large counts \tab \code{"bayes"} \tab the same, with the counts taken as normal \tab no; checked \cr
-   agents seen as totals, or a few counts \tab \code{"bayes"} \tab importance sampling, with a filter on the counts \tab yes \cr
-   the same, with too many totals for a filter \tab \code{"bayes"} \tab the linear noise approximation \tab no; checked \cr
-   many agents who never meet \tab \code{"bayes"} \tab importance sampling, with the forward algorithm for each \tab yes \cr
-   other agents with discrete states \tab \code{"bayes"} \tab Gibbs sampling of each path, non-centred moves, and NUTS \tab yes \cr
-   a few hidden values, behind hard rules or adding up \tab \code{"particle"} \tab particle MCMC \tab yes \cr
-   anything else, or plain R \tab \code{"simulation"} \tab approximate Bayesian computation (ABC) \tab no; checked \cr
+   The model has \tab \code{method} \tab Its usual name \tab Exact \cr
+   continuous hidden draws \tab \code{"bayes"} \tab the no-U-turn sampler, NUTS (Hoffman and Gelman 2014) \tab yes \cr
+   very many of them \tab \code{"bayes"} \tab the Laplace approximation (Tierney and Kadane 1986) \tab no; checked \cr
+   a short series of large counts \tab \code{"bayes"} \tab NUTS, with the counts taken as normal \tab no; checked \cr
+   agents seen as totals \tab \code{"bayes"} \tab importance sampling, with a filter on counts (Vihola et al. 2020) \tab yes \cr
+   the same, with many totals \tab \code{"bayes"} \tab the linear noise approximation (Fearnhead et al. 2014) \tab no; checked \cr
+   many agents who never meet \tab \code{"bayes"} \tab importance sampling, with the forward algorithm (Rabiner 1989) \tab yes \cr
+   other discrete states \tab \code{"bayes"} \tab Gibbs sampling of each agent's path (Touloupou et al. 2020) \tab yes \cr
+   a few hidden values, behind hard rules \tab \code{"particle"} \tab particle MCMC (Andrieu et al. 2010) \tab yes \cr
+   anything else \tab \code{"simulation"} \tab neural posterior estimation (Papamakarios and Murray 2016) \tab no; checked \cr
 }
 
 
 Every fit is checked against its own data. A value that the model cannot give is an error. One that is far from all
 that the fit predicts gets a warning of class \code{labm_warning_misfit}, which names it.
 
-\code{"simulation"} is open to any \code{\link[=agent_model]{agent_model()}}. Its runs of plain R go through your \code{future::plan()}, and a
-list of traces shares one set. It has no likelihood, so its \code{logLik()} is \code{NA}. \code{"em"} gives one point.
+\code{"simulation"} is open to any \code{\link[=agent_model]{agent_model()}}. Like approximate Bayesian computation (ABC), it needs only runs, so
+its \code{logLik()} is \code{NA}. Runs of plain R go through your \code{future::plan()}. A list of traces shares one set, and
+\code{update()} uses a fit's runs again, for more \code{simulations} or for data that are no longer. \code{"em"} gives one point.
 For a housing model it is the paper's online algorithm, and needs every parameter to be known. For your own
 model it finds the mode given all the data, with the discrete draws picked from candidates.
 

@@ -8,7 +8,8 @@
 \description{
 For a city, labm infers who lives and buys where from prices and numbers of sales, says
 how sure it is, and forecasts. Start with \code{\link[=read_labm_trace]{read_labm_trace()}} and \code{\link[=fit_labm]{fit_labm()}}, or with
-\code{\link[=labm_report]{labm_report()}}. For a simulator of your own, start with \code{\link[=agent_model]{agent_model()}}.
+\code{\link[=labm_report]{labm_report()}}. For a simulator of your own, start with \code{\link[=agent_model]{agent_model()}}. A \emph{trace} is a data set: values
+through time, whether seen or simulated.
 }
 \section{Limits}{
 
@@ -23,7 +24,7 @@ fit in memory, is refused before it starts. \code{\link[=labm_identify]{labm_ide
 \item \code{labm.threads}: the default number of threads, 2 if unset. No result
 depends on it. A forked child, as in \code{parallel::mclapply()}, uses one.
 \item \code{labm.memory}: the bytes that one call may use. If unset, what Linux reports
-as available under any \code{ulimit} or container, or on other systems the machine's memory.
+as available under any \code{ulimit} or container, on Windows the free memory, and elsewhere the machine's memory.
 \item \code{labm.progress}: \code{FALSE} hides the progress of long runs: a bar at the console, and a few lines in a log.
 }
 }
@@ -31,7 +32,7 @@ as available under any \code{ulimit} or container, or on other systems the machi
 \section{Many traces at once}{
 
 Lists of traces, runs of plain R, the experiments and \code{\link[=labm_backtest]{labm_backtest()}} run on the workers of
-your \code{future::plan()}, if you have set one, with the same results.
+your \code{future::plan()}, if you have set one, with the same results and your options.
 }
 
 \section{Conditions}{

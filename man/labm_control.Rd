@@ -89,6 +89,16 @@ The defaults for the EM are the paper's. It does not state the number of
 restarts. Its authors ran about 10, which leaves the result on auction traces
 at the mercy of the seed, so the default is 20. A fit says if its algorithm does not use a setting that you gave.
 }
+\details{
+\tabular{ll}{
+   Method \tab Its settings \cr
+   NUTS, and Gibbs sampling \tab \code{chains}, \code{warmup}, \code{draws}, \code{acceptance}, \code{max_depth}, \code{paths}, \code{counts} \cr
+   Laplace approximation \tab \code{algorithm}, \code{laplace_draws}, \code{paths} \cr
+   importance sampling, particle MCMC \tab \code{chains}, \code{draws}, \code{particles}, \code{paths}; for MCMC \code{warmup} \cr
+   simulation \tab \code{simulations} \cr
+   EM \tab all from \code{epochs} to \code{initial_sd} \cr
+}
+}
 \section{The EM}{
 
 At each time the EM alternates an E-step, which weighs candidate outcomes for

@@ -77,7 +77,8 @@ is one to the locations, the number of classes, the homes or the kind of model.
 
 For an \code{\link[=agent_model]{agent_model()}}, change constants, fix parameters or give a new \code{step}. The states
 go on from where the data left them, even those that the step no longer changes, and the parameters keep the
-values that were learnt. A fit by simulation continues the runs that ended most like the data.
+values that were learnt. A fit by simulation continues the runs that ended most like the data, from the states that
+the data settle. A function takes only changes that leave its past as it was.
 
 An input is a constant that the step reads by time, as in \code{closed[time]}. Give its future in \code{inputs}, or in
 the scenario's \code{model}, either as the whole series or as the next \code{horizon} values. If only the scenario has
