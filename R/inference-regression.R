@@ -14,13 +14,18 @@ summary_encoder <- function(summaries) {
   uneven <- Filter(function(j) !isTRUE(stats::cor(cut(sample, j), rank(sample, j)) > 0.97), used[length(used) <= 300])
   makers <- rep(c(cut, rank), c(length(used), length(uneven)))
   moments <- mapply(function(f, j) c(mean(f(sample, j)), max(stats::sd(f(sample, j)), 1e-300)), makers, c(used, uneven))
+  names <- c(colnames(summaries)[used], character(length(uneven)))
   rm(summaries, sample)
   function(x) {
     columns <- vapply(
       seq_along(makers), function(k) (makers[[k]](x, c(used, uneven)[k]) - moments[1, k]) / moments[2, k], x[, 1]
     )
     # The zeros keep the design from being empty.
-    if (length(makers) > 0) matrix(columns, nrow(x)) else matrix(0, nrow(x))
+    if (length(makers) > 0) {
+      matrix(columns, nrow(x), dimnames = list(NULL, if (length(names) == length(makers)) names))
+    } else {
+      matrix(0, nrow(x))
+    }
   }
 }
 
@@ -113,4 +118,14 @@ bent_design <- function(views) {
   function(views) {
     cbind(if (is.null(turn)) views$plain else views$plain %*% turn, 5 * views$statistics, 3 * tanh(map(bent(views))))
   }
+}
+
+# A ridge regression on a `narrow` design, and then one of its errors on a `wide` one. Both are functions of the views.
+# What the first explains does not have to pay for the second's many columns.
+ridge_in_turn <- function(views, targets, narrow, wide) {
+  first <- ridge(narrow(views), targets)
+  second <- ridge(wide(views), targets - first$own)
+  list(
+    own = first$own + second$own, predict = function(views) first$predict(narrow(views)) + second$predict(wide(views))
+  )
 }

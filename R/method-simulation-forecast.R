@@ -7,7 +7,11 @@ forecast_simulated <- function(recipe, threads) {
   check_memory(6 * cells, "This forecast", "Lower `nsim` or `horizon`.")
   model <- recipe$scenario$model %||% fit$model
   origin <- origin_step(fit)
-  near <- runs_at(fit, origin)
+  near <- if (is_function_model(model) && !keeps_its_past(fit, origin + recipe$horizon)) {
+    fresh_runs(fit)
+  } else {
+    runs_at(fit, origin)
+  }
   # A function cannot go on twice from one past.
   count <- if (is_function_model(model)) length(near$seeds) else max(recipe$nsim, length(near$seeds))
   ahead <- list(
@@ -18,8 +22,9 @@ forecast_simulated <- function(recipe, threads) {
       lapply(fit[["known"]]$bounds, function(x) lapply(x[c("lower", "upper")], function(end) end[origin, ]))
     }
   )
-  runs <- resume_runs(ahead, threads)
+  runs <- if (is_function_model(model)) run_function_on(ahead, fit$trace) else resume_runs(ahead, threads)
   good <- check_future_runs(runs$failed)
+  near$gaps <- cbind(near$gaps, runs$gaps)
   kept <- intersect(names(runs$steps), c(names(fit$steps), setdiff(names(runs$steps), names(fit$model$shapes$steps))))
   members <- function(names) {
     lapply(stats::setNames(nm = names), function(name) {
@@ -46,6 +51,40 @@ forecast_simulated <- function(recipe, threads) {
       list(mean = c(parts$mean, runs = sum(good)), intervals = c(list(level = level), parts[c("lower", "upper")]))
     }
   )
+}
+
+# Asked for more steps, a function may draw another past from the same seed.
+keeps_its_past <- function(fit, steps) {
+  fitted <- fit[["paths"]]$steps %||% step_count(fit)
+  pasts <- lapply(c(fitted, steps), function(count) {
+    runs <- run_model(fit$model, fit$near$seeds[1:3], count, pick_columns(fit$near$fixed %||% list(), 1:3))
+    lapply(runs$steps, function(x) x[(seq_len(nrow(x)) - 1) %% count < min(fitted, steps), ])
+  })
+  identical(pasts[[1]], pasts[[2]])
+}
+
+fresh_runs <- function(fit, count = 400) {
+  inform_labm(paste(
+    "The function draws another past when it is asked for more steps. So the forecast is of new runs from the",
+    "posterior, adjusted to the last data. To mend that, draw each step's random numbers in turn."
+  ))
+  fixed <- by_variable(fit$draws$parameters[spread_draws(fit, count), , drop = FALSE])
+  list(seeds = with_seed(fit$key[1], draw_seeds(count)), fixed = fixed, gaps = matrix(0, count, 0))
+}
+
+# The runs also have the `gaps` between their last steps and the data's.
+run_function_on <- function(ahead, trace) {
+  steps <- ahead$origin + ahead$horizon
+  runs <- resume_runs(replace(ahead, c("origin", "horizon"), list(0, steps)), 1)
+  time <- function(x) (seq_len(nrow(x)) - 1) %% steps + 1
+  data <- observed_data(trace, ahead$fitted, max(steps, step_count(trace)))$steps
+  gaps <- t(do.call(rbind, c(list(matrix(0, 0, length(runs$failed))), Map(function(x, data) {
+    gaps <- x - c(take_rows(data, seq_len(steps)))
+    gaps[time(x) %in% seq(ahead$origin - 3, ahead$origin) & rowSums(!is.na(gaps)) > 0, , drop = FALSE]
+  }, runs$steps[names(data)], data))))
+  gaps[is.na(gaps)] <- 0
+  runs$steps <- lapply(runs$steps, function(x) x[time(x) > ahead$origin, , drop = FALSE])
+  c(runs, list(gaps = main_directions(gaps, 4)(gaps)))
 }
 
 # The `seeds`, `fixed` values and `gaps` of the runs to go on from at a step.

@@ -11,10 +11,11 @@ with_hidden_regression <- function(found, plan) {
   cells <- t(do.call(rbind, c(list(matrix(0, 0, length(runs$seed))), runs$targets[usable])))
   cells[!is.finite(cells)] <- NA
   usual <- colMeans(cells, na.rm = TRUE)
-  design <- bent_design(views)
+  levels <- startsWith(colnames(views$plain) %||% "", "the level")
+  narrow <- function(views) cbind(views$plain[, levels, drop = FALSE], 5 * views$statistics, 0)
   filled <- ifelse(is.na(cells), rep(replace(usual, is.nan(usual), 0), each = nrow(cells)), cells)
-  c(found, list(hidden = c(ridge(design(views), filled), list(
-    runs = runs, design = design, statistics = views$statistics, cells = cells, ends = cell_quantiles(t(cells), 0:1),
+  c(found, list(hidden = c(ridge_in_turn(views, filled, narrow, bent_design(views)), list(
+    runs = runs, statistics = views$statistics, cells = cells, ends = cell_quantiles(t(cells), 0:1),
     variable = rep(names(runs$targets)[usable], vapply(runs$targets[usable], nrow, 0)), ties = find_ties(runs, plan)
   ))))
 }
@@ -25,7 +26,7 @@ simulated_paths <- function(found, given, plan, trace, parameters) {
   steps <- step_count(trace)
   data <- observed_data(trace, plan$model, plan$steps)
   known <- known_values(hidden$ties, data$steps, plan)
-  predicted <- hidden$predict(hidden$design(given))
+  predicted <- hidden$predict(given)
   place <- function(cells, count) {
     turn <- main_directions(hidden$own[, cells, drop = FALSE], count)
     gaps_from(

@@ -45,13 +45,20 @@ find_totals <- function(panel, single) {
 # From the smallest up, the places whose sales are exactly the sum of some smaller ones, and whose prices lie among
 # theirs. Parts are sought beside the place in the table, among all sets of up to four, and by regression.
 summed_places <- function(panel) {
-  deals <- unique(panel$deals[rowMeans(is.na(panel$deals)) < 0.5, , drop = FALSE])
+  gaps <- rowMeans(is.na(panel$deals))
+  deals <- unique(panel$deals[if (sum(gaps == 0) >= 3) gaps == 0 else gaps < 0.5, , drop = FALSE])
   known <- colSums(is.na(deals)) == 0 & colSums(deals) > 0
   # One number for each place, which adds up as its sales do.
   marks <- drop(with_seed(1, sample.int(2^20, nrow(deals), TRUE)) %*% deals)
-  leaves <- found <- integer()
-  listed <- order(panel$order %||% seq_along(marks))
-  for (place in intersect(order(colSums(deals)), which(known))) {
+  listed <- intersect(order(panel$order %||% seq_along(marks)), which(known))
+  # Among very many, a total is tried only if it follows or leads a run that adds up to it, once or with its own
+  # subtotals.
+  running <- cumsum(marks[listed])
+  ends <- cbind(running - marks[listed] %o% 2:4, running + marks[listed] %o% 1:3)
+  tried <- listed[length(marks) <= 150 | rowSums(matrix(ends %in% c(0, running), length(listed))) > 0]
+  leaves <- setdiff(listed, tried)
+  found <- integer()
+  for (place in intersect(order(colSums(deals)), tried)) {
     beside <- listed[listed %in% c(leaves, place)]
     sides <- list(beside[-seq_len(match(place, beside))], rev(beside[seq_len(match(place, beside) - 1)]), leaves)
     sets <- lapply(sides, function(side) side[seq_len(match(marks[place], cumsum(marks[side]), 0))])
@@ -89,7 +96,8 @@ is_exact_sum <- function(panel, deals, whole, parts) {
   evidence <- sum(log1p(2 * sqrt(unique(deals[, c(whole, parts), drop = FALSE])[, 1])))
   ends <- cell_quantiles(panel$price[, parts, drop = FALSE], 0:1)
   inside <- panel$price[, whole] > 0.98 * ends[, 1] & panel$price[, whole] < 1.02 * ends[, 2]
-  evidence > 2 + min(length(parts), 4) * log(ncol(deals)) && !isTRUE(mean(inside, na.rm = TRUE) < 0.9)
+  sets <- if (ncol(deals) <= 150) 2 + min(length(parts), 4) * log(ncol(deals)) else 7 + log(ncol(deals))
+  evidence > sets && !isTRUE(mean(inside, na.rm = TRUE) < 0.9)
 }
 
 # The places whose sales are all but the sum of some smaller ones, where there are times enough to tell.

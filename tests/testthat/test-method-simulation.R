@@ -239,3 +239,13 @@ test_that("a function takes a scenario that leaves its past alone", {
   expect_near(predict(fit, 2, model = update(model, closed = 3), from = 2, seed = 1)$steps$size, 20, 0.05)
   expect_near(predict(fit, 2, model = update(model, rate = 50), from = 0, seed = 1)$steps$size, c(50, 100), 0.05)
 })
+
+test_that("a function whose past changes with its length still forecasts from the data", {
+  backwards <- function(steps) list(y = cumsum(rev(rnorm(steps))))
+  fit <- quick_fit(
+    agent_trace(y = c(1, 1.5, 3, 3.5)), as_agent_model(backwards, idle <- runif(1), "y"), control = few_runs(1500)
+  )
+  expect_message(forecast <- predict(fit, 2, seed = 1), "another past")
+  expect_lt(max(abs(forecast$steps$y - 3.5)), 0.6)
+  expect_near(forecast$intervals$upper$steps$y - forecast$intervals$lower$steps$y, 3.29 * sqrt(1:2), 0.4)
+})
