@@ -155,3 +155,44 @@ test_that("districts are found among thousands of places, and where a figure is 
   rows <- data.frame(year = 2011:2016, area = rep(names, each = 6), price = 1e5, sales = replace(c(deals), 9, NA))
   expect_equal(colnames(quietly(as_labm_trace(rows))$price), grep("A", names, value = TRUE))
 })
+
+test_that("a survey in a layout made at random is read, or the reader asks and its advice gives the survey", {
+  base <- read_office("base.csv")
+  for (seed in 1:24) {
+    withr::local_seed(seed)
+    truth <- expand.grid(area = colnames(base$price), year = 2020:2021, stringsAsFactors = FALSE)
+    truth[c("income", "se")] <- list(100 * sample(300:900, 6), 100 * sample(10:30, 6))
+    reach <- qnorm(0.95) * truth$se
+    name <- sample(c("Mean income", "median_income", "income p50"), 1)
+    wide <- matrix(truth$income, 3, dimnames = list(colnames(base$price), 2020:2021))
+    form <- 1 + seed %% 6
+    table <- switch(form,
+      truth,
+      cbind(truth[1:3], "Margin of error" = reach),
+      cbind(truth[1:3], "Confidence interval" = 2 * reach, Lower = truth$income - reach, Upper = truth$income + reach),
+      rbind(truth, transform(truth[c(1, 4), ], area = "Whole town")),
+      data.frame(area = rownames(wide), wide, check.names = FALSE),
+      data.frame(
+        Year = 2020:2021, t(wide), `colnames<-`(rbind(NA, wide[, 2] - wide[, 1]), paste(rownames(wide), "change")),
+        check.names = FALSE
+      )
+    )
+    names(table)[names(table) == "income"] <- name
+    if (form < 5) {
+      table <- cbind(
+        table, flag = sample(c("", "p"), nrow(table), TRUE), "% change" = round(rnorm(nrow(table)), 1)
+      )[sample(nrow(table)), ]
+    }
+    file <- withr::local_tempfile(fileext = ".csv")
+    utils::write.csv(table, file, row.names = FALSE, na = "")
+    right <- vapply(readings(function(...) add_survey(base, file, ...)$survey), function(survey) {
+      isTRUE(
+        all.equal(
+          survey[c("income", "error")], data.frame(income = truth$income, error = (form < 5) * truth$se / truth$income)
+        )
+      ) &&
+        all(survey$statistic == if (form < 5 && name != "Mean income") "median" else "mean")
+    }, NA)
+    expect(any(right), sprintf("Seed %d, of form %d, is not read.", seed, form))
+  }
+})
