@@ -39,7 +39,8 @@ weigh_approximately <- function(parts, threads) {
   affordable <- weighing_effort[["spare"]] / likelihood$cost
   wanted <- max(wanted_draws[["least"]], min(wanted_draws[["spare"]], affordable))
   weighed <- weigh_points(likelihood$run, found$modes, wanted, 10 * wanted)
-  if (weighed$effective < wanted_draws[["least"]] / 2) {
+  # No other method is quick for so many agents, so few effective draws get a warning instead.
+  if (weighed$effective < 5) {
     return(NULL)
   }
   control <- parts[[1]]$fit$control
