@@ -9,16 +9,8 @@ trace_from_rows <- function(rows, request) {
   wanted <- if (!is.null(request$period)) 12L %/% periods_per_year[[request$period]]
   if (!is.null(wanted) && wanted != panel$span) {
     panel <- trim_panel(coarsen(panel, wanted, "incomplete" %in% request$keep, !rows$single))
-  } else if (isTRUE(panel$span %in% c(2, 4, 6) && nrow(panel$price) * panel$span < 24 && !rows$single)) {
-    panel$notes <- c(
-      panel$notes, sprintf("The times count periods of %d months from %s.", panel$span, panel_times(panel, 1))
-    )
-    panel[c("first", "span")] <- list(0L, NULL)
   } else if (isTRUE(panel$span %in% c(2, 4, 6))) {
-    stop_data(
-      "The periods of %s are %d months long, and a trace has months, quarters or years.", rows$source, panel$span,
-      remedy = "Set `period = \"year\"` to add them up."
-    )
+    panel <- as_steps(panel, rows)
   }
   if (rows$single) {
     panel <- review_places(replace(panel, "price", list(sale_prices(panel, rows))), rows, request)
@@ -28,6 +20,18 @@ trace_from_rows <- function(rows, request) {
   trace$left_out <- rbind(rows$left_out, panel$left_out)
   tell_reading(trace, c(rows$notes, panel$notes))
   trace
+}
+
+# Periods such as half-years are added up on request. Too few for that count as steps.
+as_steps <- function(panel, rows) {
+  if (nrow(panel$price) * panel$span >= 24 || rows$single) {
+    stop_data(
+      "The periods of %s are %d months long, and a trace has months, quarters or years.", rows$source, panel$span,
+      remedy = "Set `period = \"year\"` to add them up."
+    )
+  }
+  note <- sprintf("The times count periods of %d months from %s.", panel$span, panel_times(panel, 1))
+  replace(panel, c("notes", "first", "span"), list(c(panel$notes, note), 0L, NULL))
 }
 
 panel_times <- function(panel, rows = seq_len(nrow(panel$price))) {

@@ -6,34 +6,28 @@ is_written_trace <- function(grid) length(format_column(grid)) == 1
 
 # The grid of a file that is just as it was written, with its `numbers` read already, or NULL.
 untouched_grid <- function(file) {
-  if (!utils::file_test("-f", file) || file.access(file, 4) != 0 || file.size(file) > 2e9) {
-    return(NULL)
-  }
-  first <- readBin(file, "raw", 1e4)
-  header <- rawToChar(utils::head(first, c(which(first == 0 | first == 10), 1)[1] - 1))
-  if (!grepl("^\"time\"([,\t])\"location\".*\"labm_format_[0-9]+\"$", header, useBytes = TRUE)) {
-    return(NULL)
-  }
+  separator <- written_separator(file)
   source <- quote_text(basename(file))
-  separator <- rawToChar(first[7])
-  names <- tryCatch(
-    unlist(split_fields(file, separator, TRUE, source, header = FALSE, nrows = 1)), error = function(e) NULL
-  )
-  texts <- if (length(names) > 3) {
-    tryCatch(split_fields(file, separator, TRUE, source, select = c(1, 2, length(names))), error = function(e) NULL)
-  }
-  numbers <- if (length(texts[[1]]) > 0 && length(names) < 1000) {
-    bytes <- readBin(file, "raw", file.size(file))
-    if (bytes[length(bytes)] == 10) {
-      .Call(
-        c_numbers,
-        list(bytes = bytes, rows = length(texts[[1]]), columns = length(names) - 3, separator = as.integer(first[7]))
-      )
-    }
+  fields <- function(...) tryCatch(split_fields(file, separator, TRUE, source, ...), error = function(e) NULL)
+  names <- if (!is.null(separator)) unlist(fields(header = FALSE, nrows = 1))
+  worded <- c(1, 2, length(names))
+  texts <- if (length(names) %in% 4:1000) fields(select = worded)
+  bytes <- if (length(texts[[1]]) > 0) readBin(file, "raw", file.size(file))
+  numbers <- if (isTRUE(bytes[length(bytes)] == 10)) {
+    sizes <- list(rows = length(texts[[1]]), columns = length(names) - 3)
+    .Call(c_numbers, c(sizes, list(bytes = bytes, separator = utf8ToInt(separator))))
   }
   if (!is.null(numbers)) {
-    columns <- replace(as.list(names), c(1, 2, length(names)), Map(c, names[c(1, 2, length(names))], texts))
+    columns <- replace(as.list(names), worded, Map(c, names[worded], texts))
     list(columns = columns, numbers = numbers, source = source, separator = separator)
+  }
+}
+
+written_separator <- function(file) {
+  if (utils::file_test("-f", file) && file.access(file, 4) == 0 && file.size(file) <= 2e9) {
+    first <- readBin(file, "raw", 1e4)
+    header <- rawToChar(utils::head(first, c(which(first == 0 | first == 10), 1)[1] - 1))
+    if (grepl("^\"time\"[,\t]\"location\".*\"labm_format_[0-9]+\"$", header, useBytes = TRUE)) rawToChar(first[7])
   }
 }
 
@@ -86,21 +80,7 @@ read_written_trace <- function(grid) {
   rows <- rows[order(cell)]
   header <- grid_row(grid, 1)
   for (field in field_names[lengths(trace[field_names]) > 0]) {
-    values <- unlist(lapply(grep(paste0("^", field, "( |$)"), header), function(column) {
-      if (!is.null(grid$numbers)) {
-        return(grid$numbers[rows - 1, column - 2])
-      }
-      where <- function(i) {
-        sprintf("Row %d, column %s of %s", rows[i], quote_text(header[column]), grid$source)
-      }
-      cells <- grid$columns[[column]][rows]
-      numbers <- suppressWarnings(as.numeric(cells))
-      if (grid$separator != ";" && all(cells[is.na(numbers)] == "NA")) {
-        return(numbers)
-      }
-      text <- distinct_numbers(list(cells = cells, where = where), missing_marks)
-      convert_numbers(text, if (grid$separator == ";") "," else ".")
-    }))
+    values <- unlist(lapply(grep(paste0("^", field, "( |$)"), header), written_numbers, grid, rows))
     if (length(values) != prod(trace[[field]]$dim)) {
       stop_written(grid, "a column of `%s` is missing.", field)
     }
@@ -108,4 +88,18 @@ read_written_trace <- function(grid) {
     trace[[field]] <- values
   }
   check_trace(trace, "file")
+}
+
+written_numbers <- function(column, grid, rows) {
+  if (!is.null(grid$numbers)) {
+    return(grid$numbers[rows - 1, column - 2])
+  }
+  where <- function(i) sprintf("Row %d, column %s of %s", rows[i], quote_text(grid_row(grid, 1)[column]), grid$source)
+  cells <- grid$columns[[column]][rows]
+  numbers <- suppressWarnings(as.numeric(cells))
+  if (grid$separator != ";" && all(cells[is.na(numbers)] == "NA")) {
+    return(numbers)
+  }
+  text <- distinct_numbers(list(cells = cells, where = where), missing_marks)
+  convert_numbers(text, if (grid$separator == ";") "," else ".")
 }

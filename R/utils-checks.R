@@ -8,9 +8,7 @@ check_numbers <- function(x, arg, low = 0, high = 1e15, above = FALSE,
   if (!is.numeric(x) || length(x) == 0) {
     stop_argument("`%s` must be numeric, not %s.", arg, describe(x))
   }
-  # The ends of a large array are quicker to test than its cells.
-  ends <- if (length(x) > 1e4 && !whole) suppressWarnings(c(min(x, na.rm = allow_na), max(x, na.rm = allow_na)))
-  if (isTRUE(ends[1] >= low & !above & ends[2] <= high & all(is.finite(ends))) && (!anyNA(x) || !any(is.nan(x)))) {
+  if (all(length(x) > 1e4, !whole, !above) && has_ends_within(x, low, high, allow_na)) {
     return(invisible(x))
   }
   fine <- is.finite(x) & x <= high & (if (above) x > low else x >= low)
@@ -28,6 +26,12 @@ check_numbers <- function(x, arg, low = 0, high = 1e15, above = FALSE,
     )
   }
   invisible(x)
+}
+
+# The ends of a large array are quicker to test than its cells.
+has_ends_within <- function(x, low, high, allow_na) {
+  ends <- suppressWarnings(c(min(x, na.rm = allow_na), max(x, na.rm = allow_na)))
+  all(is.finite(ends)) && ends[1] >= low && ends[2] <= high && (!anyNA(x) || !any(is.nan(x)))
 }
 
 place_text <- function(x, index) {

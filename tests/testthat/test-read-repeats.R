@@ -146,6 +146,15 @@ test_that("a panel in a layout made at random is read, or the reader asks and it
   expect_lt(mean(asked), 0.6)
 })
 
+test_that("a written trace is read by the quick way exactly, and a large array is still checked", {
+  trace <- simulate(labm_model(c("a,\"b", "c")), steps = 3, seed = 1)
+  file <- withr::local_tempfile(fileext = ".csv")
+  write_labm_trace(trace, file)
+  expect_identical(untouched_grid(file)$numbers[, 1], c(trace$price))
+  expect_identical(read_labm_trace(file), trace)
+  for (bad in c(NaN, -1, Inf)) expect_labm_error(check_numbers(c(numeric(2e4), bad), "x", allow_na = TRUE), "`x`")
+})
+
 test_that("districts are found among thousands of places, and where a figure is missing", {
   deals <- with_seed(1, matrix(rpois(6 * 2000, 40), 6))
   deals <- do.call(
