@@ -153,7 +153,8 @@ posterior_region <- function(learner, mixture, least) {
   own <- mixture_density(mixture, mixture_draws(mixture, 4000))
   runs <- mixture_density(mixture, learner$scores)
   floor <- min(stats::quantile(own, 0.001), mean(own) - learner$check$worst, stats::quantile(runs, max(0, 1 - least)))
-  if (mean(runs >= floor) < 0.5) {
+  # Among many parameters, half the runs is hardly less along any one.
+  if (mean(runs >= floor) < min(0.5, 0.8^ncol(learner$scores))) {
     list(scale = learner$scale[c("free", "tables")], mixture = mixture, floor = floor, share = mean(runs >= floor))
   }
 }
