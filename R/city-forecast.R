@@ -39,9 +39,9 @@ forecast_ensemble.labm_city_model <- function(recipe, threads) {
       shaped <- lapply(shaped, blanked)
       list(mean = shaped$mean, intervals = c(list(level = level), shaped[c("lower", "upper")]))
     },
-    members = function(names) {
+    members = function(names, paired = FALSE) {
       # A price's noise grows as sales thin, which is no effect on the price.
-      source <- function(names) replace(names, names == "price" & isTRUE(recipe$paired), "expected_price")
+      source <- function(names) replace(names, names == "price" & paired, "expected_price")
       run <- function(names) stats::setNames(run_batch(batch(source(names)), code, threads), names)
       with_seed(
         recipe$seed, city_members(fit, names, run, function(market) future_incomes(fit, market, model), blanked)

@@ -62,7 +62,6 @@ as_draws.labm_forecast <- function(x, ..., variables = NULL) {
   x <- upgraded(x)
   sizes <- lengths(timed_fields(x))
   sizes <- sizes[order(!names(sizes) %in% (x$model$observed %||% c("price", "deals")), sizes)]
-  x$recipe$paired <- inherits(x, "labm_effect")
   ensemble <- recipe_ensemble(x$recipe, default_threads())
   usual <- names(sizes)[cumsum(as.double(sizes)) * x$recipe$nsim <= member_numbers | seq_along(sizes) == 1]
   variables <- check_choices(variables %||% setdiff(usual, names(ensemble$classes)), "variables", names(sizes))

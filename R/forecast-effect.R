@@ -46,7 +46,7 @@ recipe_ensemble <- function(recipe, threads, own = forecast_ensemble(recipe, thr
       } else {
         x[outer(seq_len(recipe$horizon), (classes - 1) * recipe$horizon, "+"), , drop = FALSE]
       }
-    }, ensemble$members(names), names)
+    }, ensemble$members(names, paired = TRUE), names)
   }
   list(
     members = function(names) Map(`-`, members(own, names), members(usual, names)), classes = own$classes[both],

@@ -77,7 +77,6 @@ predict.labm_fit <- function(object, horizon = 5, nsim = 1000, level = 0.9, mode
     origin = forecast_origin(object), horizon = horizon, nsim = nsim,
     seed = with_seed(seed, draw_seeds(1))
   )
-  recipe$paired <- if (!is.null(scenario)) TRUE
   recipes <- c(
     list(c(recipe, if (!is.null(ahead$baseline)) list(scenario = usual["model"]))),
     if (!is.null(scenario)) list(c(recipe, list(scenario = scenario)))

@@ -65,7 +65,7 @@ forecast_ensemble.labm_model <- function(recipe, threads) {
     summary = function(level) {
       shape_summary(run_ensemble(ensemble, level, threads, "Forecasting"), labels, origin$model, unit[-1], level)
     },
-    members = function(names) ensemble_members(ensemble, names, origin$model, unit[-1], threads)
+    members = function(names, ...) ensemble_members(ensemble, names, origin$model, unit[-1], threads)
   )
 }
 

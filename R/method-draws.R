@@ -82,7 +82,7 @@ forecast_draws <- function(recipe, threads, continue = continue_alike) {
     summary = function(level) {
       shape_summaries(summarise_blocks(model, ids, level, threads, batch), model, recipe$horizon, level)
     },
-    members = function(names) run_batch(batch(ids$steps[names]), model, threads)
+    members = function(names, ...) run_batch(batch(ids$steps[names]), model, threads)
   )
 }
 

@@ -36,7 +36,7 @@ forecast_simulated <- function(recipe, threads) {
   is_whole <- function(name) all(runs$steps[[name]] == round(runs$steps[[name]]), na.rm = TRUE)
   list(
     is_held = TRUE,
-    members = function(names) Map(function(x, name) if (is_whole(name)) round(x) else x, members(names), names),
+    members = function(names, ...) Map(function(x, name) if (is_whole(name)) round(x) else x, members(names), names),
     summary = function(level) {
       tables <- Map(function(values, name) {
         bounds <- cell_quantiles(values, c(1 - level, 1 + level) / 2)

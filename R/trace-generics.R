@@ -101,6 +101,7 @@ forecast_origin <- function(fit) UseMethod("forecast_origin", kind_of(fit))
 # * `summary(level)`: the `mean` and the `intervals` of every field;
 # * `members(names)`: for each of these fields, a cell x member matrix, with time running fastest. A run that failed
 #   is NA. If `classes` has a field, its cells are the means of classes, and that says which each element is in.
+#   Members that are `paired` with another run's may leave out noise that no effect should have.
 #   An ensemble that `is_held` has made all its members already.
 forecast_ensemble <- function(recipe, threads) UseMethod("forecast_ensemble", kind_of(recipe$origin))
 
