@@ -61,7 +61,7 @@ default_threads <- function() check_threads(getOption("labm.threads", 2))
 # A build without OpenMP has one, and so has a forked child.
 usable_threads <- function(threads) .Call(c_threads, list(threads = threads, progress = identity))
 
-.onAttach <- function(library, package) {
+.onAttach <- function(libname, pkgname) {
   if (usable_threads(2) == 1) packageStartupMessage("labm has one thread here, so its fits take longer.")
 }
 
