@@ -70,7 +70,8 @@ path_draws.labm_city_model <- function(fit, names, threads) {
     }, values[seq_along(names)], names)
   }
   fit$from <- 0
-  with_seed(
+  members <- with_seed(
     fit$key[1], city_members(fit, names, run, function(market) fit$incomes, function(x) blank_unseen(x, fit$trace))
   )
+  draws_without_hindsight(members, fit)
 }

@@ -6,7 +6,8 @@
 #' `posterior::as_draws()` of a fit has its coefficients, and for housing the initial residents. With `variables` it has
 #' those named, which may be hidden paths. A forecast or an effect has a draw for each member. A path's first index is
 #' its time, as in `level[12]` or `ill[12,3]`. A named element goes by its name, as in `b[trend]`. Brackets in a name
-#' become `(` and `)`, and commas in a location's or a class's `;`.
+#' become `(` and `)`, and commas in a location's or a class's `;`. A housing fit's `price` and `deals` are one-step
+#' predictions, as in the fit itself.
 #'
 #' @param object A fit from [fit_labm()].
 #' @param x A fit, a forecast or its `effect`.

@@ -145,12 +145,8 @@ print.labm_effect <- function(x, ...) {
   invisible(x)
 }
 
-# What is observed, and then a model's states.
+# What is observed, and then a model's states. Housing's incomes are ratios to the city's, so their mean says nothing.
 effect_variables <- function(effect) {
-  usual <- if (is.null(effect$price)) {
-    c(effect$model$observed, state_names(effect$model))
-  } else {
-    c("price", "deals", "income")
-  }
+  usual <- if (is.null(effect$price)) c(effect$model$observed, state_names(effect$model)) else c("price", "deals")
   intersect(usual, effect$totals$variable[!is.na(effect$totals$estimate)])
 }

@@ -82,9 +82,10 @@ flow_fields <- c("deals", "buyers", "buyer_income")
 #' @export
 path_draws.labm_model <- function(fit, names, threads) {
   ensemble <- core_ensemble(fit, seq_len(nrow(fit$draws$parameters)), fit$key)
-  Map(function(values, name) {
+  members <- Map(function(values, name) {
     `[<-`(values, name %in% flow_fields & c(slice.index(fit[[name]], 1)) == 1, , NA)
   }, ensemble_members(ensemble, names, fit$model, ensemble$unit, threads), names)
+  draws_without_hindsight(members, fit)
 }
 
 #' @export

@@ -50,6 +50,19 @@ without_hindsight <- function(paths, fit) {
   paths
 }
 
+# The same for each field's cell x draw. A draw has one innovation at each step, which all places share.
+draws_without_hindsight <- function(members, fit) {
+  innovations <- if (!isTRUE(fit$format < 2)) city_innovations(fit$model, nrow(fit$trace$price))
+  for (k in which(names(innovations) %in% names(members))) {
+    own <- innovations[[k]]
+    x <- members[[names(innovations)[k]]]
+    normals <- with_seed(fit$key[k], matrix(stats::rnorm(length(own$sd) * ncol(x)), ncol = ncol(x)))
+    factors <- exp(rbind(0, own$sd * normals - own$gap))
+    members[[names(innovations)[k]]] <- x * factors[rep_len(seq_len(nrow(factors)), nrow(x)), , drop = FALSE]
+  }
+  members
+}
+
 # The same for the likelihood's terms, in the order of observation_table().
 hindsight_terms <- function(fit, model, rows) {
   terms <- list(price = matrix(0, rows - 1, ncol(fit$price)))

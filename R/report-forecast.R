@@ -14,8 +14,8 @@ forecast_text <- function(found) {
       rownames(found$forecast$price)[nrow(found$forecast$price)], typical("x"), typical("lower"), typical("upper")
     ),
     sprintf(
-      "Each change is from the place's fitted level. The strongest are in %s, and the weakest in %s.", ends[[1]],
-      ends[[2]]
+      "Each change is from the place's %s. The strongest are in %s, and the weakest in %s.",
+      if (is.null(found$fit[["incomes"]])) "latest price" else "fitted level", ends[[1]], ends[[2]]
     ),
     if (sales > 0) {
       sprintf(
@@ -131,7 +131,7 @@ scenario_text <- function(found) {
 
 scenario_section <- function(found) {
   if (!is.null(found$scenario)) {
-    shown <- intersect(c("price", "deals"), effect_variables(found$scenario$effect))
+    shown <- effect_variables(found$scenario$effect)
     html_section(
       "The scenario", tag("p", scenario_text(found)),
       html_figure(plot(found$scenario$effect, shown), "Its effect.", 3.6, 2)

@@ -198,3 +198,16 @@ test_that("a backtest hides later surveys, and scores them", {
   trace$survey$income[9:16] <- rev(trace$survey$income[9:16])
   expect_identical(run(trace)$results$forecast, test$results$forecast)
 })
+
+test_that("draws of one-step predictions do not know their own period's price index or arrivals", {
+  skip_if_not_installed("posterior")
+  sales <- example_sales()
+  jumps <- rep_len(c(1, 1.3, 0.9), nrow(sales$price))
+  fit <- quick_fit(labm_trace(sales$price * jumps, round(sales$deals * rev(jumps))), control = labm_control())
+  for (field in c("price", "deals")) {
+    draws <- posterior::as_draws_matrix(posterior::as_draws(fit, variables = field))
+    later <- function(p) utils::tail(matrix(apply(draws, 2, quantile, p), ncol = ncol(fit$price)), nrow(fit$price) - 1)
+    expect_near(rowSums(later(0.5)), rowSums(fit[[field]][-1, ]), 0.1)
+    expect_near(rowSums(later(0.95)), rowSums(fit$intervals$upper[[field]][-1, ]), 0.15)
+  }
+})

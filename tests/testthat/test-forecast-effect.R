@@ -102,6 +102,7 @@ test_that("a city and the paper's model go back in time, and a small change has 
     width <- function(x) mean(x$intervals$upper$price - x$intervals$lower$price)
     expect_lt(width(busier$effect), 0.4 * width(busier))
     expect_drawable(busier$effect, "income", locations = 1:2)
+    expect_setequal(plot(busier$effect)$data$variable, c("price", "deals"))
     expect_labm_error(predict(fit, from = 1990), "`from`")
   }
 })
