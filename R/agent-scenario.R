@@ -75,10 +75,7 @@ idle_changes <- function(model, fitted, changed, fixed) {
 # The names that can bear on a plain model's steps: those that its step or a helper has, and those that
 # the start derives them from without a draw.
 names_read <- function(model) {
-  helpers <- Filter(function(x) inherits(x, "labm_helper"), c(model$constants, do.call(c, model$frames)))
-  read <- c(
-    all.names(model$step), simulator_arguments(model), unlist(lapply(helpers, function(helper) all.names(helper$code)))
-  )
+  read <- c(all.names(model$step), simulator_arguments(model), unlist(lapply(helper_code(model), all.names)))
   for (line in rev(block_lines(model$start))) {
     own <- setdiff(code_names(line)$assigned, state_names(model))
     if (any(own %in% read) && !any(all.names(line) %in% names(draw_handlers()))) read <- c(read, all.names(line))

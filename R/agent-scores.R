@@ -25,7 +25,7 @@ fit_scores.labm_agent_model <- function(fit, wanted) {
   modes <- fit$diagnostics[["modes"]] %||% 1
   ways <- list(
     loglik = function(x) maximum_loglik(x, x$draws, fit$best, modes),
-    elpd = function(x) agent_elpd(x),
+    elpd = agent_elpd,
     # A pooled fit's prior for what is shared is the other traces' posterior.
     evidence = function(x) if (is.null(fit[["shared"]])) log_evidence(x, x$prior, x$draws, modes) else no_score
   )[wanted]

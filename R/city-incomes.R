@@ -22,6 +22,9 @@ gap_covariance <- function(spreads, a, b = a) {
     spreads[4]^2 * exp(-apart / gap_parts["yearly", "years"])
 }
 
+# The variance of a gap's change between two times.
+change_variance <- function(spreads, years) sum(gap_covariance(spreads, years) * c(1, -1, -1, 1))
+
 # Time x location for each slope. `implied` and `price` are logs, and the first rows are `known` from data.
 income_covariates <- function(implied, price, known, season) {
   implied <- implied - rowMeans(implied)
@@ -143,7 +146,8 @@ place_posterior <- function(problem, spreads, odd = FALSE, prior = slope_prior()
   }
   ends <- judged_rows(problem)
   contrast <- (seq_along(years) == ends[2]) - (seq_along(years) == ends[1])
-  unlearnt <- rep(sum(gap_covariance(spreads, years[ends]) * c(1, -1, -1, 1)), length(found$lasting))
+  before <- change_variance(spreads, years[ends])
+  unlearnt <- rep(before, length(found$lasting))
   shifts <- problem$covariates
   mean <- Reduce(`+`, Map(`*`, shifts, found$slopes))
   variance <- matrix(whole + found$lasting, length(years), length(found$lasting), byrow = TRUE)
@@ -160,8 +164,7 @@ place_posterior <- function(problem, spreads, odd = FALSE, prior = slope_prior()
   }
   moves <- matrix(vapply(shifts, crossprod, found$lasting, contrast), ncol = length(shifts))
   # What is unknown of a place's market bears on its change only as far as its own figures leave that open.
-  open <-
-    pmax(unlearnt, 0) * (1 + problem$unknown / max(sum(gap_covariance(spreads, years[ends]) * c(1, -1, -1, 1)), 1e-12))
+  open <- pmax(unlearnt, 0) * (1 + problem$unknown / max(before, 1e-12))
   shift <- list(mean = drop(crossprod(mean, contrast)), variance = open + rowSums((moves %*% found$covariance) * moves))
   group <- group_of(found$groups)
   left <- function(i) {
@@ -232,7 +235,7 @@ estimate_incomes <- function(problem, spreads = NULL) {
 # The deviation of each place's change from the first time to the last, if it had no figures of its own.
 change_doubt <- function(problem, spreads, covariance) {
   ends <- c(1, nrow(problem$covariates$level))
-  own <- mean(apply(spreads, 2, function(point) sum(gap_covariance(point, ends / problem$season) * c(1, -1, -1, 1))))
+  own <- mean(apply(spreads, 2, change_variance, ends / problem$season))
   moves <- matrix(vapply(problem$covariates, function(x) c(diff(x[ends, , drop = FALSE])), problem$unknown), ncol = 3)
   sqrt(own + rowSums((moves %*% covariance) * moves) + problem$unknown)
 }

@@ -59,7 +59,7 @@ member_numbers <- 1e7
 
 # `f(members, name, classes)` for each of a forecast's fields. Small ones are run together, and a large one with fewer
 # members. One too large for the `least` number of them is left out.
-over_members <- function(forecast, names, f, threads, whole = recipe_ensemble(forecast$recipe, threads), least = 100) {
+over_members <- function(forecast, names, f, threads, whole, least = 100) {
   recipe <- forecast$recipe
   cells <- as.double(lengths(timed_fields(forecast))[names])
   cells[names %in% names(whole$classes)] <- recipe$horizon * vapply(
@@ -99,8 +99,8 @@ effect_spread <- function(effect, level, threads, whole = recipe_ensemble(effect
   } else {
     time_values(rownames(effect$price), effect$period)
   }
-  totals <-
-    stack_rows(lapply(setdiff(names(means), if (!is.null(effect$price)) c("residents", "buyers")), function(name) {
+  summed <- setdiff(names(means), if (!is.null(effect$price)) c("residents", "buyers"))
+  totals <- stack_rows(lapply(summed, function(name) {
     table <- found[[name]]$totals %||% cbind(effect_totals(cbind(c(means[[name]])), name, effect), NA, NA)
     data.frame(
       variable = name, running = rep(c(FALSE, TRUE), each = horizon), time = times, estimate = table[, 1],

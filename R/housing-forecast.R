@@ -127,9 +127,8 @@ forecast_view.labm_model <- function(x) {
 
 #' @export
 replicate_fit.labm_model <- function(fit, count, threads) {
-  fit$from <- 0
-  steps <- nrow(fit$price) - 1
-  recipe <- list(origin = forecast_origin(fit), horizon = steps, nsim = max(count, 100), seed = draw_seeds(1))
+  recipe <- rerun_recipe(fit, max(count, 100), draw_seeds(1))
+  steps <- recipe$horizon
   members <- forecast_ensemble(recipe, threads)$members(field_names)
   chosen <- if (!is_point_estimate(fit)) member_draws(fit, recipe$nsim)
   lapply(sample.int(recipe$nsim, count), function(i) {
@@ -140,6 +139,12 @@ replicate_fit.labm_model <- function(fit, count, threads) {
     rows <- Map(function(x, field) rbind(first[[field]] %||% NA, matrix(x[, i], steps)), members, field_names)
     new_trace(shape_fields(rows, rownames(fit$price), fit$model), fit$model, fit$period)
   })
+}
+
+# New runs over the data's own steps.
+rerun_recipe <- function(fit, nsim, seed) {
+  fit$from <- 0
+  list(origin = forecast_origin(fit), horizon = nrow(fit$price) - 1, nsim = nsim, seed = seed)
 }
 
 # The draw that each member of a forecast has.

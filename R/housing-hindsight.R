@@ -32,8 +32,12 @@ log_errors <- function(data, predicted, field) {
 }
 
 # Fits stored by 0.1.0 keep their own predictions, and so their own intervals.
+fit_innovations <- function(fit, model = fit$model) {
+  if (!isTRUE(fit$format < 2)) city_innovations(model, nrow(fit$trace$price))
+}
+
 without_hindsight <- function(paths, fit) {
-  innovations <- if (!isTRUE(fit$format < 2)) city_innovations(fit$model, nrow(fit$trace$price))
+  innovations <- fit_innovations(fit)
   for (field in names(innovations)) {
     innovation <- innovations[[field]]
     mean <- paths$mean[[field]]
@@ -52,7 +56,7 @@ without_hindsight <- function(paths, fit) {
 
 # The same for each field's cell x draw. A draw has one innovation at each step, which all places share.
 draws_without_hindsight <- function(members, fit) {
-  innovations <- if (!isTRUE(fit$format < 2)) city_innovations(fit$model, nrow(fit$trace$price))
+  innovations <- fit_innovations(fit)
   for (k in which(names(innovations) %in% names(members))) {
     own <- innovations[[k]]
     x <- members[[names(innovations)[k]]]
@@ -67,7 +71,7 @@ draws_without_hindsight <- function(members, fit) {
 hindsight_terms <- function(fit, model, rows) {
   terms <- list(price = matrix(0, rows - 1, ncol(fit$price)))
   terms$deals <- terms$price
-  innovations <- if (!isTRUE(fit$format < 2)) city_innovations(model, nrow(fit$price))
+  innovations <- fit_innovations(fit, model)
   for (field in names(innovations)) {
     errors <- log_errors(fit$trace[[field]], fit[[field]], field) - innovations[[field]]$gap
     terms[[field]] <- innovation_terms(innovations[[field]], errors)[seq_len(rows - 1), , drop = FALSE]

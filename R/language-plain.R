@@ -62,8 +62,7 @@ blame <- function(code, where) {
 new_scope <- function(model, outer = NULL) new.env(parent = outer %||% open_scope(with_own_boxes(model)))
 
 can_change_scope <- function(model) {
-  helpers <- Filter(function(x) inherits(x, "labm_helper"), c(model$constants, do.call(c, model$frames)))
-  code <- c(model[c("start", "step")], lapply(helpers, `[[`, "code"))
+  code <- c(model[c("start", "step")], helper_code(model))
   length(boxes_of(model)) > 0 || any(c("<<-", "assign", "list2env", "parent.env") %in% unlist(lapply(code, all.names)))
 }
 

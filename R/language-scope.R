@@ -117,6 +117,10 @@ keep_value <- function(store, value, name) {
   structure(list(code = code, frame = frame), class = "labm_helper")
 }
 
+helper_code <- function(model) {
+  lapply(Filter(function(x) inherits(x, "labm_helper"), c(model$constants, do.call(c, model$frames))), `[[`, "code")
+}
+
 keep_names <- function(store, frame, names) {
   for (name in setdiff(c(names$read, names$called), "...")) {
     mode <- if (name %in% names$read) "any" else "function"

@@ -18,13 +18,13 @@ find_ties <- function(runs, plan) {
     }
   })
   means <- lapply(cells, function(x) rowsum(x, rep_len(seq_len(plan$steps), nrow(x))) / (nrow(x) / plan$steps))
-  trends <- Map(function(x, name) {
+  trends <- lapply(stats::setNames(nm = names(sizes)), function(name) {
     changes <- diff(matrix(runs$whole[[paste("steps", name)]] %||% runs$targets[[paste("steps", name)]], plan$steps))
     c(
       rises = plan$steps == 1 || any(changes > 0, na.rm = TRUE),
       falls = plan$steps == 1 || any(changes < 0, na.rm = TRUE)
     )
-  }, cells, names(cells))
+  })
   observed <- intersect(names(plan$seen$steps), names(sizes))
   links <- lapply(stats::setNames(nm = observed), function(from) {
     lapply(stats::setNames(nm = setdiff(names(sizes), from)), function(to) {

@@ -75,8 +75,8 @@ learn_table <- function(summaries, parameters, scale, threads, rough) {
 }
 
 # `revise(scores)` may change the draws of the learnt parameters.
-simulation_result <-
-  function(found, i, made, plan, trace, revise = function(scores) from_scores(found$learner$scale, scores)) {
+simulation_result <- function(found, i, made, plan, trace,
+                              revise = function(scores) from_scores(found$learner$scale, scores)) {
   learner <- found$learner
   given <- take_views(found$given, i)
   mixture <- if (!is.null(learner$check)) learner$mixture(given)

@@ -20,9 +20,7 @@ plot_check <- function(fit, variables, level) {
 # A city's totals, or those of some locations.
 plot_housing_check <- function(fit, locations, level) {
   data <- lapply(fit$trace[c("price", "deals")], take_rows, -1)
-  fit$from <- 0
-  recipe <- list(origin = forecast_origin(fit), horizon = nrow(data$price), nsim = check_runs, seed = 1)
-  runs <- forecast_ensemble(recipe, default_threads())$members(names(data))
+  runs <- forecast_ensemble(rerun_recipe(fit, check_runs, 1), default_threads())$members(names(data))
   times <- time_values(rownames(data$price), fit$period)
   groups <- if (is.null(locations)) list(colnames(data$price)) else shown_locations(fit, locations)
   panels <- lapply(groups, function(group) {

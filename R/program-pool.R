@@ -25,7 +25,7 @@ shared_ids <- function(model, shared = model[["shared"]]) {
 check_shared_alike <- function(pool, rows, shared) {
   found <- Map(function(part, rows) {
     points <- with_seed(1, standard_normals(length(rows), 3))
-    inputs <- `[<-`(with_seed(NULL, matrix(stats::runif(3 * part$inputs), part$inputs)), rows, , points)
+    inputs <- `[<-`(matrix(stats::runif(3 * part$inputs), part$inputs), rows, , points)
     numbers <- part$model$program$detail[shared_ids(part$model, shared)]
     core <- as_core(
       part, outputs = c(variable_ids(part$model, "start")[shared], unlist(prior_terms(part, numbers))), steps = 0

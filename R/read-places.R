@@ -75,7 +75,7 @@ summed_places <- function(panel) {
 }
 
 few_parts <- function(marks, leaves, place) {
-  pairs <- cbind(0, rbind(0, leaves), utils::combn(leaves, 2)[, , drop = FALSE])
+  pairs <- cbind(0, rbind(0, leaves), utils::combn(leaves, 2))
   sums <- colSums(matrix(c(0, marks)[pairs + 1], 2))
   other <- match(marks[place] - sums, sums)
   lapply(which(!is.na(other)), function(k) setdiff(c(pairs[, k], pairs[, other[k]]), 0))
