@@ -24,7 +24,8 @@
 #'
 #' `"simulation"` is open to any [agent_model()]. Like approximate Bayesian computation (ABC), it needs only runs, so
 #' its `logLik()` is `NA`. Runs of plain R go through your `future::plan()`. A list of traces shares one set, and
-#' `update()` uses a fit's runs again, for more `simulations` or for data that are no longer. `"em"` gives one point.
+#' `update()` uses a fit's runs again, for more `simulations` or for new data with no more steps.
+#' `"em"` gives one point.
 #' For a housing model it is the paper's online algorithm, and needs every parameter to be known. For your own
 #' model it finds the mode given all the data, with the discrete draws picked from candidates.
 #'
@@ -35,7 +36,8 @@
 #' With `shared`, a list of traces has one posterior, and every fit has the same draws of what is shared. The traces may
 #' differ in their lengths, sizes and constants. A draw that is not shared but rests on shared ones, as in
 #' `rate <- rlnorm(1, level, spread)`, is partially pooled. Every method but the EM can do this. Its cost is in
-#' proportion to the traces, except that a particle filter also needs more particles for more traces.
+#' proportion to the traces, with two exceptions. A particle filter also needs more particles for more traces, and NUTS
+#' needs longer trajectories where each trace adds hidden continuous values.
 #'
 #' @param trace A [housing trace][labm_trace], an [agent_trace()], or a list of traces.
 #' @param model A model, or `NULL` for the trace's own, or failing that for

@@ -25,6 +25,7 @@
 #' among new runs whose parameters come from the posterior.
 #' [hyperparameter_experiment()], [labm_loglik()] and [labm_loss_surface()] have
 #' one plot each. A scenario's `effect` is shown at each step and as a running total, or for some `locations`.
+#' Housing's incomes are ratios to the city's, so look at their effect by `locations`.
 #'
 #' @param x,object A result.
 #' @param type String: what to show.

@@ -102,7 +102,8 @@ that the fit predicts gets a warning of class \code{labm_warning_misfit}, which 
 
 \code{"simulation"} is open to any \code{\link[=agent_model]{agent_model()}}. Like approximate Bayesian computation (ABC), it needs only runs, so
 its \code{logLik()} is \code{NA}. Runs of plain R go through your \code{future::plan()}. A list of traces shares one set, and
-\code{update()} uses a fit's runs again, for more \code{simulations} or for data that are no longer. \code{"em"} gives one point.
+\code{update()} uses a fit's runs again, for more \code{simulations} or for new data with no more steps.
+\code{"em"} gives one point.
 For a housing model it is the paper's online algorithm, and needs every parameter to be known. For your own
 model it finds the mode given all the data, with the discrete draws picked from candidates.
 
@@ -114,7 +115,8 @@ Missing values are predicted from the model. \code{vignette("models")} and
 With \code{shared}, a list of traces has one posterior, and every fit has the same draws of what is shared. The traces may
 differ in their lengths, sizes and constants. A draw that is not shared but rests on shared ones, as in
 \code{rate <- rlnorm(1, level, spread)}, is partially pooled. Every method but the EM can do this. Its cost is in
-proportion to the traces, except that a particle filter also needs more particles for more traces.
+proportion to the traces, with two exceptions. A particle filter also needs more particles for more traces, and NUTS
+needs longer trajectories where each trace adds hidden continuous values.
 }
 
 \examples{

@@ -154,6 +154,7 @@ the EM's estimate of the initial residents over steps and epochs.
 among new runs whose parameters come from the posterior.
 \code{\link[=hyperparameter_experiment]{hyperparameter_experiment()}}, \code{\link[=labm_loglik]{labm_loglik()}} and \code{\link[=labm_loss_surface]{labm_loss_surface()}} have
 one plot each. A scenario's \code{effect} is shown at each step and as a running total, or for some \code{locations}.
+Housing's incomes are ratios to the city's, so look at their effect by \code{locations}.
 }
 \examples{
 trace <- simulate(auction_model(), seed = 1)
