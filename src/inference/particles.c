@@ -19,6 +19,7 @@ typedef struct {
   double *state[2];
   double *log_weight;
   double *weight;
+  double *read;
   uint32_t *survivor; /* particle, step: whom resampling put in its place */
   uint64_t *seed;
   const double **from;
@@ -114,6 +115,27 @@ static void trace_paths(const process *p, const filtering *f, swarm *s,
   }
 }
 
+/* Makes some paths again from their seeds, for what the process reads out. */
+static void read_paths(const process *p, const filtering *f, swarm *s,
+                       size_t first, size_t count) {
+  double *to = f->values + first * process_path_size(p);
+  for (size_t step = 0; step <= p->steps; step++) {
+    const size_t reads = p->reads[step > 0];
+    const cohort c = {step,          count,   s->points,
+                      s->seed,       s->from, s->state[step % 2],
+                      s->log_weight, s->read};
+    for (size_t i = 0; i < count; i++) {
+      s->seed[i] = (uint64_t)f->seeds[(first + i) * (p->steps + 1) + step];
+      s->from[i] = s->state[1 - step % 2] + i * p->width;
+    }
+    p->move(s->memory, &c);
+    for (size_t i = 0; i < count; i++) {
+      vector_copy(to + i * process_path_size(p), s->read + i * reads, reads);
+    }
+    to += reads;
+  }
+}
+
 static bool advance(void *data, size_t id, size_t worker, bool fresh) {
   const filter_job *const job = data;
   const process *const p = job->p;
@@ -128,6 +150,8 @@ static bool advance(void *data, size_t id, size_t worker, bool fresh) {
     vector_fill(f->loglik + id * rows, -INFINITY, rows);
     vector_zero(f->effective + id * rows, rows);
     vector_zero(f->seeds + id * f->paths * rows, f->paths * rows);
+    vector_zero(f->values + id * f->paths * process_path_size(p),
+                f->paths * process_path_size(p));
   }
   for (int i = 0; i < COHORTS && s->moved < f->particles; i++) {
     move_cohort(p, f, s, id);
@@ -146,6 +170,10 @@ static bool advance(void *data, size_t id, size_t worker, bool fresh) {
     return false;
   }
   trace_paths(p, f, s, f->seeds + id * f->paths * rows);
+  const size_t most = fewer(p->group, f->particles);
+  for (size_t k = 0; k < f->paths && process_path_size(p) > 0; k += most) {
+    read_paths(p, f, s, id * f->paths + k, fewer(most, f->paths - k));
+  }
   return true;
 }
 
@@ -159,6 +187,7 @@ void particles_run(const process *p, const filtering *f, runner *run) {
         .state = {scratch_doubles(n, p->width), scratch_doubles(n, p->width)},
         .log_weight = scratch_doubles(n, 1),
         .weight = scratch_doubles(n, 1),
+        .read = scratch_doubles(p->reads[0] + p->reads[1], p->group),
         .survivor =
             scratch(n, f->paths > 0 ? p->steps + 1 : 1, sizeof(uint32_t)),
         .seed = scratch(p->group, 1, sizeof(uint64_t)),

@@ -44,7 +44,12 @@ typedef struct {
   double *effective; /* out: step, filter: the effective number of particles */
   double *lost;      /* out, by filter: particles whose weight was NaN */
   double *seeds;     /* out: step, path, filter */
+  double *values;    /* out: the start's reads and each step's, path, filter */
 } filtering;
+
+static inline size_t process_path_size(const process *p) {
+  return p->reads[0] + p->reads[1] * p->steps;
+}
 
 void particles_run(const process *p, const filtering *f, runner *run);
 

@@ -213,8 +213,10 @@ static void move_particles(void *memory, const cohort *c) {
   }
 }
 
-process program_process(const program *p) {
-  const layout *const l = layout_new(p, RUNNING);
+process program_process(const program *p, size_t lanes) {
+  layout *const l = scratch(1, 1, sizeof(layout));
+  *l = *layout_new(p, RUNNING);
+  l->lanes = fewer(l->lanes, lanes);
   return (process){
       l->carried,
       l->lanes,

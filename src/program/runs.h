@@ -32,7 +32,8 @@ void batch_record(const run_batch *t, double *const *to, bool only_last,
  * they are those of the start, and otherwise those of the step. */
 ensemble batch_ensemble(const run_batch *t, size_t threads);
 
-/* A particle's log weight is the sum of its terms, or NaN after a fault. */
-process program_process(const program *p);
+/* A particle's log weight is the sum of its terms, or NaN after a fault. A
+ * cohort costs as much as a full one, so small ones want few `lanes`. */
+process program_process(const program *p, size_t lanes);
 
 #endif

@@ -3,8 +3,62 @@
 #include "inference/backward.h"
 #include "inference/forward.h"
 #include "inference/moments.h"
+#include "inference/twisted.h"
 #include "r/interface.h"
+#include "r/memory.h"
 #include "support/scratch.h"
+
+static guide_block arg_guide_block(SEXP args, const guided_model *m,
+                                   bool stepping) {
+  SEXP own = arg_get(args, stepping ? "step" : "start");
+  guide_block b = {.draws =
+                       arg_count(own, "draws", 0, m->smooth.size - m->size),
+                   .seen = arg_count(own, "seen", 0, INT_MAX),
+                   .levels = (size_t)Rf_xlength(arg_get(own, "ends"))};
+  b.ends = arg_indices(own, "ends", b.levels, b.draws + 1);
+  arg_require(guide_reads(&b) == m->smooth.reads[stepping], "seen");
+  return b;
+}
+
+static process arg_twisted_process(SEXP args) {
+  const process exact = arg_program_process(args);
+  guided_model m = {.smooth = arg_program_process(arg_get(args, "smooth")),
+                    .size = arg_count(args, "size", 0, exact.size),
+                    .states = arg_count(args, "states", 0, 10000)};
+  arg_require(m.smooth.size == exact.size && m.smooth.steps == exact.steps,
+              "smooth");
+  m.block[0] = arg_guide_block(args, &m, false);
+  m.block[1] = arg_guide_block(args, &m, true);
+  return twisted_process(&exact, &m, arg_doubles(args, "centre", m.size));
+}
+
+static SEXP run_filters(SEXP args) {
+  const process p = Rf_isNull(arg_get(args, "smooth"))
+                        ? arg_program_process(args)
+                        : arg_twisted_process(args);
+  const size_t rows = p.steps + 1;
+  runner run = arg_runner(args);
+  filtering f = {.filters = arg_count(args, "filters", 1, 10000000),
+                 .particles = arg_count(args, "particles", 1, 100000000),
+                 .paths = arg_count(args, "paths", 0, 10000000),
+                 .key = arg_key(args)};
+  f.points = arg_doubles(args, "points", p.size * f.filters);
+  const char *names[] = {"loglik", "effective", "lost", "seeds",
+                         "bytes",  "values",    ""};
+  SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
+  f.loglik = result_matrix(result, 0, rows, f.filters);
+  f.effective = result_matrix(result, 1, rows, f.filters);
+  f.lost = result_matrix(result, 2, f.filters, 1);
+  f.seeds = result_matrix(result, 3, rows, f.paths * f.filters);
+  f.values =
+      result_matrix(result, 5, process_path_size(&p), f.paths * f.filters);
+  particles_run(&p, &f, &run);
+  *result_matrix(result, 4, 1, 1) = workspace_wanted();
+  UNPROTECT(1);
+  return result;
+}
+
+SEXP r_particles(SEXP args) { return with_workspace(run_filters, args); }
 
 static moment_block arg_block(SEXP args, const process *p, size_t size,
                               bool stepping) {

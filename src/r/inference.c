@@ -260,29 +260,6 @@ SEXP r_density(SEXP args) { return with_workspace(measure_points, args); }
 SEXP r_mode(SEXP args) { return with_workspace(find_mode, args); }
 SEXP r_sample(SEXP args) { return with_workspace(run_chains, args); }
 
-static SEXP run_filters(SEXP args) {
-  const process p = arg_program_process(args);
-  const size_t rows = p.steps + 1;
-  runner run = arg_runner(args);
-  filtering f = {.filters = arg_count(args, "filters", 1, 10000000),
-                 .particles = arg_count(args, "particles", 1, 100000000),
-                 .paths = arg_count(args, "paths", 0, 10000000),
-                 .key = arg_key(args)};
-  f.points = arg_doubles(args, "points", p.size * f.filters);
-  const char *names[] = {"loglik", "effective", "lost", "seeds", "bytes", ""};
-  SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
-  f.loglik = result_matrix(result, 0, rows, f.filters);
-  f.effective = result_matrix(result, 1, rows, f.filters);
-  f.lost = result_matrix(result, 2, f.filters, 1);
-  f.seeds = result_matrix(result, 3, rows, f.paths * f.filters);
-  particles_run(&p, &f, &run);
-  *result_matrix(result, 4, 1, 1) = workspace_wanted();
-  UNPROTECT(1);
-  return result;
-}
-
-SEXP r_particles(SEXP args) { return with_workspace(run_filters, args); }
-
 SEXP r_threads(SEXP args) {
   return Rf_ScalarReal((double)arg_runner(args).threads);
 }

@@ -128,7 +128,10 @@ target arg_program_target(SEXP args) {
 }
 
 process arg_program_process(SEXP args) {
-  return program_process(arg_program(args));
+  const bool capped = !Rf_isNull(arg_get(args, "lanes"));
+  return program_process(arg_program(args),
+                         capped ? arg_count(args, "lanes", 1, MAX_LANES)
+                                : MAX_LANES);
 }
 
 static run_batch arg_batch(SEXP args) {
