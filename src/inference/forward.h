@@ -3,22 +3,25 @@
 
 #include "inference/particles.h"
 
-/* The forward algorithm, with backward sampling, for the count of `agents` who
- * are in the first of two states. It is exact but for tails of 1e-20.
+/* The forward algorithm, with backward sampling, for the count of agents who
+ * are in the first of two states, in each of some classes that never meet. It
+ * is exact but for tails of 1e-20.
  *
- * The process has no chance of its own, and its last input is the count. Its
- * weight is that of the step's data if the step ends at that count. It reads
- * out the chances that an agent stays in the state, and that one joins it, if
- * the step begins there. The start begins at 0. */
+ * The process has no chance of its own, and its last input is the count. For
+ * each class it reads out the chance that an agent stays in the state if the
+ * step begins at that count; then the chances that one joins it; and then the
+ * log weights of the classes' data if the step ends there. Its own weight is of
+ * all else. The start begins at 0. */
 
 typedef struct {
-  size_t agents;
+  size_t classes;
+  const int *agents; /* by class */
   size_t filters;
   size_t paths;
   const double *points; /* coordinate, filter */
   uint64_t key;
   double *loglik; /* out: step, filter */
-  double *moves;  /* out: those who stayed and who joined, step, path, filter */
+  double *moves;  /* out: class, stayed or joined, step, path, filter */
 } forward_filtering;
 
 void forward_run(const process *p, const forward_filtering *f, runner *run);

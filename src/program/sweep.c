@@ -18,6 +18,7 @@ typedef struct {
   void *smooth;
   reviser *reviser;
   lattice *lattice;
+  chains *chains;
   quantiles *quantiles;
   int *held;
 } sweeper;
@@ -70,6 +71,7 @@ static void *sweeper_new(const void *data) {
   memcpy(held_values(s), plan->held, plan->program->held * sizeof(int));
   s->reviser = reviser_new(model->wiring, plan->size.draws + 1);
   s->lattice = lattice_new(s->reviser, plan->size);
+  s->chains = plan->coupling != NULL ? chains_new(plan->coupling) : NULL;
   s->quantiles = quantiles_new(s->reviser, s->held);
   return s;
 }
@@ -85,6 +87,9 @@ static double begin(void *memory, const double *point, const pass *how,
   sweeper *const s = memory;
   const tally found =
       reviser_run(s->reviser, point, s->held, how->by_step, NULL, NULL);
+  if (s->chains != NULL) {
+    chains_reset(s->chains, point);
+  }
   *flaws = found.impossible + found.faulty;
   return found.finite;
 }
@@ -92,6 +97,10 @@ static double begin(void *memory, const double *point, const pass *how,
 static double redraw(void *memory, size_t number, const pass *how, rng *r,
                      pass_counts *counts) {
   sweeper *const s = memory;
+  if (s->chains != NULL && how->conditional && how->penalty == 0) {
+    chains_redraw(s->chains, number, held_values(s), r, counts);
+    return 0;
+  }
   s->reviser->work = 0;
   const double total =
       lattice_redraw(s->lattice, s->model->sweep->group + number,

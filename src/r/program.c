@@ -6,6 +6,7 @@
 #include "program/operation.h"
 #include "program/runs.h"
 #include "program/sweep.h"
+#include "r/coupling.h"
 #include "r/interface.h"
 #include "support/scratch.h"
 
@@ -111,13 +112,14 @@ static const sweep *arg_sweep(SEXP args, const program *p) {
     each[i / 2].count[i % 2] = (size_t)(end[i] - first);
   }
   sweep *const s = scratch(1, 1, sizeof(sweep));
-  *s = (sweep){p,
-               groups,
-               each,
-               {arg_count(plan, "draws", 1, 100),
-                arg_count(plan, "budget", 1, 1000000),
-                arg_count(plan, "cells", 1, INT_MAX)},
-               arg_indices(args, "first_held", p->held, INT_MAX)};
+  *s = (sweep){
+      p,
+      groups,
+      each,
+      {arg_count(plan, "draws", 1, 100), arg_count(plan, "budget", 1, 1000000),
+       arg_count(plan, "cells", 1, INT_MAX)},
+      arg_indices(args, "first_held", p->held, INT_MAX),
+      arg_coupling(arg_get(args, "coupling"), groups, p->inputs, p->held)};
   arg_require(groups > 0 && sweep_is_sound(s), "groups");
   return s;
 }

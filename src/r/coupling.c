@@ -1,0 +1,52 @@
+#include "r/coupling.h"
+
+#include <limits.h>
+
+#include "support/scratch.h"
+
+static size_t length_of(SEXP args, const char *name) {
+  return (size_t)Rf_xlength(arg_get(args, name));
+}
+
+static chain_edges arg_chain_edges(SEXP args, size_t states) {
+  const size_t count = length_of(args, "to");
+  const size_t draws = length_of(args, "place");
+  arg_require(count > 0, "to");
+  return (chain_edges){count,
+                       draws,
+                       arg_indices(args, "from", count, states),
+                       arg_indices(args, "to", count, states),
+                       arg_indices(args, "value", count * draws, 2),
+                       arg_indices(args, "place", draws, INT_MAX)};
+}
+
+const coupling *arg_coupling(SEXP args, size_t agents, size_t size,
+                             size_t held) {
+  if (Rf_isNull(args)) {
+    return NULL;
+  }
+  const size_t links = length_of(args, "reader");
+  coupling *const c = scratch(1, 1, sizeof(coupling));
+  *c = (coupling){.moves = arg_program_process(arg_get(args, "moves")),
+                  .fits = arg_program_process(arg_get(args, "fits")),
+                  .varying = arg_flag(args, "varying"),
+                  .size = size,
+                  .agents = agents,
+                  .states = length_of(args, "kind"),
+                  .classes = arg_count(args, "classes", 1, agents),
+                  .blocs = length_of(args, "class_of"),
+                  .kinds = arg_count(args, "kinds", 1, 1000),
+                  .keys = arg_count(args, "keys", 1, INT_MAX)};
+  arg_require(c->moves.size >= size, "moves");
+  c->edges[0] = arg_chain_edges(arg_get(args, "start"), c->states);
+  c->edges[1] = arg_chain_edges(arg_get(args, "steps"), c->states);
+  c->radix = arg_indices(args, "radix", c->moves.size - size, INT_MAX);
+  c->kind = arg_indices(args, "kind", c->states, c->kinds);
+  c->bloc = arg_indices(args, "bloc", agents, c->blocs);
+  c->class_of = arg_indices(args, "class_of", c->blocs, c->classes);
+  c->first = arg_indices(args, "first", agents + 1, links + 1);
+  c->reader = arg_indices(args, "reader", links, c->blocs);
+  c->amount = arg_indices(args, "amount", links * c->kinds, c->keys);
+  arg_require(coupling_is_sound(c, held), "coupling");
+  return c;
+}
