@@ -137,9 +137,9 @@ agent_trees <- function(axis, targets, read, known = NULL) {
 }
 
 # Visits every node and draw once, whatever the values, so that class_values() meets all that agents differ in.
-note_keys <- function(axis, ids) {
+note_keys <- function(axis, ids, visited = TRUE) {
   program <- axis$program
-  for (id in which(axis$own & !axis$selections)) {
+  for (id in which(axis$own & !axis$selections & visited)) {
     from <- axis$arguments[[id]]
     given <- switch(program$op[id],
       take = ,

@@ -92,8 +92,8 @@ nearest_bands <- function(covariates, bands) {
 }
 
 # How a pool adds up the agents' values: its `source`, and for each slot of that, the `agent`, the place that its value
-# goes `to`, and its `weight`.
-pool_terms <- function(axis, id) {
+# goes `to`, and its `weight`. The pool has at `most` so many places.
+pool_terms <- function(axis, id, most = max(axis$n / 2, 1)) {
   program <- axis$program
   from <- axis$arguments[[id]]
   size <- program$size[id]
@@ -103,7 +103,7 @@ pool_terms <- function(axis, id) {
     product = all(program$op[setdiff(from, source)] == "constant", program$size[source] == axis$n),
     TRUE
   )
-  if (!fixed || size > max(axis$n / 2, 1)) {
+  if (!fixed || size > most) {
     refuse_classes(axis, id, "each agent meets others of its own")
   }
   at <- seq_len(program$size[source])

@@ -37,6 +37,7 @@ discrete_posterior <- function(conditioned, threads) {
   core$program$outputs <- in_causal_order(program)
   c(core, coordinate_layout(conditioned), list(
     cost = 2 * program_cost(core), groups = first, budget = first$budget, regroup = regroup,
+    coupling = if (!all(groups$alone)) couple_chains(core, max(groups$items$group), threads),
     group_count = max(groups$items$group), independent = all(groups$alone),
     owner = by_value(factor(paste0(names(program$outputs), ifelse(held > program$first_step, "", " at the start")))),
     first_held = by_value(as.integer(program$op[program$outputs + 1] == "choice_mass"))
