@@ -26,23 +26,23 @@ affordable_particles <- function(likelihood, filters, least, most) {
 }
 
 # With nothing to learn but the state, independent filters each give paths, in
-# proportion to their estimates of the likelihood.
-smooth_particles <- function(likelihood, control) {
+# proportion to their estimates of the likelihood. Each has at `most` so many particles and paths.
+smooth_particles <- function(likelihood, control, most = 20000) {
   filters <- 20
   count <- control$chains * control$draws
-  particles <- control$particles %||% affordable_particles(likelihood, 4 * filters, 500, 20000)
-  found <- likelihood$run(matrix(0, 0, filters), particles, count)
+  paths <- min(count, most)
+  particles <- control$particles %||% affordable_particles(likelihood, 4 * filters, 500, most)
+  found <- likelihood$run(matrix(0, 0, filters), particles, paths)
   if (!any(is.finite(found$total))) {
     return(list(failed = found))
   }
   weight <- exp(found$total - max(found$total))
   filter <- findInterval((seq_len(count) - stats::runif(1)) / count, cumsum(weight) / sum(weight)) + 1
-  seeds <- found$seeds[, (filter - 1) * count + sample.int(count), drop = FALSE]
+  chosen <- (filter - 1) * paths + (sample.int(count) - 1) %% paths + 1
+  distinct <- if (stats::sd(found$total) %in% 0) Inf else length(unique((found$lineage %||% found$seeds)[2, chosen]))
   list(
-    points = matrix(0, 0, count), seeds = seeds, chains = 1, density = found$total[filter],
-    filtering = c(
-      filter_report(found, particles), distinct = if (stats::sd(found$total) %in% 0) Inf else length(unique(seeds[2, ]))
-    )
+    points = matrix(0, 0, count), seeds = found$seeds[, chosen, drop = FALSE], chains = 1,
+    density = found$total[filter], filtering = c(filter_report(found, particles), distinct = distinct)
   )
 }
 
@@ -98,8 +98,8 @@ update_proposal <- function(proposal, points) {
 }
 
 # Enough particles for the log-likelihood's estimate to have about this variance.
-choose_particles <- function(likelihood, point, most, wanted = 1) {
-  particles <- min(most, 100)
+choose_particles <- function(likelihood, point, most, wanted = 1, least = 100) {
+  particles <- min(most, least)
   for (round in 1:3) {
     found <- likelihood$run(matrix(point, likelihood$size, 24), particles)
     variance <- if (all(is.finite(found$total))) stats::var(found$total) else 4
@@ -110,6 +110,15 @@ choose_particles <- function(likelihood, point, most, wanted = 1) {
     particles <- min(most, ceiling(particles * min(variance / wanted, 10)))
   }
   particles
+}
+
+# A guide that has missed some likely paths makes a filter's estimates steady, and too low. So they are set against those
+# of a `plain` filter at these points. That is unbiased too, and is seldom far above the truth however noisy it is.
+misses_paths <- function(guided, particles, plain, points) {
+  most <- max(50, min(2000, floor(1e7 / plain$cost)))
+  heights <- cbind(plain$run(points, most)$total, guided$run(points, 4 * particles)$total)
+  ratios <- exp(pmin(heights[, 1] - heights[, 2], 50))[is.finite(heights[, 1]) | is.finite(heights[, 2])]
+  isTRUE(mean(ratios) > min(30, 1.1 + 3 * stats::sd(ratios) / sqrt(length(ratios))))
 }
 
 sample_particles <- function(likelihood, control, threads) {

@@ -62,8 +62,8 @@ pool_likelihoods <- function(parts, packing) {
     joined$loglik[1, ] <- ifelse(is.finite(prior), joined$loglik[1, ] - (length(parts) - 1) * prior, -Inf)
     joined
   }
-  cost <- mean(vapply(parts, `[[`, 0, "cost"))
-  new_likelihood(packing$size, cost, all(vapply(parts, `[[`, NA, "exact")), run, length(parts))
+  usual <- function(name) mean(vapply(parts, `[[`, 0, name))
+  new_likelihood(packing$size, usual("cost"), usual("exact") == 1, run, length(parts), usual("overhead"))
 }
 
 # Importance sampling can take up to so many coordinates together.
@@ -95,7 +95,7 @@ pool_for_weighing <- function(parts, guides, packing) {
       c(found[names(found) != "total"], list(whole = full))
     }
     cost <- whole$cost + 10 * max(lengths(packing$places) - packing$shared)^1.5 * pooled$guide$cost * whole$exact
-    new_likelihood(packing$shared, cost, whole$exact && !draws, run, length(parts))
+    new_likelihood(packing$shared, cost, whole$exact && !draws, run, length(parts), whole$overhead)
   }
   list(likelihood = nested(pooled$likelihood, TRUE), guide = nested(pooled$guide, FALSE))
 }

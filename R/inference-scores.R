@@ -22,8 +22,7 @@ settle_particles <- function(likelihood, point, effort = score_effort[["run"]]) 
 }
 
 affordable_runs <- function(likelihood, least, most) {
-  each <- likelihood$particles * likelihood$cost + (likelihood$overhead %||% 0)
-  max(least, min(most, floor(score_effort[["all"]] / each)))
+  max(least, min(most, floor(score_effort[["all"]] / run_cost(likelihood, likelihood$particles))))
 }
 
 log_mean_exp <- function(x) max(x) + log(mean(exp(x - max(x))))

@@ -7,7 +7,7 @@ least_group <- 25
 may_approximate <- function(problem, counted) {
   model <- counted$model %||% problem$model
   sites <- condition_model(model, problem$conditioned$data, count_roles)$sites
-  hidden <- sites[sites$role != "point" & !sites$observed, ]
+  hidden <- sites[sites$role != "point", ]
   large <- if (is.null(counted)) {
     sum(problem$sites$count[problem$sites$id %in% problem$normal]) > 1000
   } else {
@@ -46,7 +46,7 @@ weigh_approximately <- function(parts, threads) {
   control <- parts[[1]]$fit$control
   chosen <- resample(weighed$weights, min(control$chains * control$draws, if (affordable < 400) 600))
   sample <- weighed_sample(weighed, chosen, list(band_shift = found$band_shift))
-  sample$terms <- with_seed(1, likelihood$run(cbind(found$modes[[1]]$centre)))$loglik
+  sample$terms <- mode_terms(likelihood, found$modes)
   sample <- calibrated(sample, found, weighed, max(30, min(100, affordable %/% (2 * likelihood$size))), threads)
   list(parts = found$parts, samples = Map(function(sample, part) {
     c(sample, list(held = smoothed_counts(part, sample$points, max(30, affordable / 4))))
@@ -128,8 +128,7 @@ smoothed_counts <- function(part, points, most) {
   sites <- sites[order(sites$in_step), ]
   steps <- ncol(part$data) - 1
   stepping <- rep(sites$in_step, sites$size)
-  # The filter gives one step's draws after another's, and a replicate holds one draw's steps after another's.
-  order <- order(c(rep(0, sum(!stepping)), rep(rep(seq_len(nrow(sites)), sites$size)[stepping], steps)))
+  order <- held_order(sites, steps)
   held <- matrix(0L, length(order), ncol(points))
   for (k in unique(nearest)) {
     values <- part$filter$run(points[, picked[k], drop = FALSE], paths = sum(nearest == k))$values

@@ -45,10 +45,9 @@ fit_counts <- function(problems, threads, start) {
       counted = if (is.list(problem$counted())) problem$counted()
     )
   })
-  found <- weigh_forward(parts, threads) %||% weigh_exactly(parts, threads)
-  if (is.null(found) && all(mapply(may_approximate, problems, lapply(parts, `[[`, "counted")))) {
-    found <- weigh_approximately(parts, threads)
-  }
+  large <- once(all(mapply(may_approximate, problems, lapply(parts, `[[`, "counted"))))
+  found <- weigh_forward(parts, threads) %||% weigh_particles(parts, if (large()) 1 / 4 else 1, threads) %||%
+    if (large()) weigh_approximately(parts, threads)
   if (is.null(found)) {
     return(unweighable(problems[[1]], "no filter can follow the counts"))
   }
@@ -72,55 +71,17 @@ approximation <- function(conditioned, counted, data, threads) {
   shared <- !is.null(counted) && length(counted$group) > max(counted$group)
   moment_likelihood(
     counted$model %||% conditioned$model, data, sites$number[sites$role == "point"], threads,
-    if (shared) counted$group, counted$numbered %||% Inf, sites[sites$role == "given", ]
+    if (shared) counted$group, counted$numbered %||% Inf, sites[sites$role == "given", ], counted$states
   )
-}
-
-# By a particle filter, if one is affordable. Where classes are bands, or save nothing, the filter runs on the agents.
-weigh_exactly <- function(parts, threads) {
-  counted <- lapply(parts, function(part) {
-    if (!any(part$counted$banded, 3 * length(part$counted$group) > length(part$counted$class))) part$counted
-  })
-  costs <- mapply(function(part, counted) {
-    program_cost(core_program((counted$model %||% part$fit$model)$program, ncol(part$data) - 1))
-  }, parts, counted)
-  most <- weighing_effort[["most"]] / (3 * wanted_draws[["least"]]) / mean(costs)
-  if (most < 100) {
-    return(NULL)
-  }
-  posed <- Map(with_filter, parts, "particle", counted)
-  pool <- new_pool(lapply(posed, `[[`, "conditioned"))
-  filters <- lapply(pool$parts, function(own) particle_likelihood(as_process(own, c(own$terms, own$priors)), threads))
-  control <- parts[[1]]$fit$control
-  sample <- if (pool$inputs == 0) {
-    smooth_particles(filters[[1]], control)
-  } else {
-    guides <- Map(function(own, part) approximation(own, part$counted, part$data, threads), pool$parts, parts)
-    weigh_particles(pool_for_weighing(filters, guides, pool$packing), min(floor(most), 20000), control, threads)
-  }
-  sound <- all(!is.null(sample$points), sample$filtering$loglik_sd < 3, sample$filtering$distinct >= 30)
-  if (sound) list(parts = posed, samples = split_pool(sample, pool))
-}
-
-weigh_particles <- function(pooled, most, control, threads) {
-  modes <- guide_modes(pooled$guide)
-  if (length(modes) == 0) {
-    return(NULL)
-  }
-  likelihood <- pooled$likelihood
-  centre <- modes[[1]]$centre
-  particles <- control$particles %||% choose_particles(likelihood, centre, most, 0.6)
-  report <- filter_report(likelihood$run(matrix(centre, likelihood$size, 16), particles), particles)
-  if (report$loglik_sd < 1.5) {
-    weigh_paths(likelihood, particles, modes, control, threads, report[c("particles", "lost", "loglik_sd")])
-  }
 }
 
 weigh_forward <- function(parts, threads) {
   filters <- lapply(
     parts, function(part) if (!is.null(part$counted)) forward_likelihood(part$counted, part$data, threads)
   )
-  if (any(lengths(filters) == 0) || mean(vapply(filters, `[[`, 0, "cost")) > weighing_effort[["most"]] / 2000) {
+  # Several classes make every other filter dearer too.
+  most <- weighing_effort[["most"]] / 2000 * min(4, length(parts[[1]]$counted$group))
+  if (any(lengths(filters) == 0) || mean(vapply(filters, `[[`, 0, "cost")) > most) {
     return(NULL)
   }
   parts <- lapply(parts, with_filter, "forward")
@@ -129,6 +90,7 @@ weigh_forward <- function(parts, threads) {
   modes <- if (pool$inputs > 0) guide_modes(pooled$guide)
   sample <- if (length(modes) > 0) weigh_paths(pooled$likelihood, 1, modes, parts[[1]]$fit$control, threads)
   if (!is.null(sample)) {
+    sample$terms <- mode_terms(pooled$likelihood, modes)
     list(parts = parts, samples = Map(function(sample, part) {
       sample$held <- forward_counts(sample$seeds, part$counted, subset_role(part$conditioned, "given"))
       sample[names(sample) != "seeds"]
@@ -141,7 +103,8 @@ counts_text <- function(fit, draws) {
   how <- switch(fit$filter,
     moment = "Approximate posterior by the linear noise approximation",
     forward = "Posterior by importance sampling, with the forward algorithm",
-    particle = sprintf("Posterior by importance sampling, with %s", count_text(found$particles, "particle"))
+    particle = sprintf("Posterior by importance sampling, with %s", count_text(found$particles, "particle")),
+    twisted = sprintf("Posterior by importance sampling, with %s", count_text(found$particles, "guided particle"))
   )
   sprintf("%s: %s", how, worth_text(fit, draws))
 }

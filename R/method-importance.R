@@ -8,7 +8,7 @@ wanted_draws <- c(spare = 1500, usual = 450, least = 100)
 
 # Draws, each with the `seeds` of a path, or NULL if the weights are too uneven.
 weigh_paths <- function(likelihood, particles, modes, control, threads, report = list()) {
-  cost <- particles * likelihood$cost
+  cost <- run_cost(likelihood, particles)
   wanted <- affordable_draws(cost)
   announce_time(min(3 * wanted * cost, 2 * weighing_effort[["most"]]) * likelihood$parts, threads)
   paths <- 4
@@ -17,8 +17,7 @@ weigh_paths <- function(likelihood, particles, modes, control, threads, report =
   if (weighed$effective >= wanted_draws[["least"]]) {
     chosen <- resample(weighed$weights, control$chains * control$draws)
     seeds <- weighed$seeds[, paths * (chosen - 1) + seq_along(chosen) %% paths + 1, drop = FALSE]
-    terms <- with_seed(1, likelihood$run(cbind(modes[[1]]$centre), particles))$loglik
-    c(weighed_sample(weighed, chosen, report), list(seeds = seeds, terms = terms))
+    c(weighed_sample(weighed, chosen, report), list(seeds = seeds))
   }
 }
 
@@ -35,6 +34,11 @@ weighed_sample <- function(weighed, chosen, report) {
 
 affordable_draws <- function(cost) {
   max(wanted_draws[["usual"]], min(wanted_draws[["spare"]], weighing_effort[["spare"]] / cost / 3))
+}
+
+# Each step's log-likelihood at the highest mode.
+mode_terms <- function(likelihood, modes, particles = 1) {
+  with_seed(1, likelihood$run(cbind(modes[[1]]$centre), particles))$loglik
 }
 
 unweighable <- function(problem, reason) {

@@ -117,7 +117,7 @@ for_each_class <- function(axis, value) recycle_to(axis$graph, value, length(axi
 # `leaves` and any `moves` from two_state_moves().
 count_blocks <- function(axis, found, pools) {
   graph <- axis$graph
-  roots <- list(start = count_of(node_of(graph, axis$sizes)))
+  roots <- list(start = count_of(node_of(graph, one_if_alike(axis$sizes))))
   leaves <- moves <- list()
   for (block in c("start", "steps")) {
     graph$in_step <- block == "steps"
@@ -132,7 +132,7 @@ count_blocks <- function(axis, found, pools) {
     ends <- lapply(stats::setNames(nm = names(found$trees$steps)), function(state) {
       for_each_class(axis, count_value(graph, work$moves[[state]] %||% numeric()))
     })
-    if (length(ends) == 2 && length(axis$sizes) == 1) {
+    if (length(ends) == 2) {
       given <- utils::tail(c("none", vapply(roots, names, "")), 2)
       moves[[block]] <- two_state_moves(graph, work$moves[[names(ends)[1]]] %||% numeric(), given)
     }

@@ -2,8 +2,9 @@
 
 # The moment filter's likelihood, with the prior, of the start's draws that have these `numbers`. Classes of one `group`
 # share their noise, in draws numbered above `numbered`. A path has the values of the `kept` sites. `run` may be given
-# other `data`.
-moment_likelihood <- function(model, data, numbers, threads, group = NULL, numbered = Inf, kept = NULL) {
+# other `data`. The states that are `counts` of agents stay at 0 or above.
+moment_likelihood <- function(model, data, numbers, threads, group = NULL, numbered = Inf, kept = NULL,
+                              counts = NULL) {
   program <- model$program
   smooth <- unconditioned(model)
   graph <- smooth$graph
@@ -52,6 +53,8 @@ moment_likelihood <- function(model, data, numbers, threads, group = NULL, numbe
   width <- program_size(core$program)$carried
   cost <- columns * (program_cost(core) + core$steps * (rows^2 + width * (blocks$step$totals + 10)) / 4)
   usual <- data
+  states <- variable_ids(model, "states")
+  positive <- all(names(states) %in% counts | !live[states])
   new_likelihood(size, cost, TRUE, function(points, particles = 1, paths = 0, data = usual) {
     check_memory(
       threads * columns * (2 * width + (rows + blocks$step$kept) * if (paths > 0) core$steps else 1) +
@@ -59,7 +62,9 @@ moment_likelihood <- function(model, data, numbers, threads, group = NULL, numbe
     )
     blocks$start$data <- c(data[blocks$start$rows, 1])
     blocks$step$data <- c(data[blocks$step$rows, -1])
-    settings <- list(size = size, points = points, filters = ncol(points), paths = paths, key = draw_key())
+    settings <- list(
+      size = size, positive = positive, points = points, filters = ncol(points), paths = paths, key = draw_key()
+    )
     .Call(c_moments, with_runner(c(core, blocks, settings), threads, "Filtering"))
   })
 }
@@ -81,13 +86,7 @@ linearise_draw <- function(graph, id, before, group) {
     redirect(graph, id, apply_family(graph, node, "place", noise)[[1]])
     return(count)
   }
-  given <- lapply(draw_parameters(graph, node), fold, graph = graph, op = "maximum", 0)
-  if (node$op %in% c("binomial", "bernoulli")) {
-    given[[length(given)]] <- fold(graph, "minimum", given[[length(given)]], 1)
-  }
-  moments <- lapply(families[[node$op]][c("mean", "variance")], function(f) {
-    recycle_to(graph, call_helper(graph, f, given, ""), node$size)
-  })
+  moments <- count_moments(graph, node)
   total <- if (is.null(group)) moments$variance else sum_by(graph, count, group, moments$variance)
   scaled <- apply_formula(graph, function(noise, total) noise / sqrt(total + 1e-100), noise, total)
   scaled <- if (is.null(group)) scaled else take(graph, scaled, group)
@@ -96,6 +95,17 @@ linearise_draw <- function(graph, id, before, group) {
     apply_formula(graph, function(mean, variance, z) mean + variance * z, moments$mean, moments$variance, scaled)
   )
   count
+}
+
+# A count's `mean`, `variance` and `most`, with its parameters brought into range.
+count_moments <- function(graph, node) {
+  given <- lapply(draw_parameters(graph, node), fold, graph = graph, op = "maximum", 0)
+  if (node$op %in% c("binomial", "bernoulli")) {
+    given[[length(given)]] <- fold(graph, "minimum", given[[length(given)]], 1)
+  }
+  lapply(families[[node$op]][c("mean", "variance", "most")], function(f) {
+    recycle_to(graph, call_helper(graph, f, given, "") %||% (.Machine$integer.max - 1), node$size)
+  })
 }
 
 # The inputs at these places, which a step reads anew each time.

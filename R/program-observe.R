@@ -15,7 +15,8 @@ observed_table <- function(model) {
 # `seen` says which cells of the data are present. Returns the log-likelihood's `terms`, each
 # variable's `replicas` drawn afresh, and for each observed draw its `columns`. Some nodes must
 # have exact values: `wholes` round what a count was given, and `matches` must equal the data. The
-# `summed` draws are drawn given the data.
+# `summed` draws are drawn given the data. Each of the `readings` has an `item` of data, and the draw's `node` or the
+# exact `value` that it is set against.
 observe <- function(graph, model, seen) {
   program <- model$program
   uses <- tabulate(unlist(program_arguments(program)), length(program$op))
@@ -24,14 +25,14 @@ observe <- function(graph, model, seen) {
     graph = graph, program = program, seen = seen, binary = binary, noise = noise_sources(program, uses, binary),
     shared = uses > 1 | seq_along(uses) %in% (c(program$start, program$steps) + 1),
     claimed = logical(length(uses)), terms = list(), columns = list(), checks = list(), lines = model$lines,
-    wholes = list(), matches = integer(), summed = integer()
+    wholes = list(), matches = integer(), summed = integer(), readings = list()
   ))
   table <- observed_table(model)
   replicas <- vector("list", nrow(table))
   for (i in order(table$name %in% model[["summed"]])) {
     replicas[[i]] <- observe_variable(work, table[i, ], model)
   }
-  found <- mget(c("terms", "columns", "checks", "wholes", "matches", "binary", "summed"), work)
+  found <- mget(c("terms", "columns", "checks", "wholes", "matches", "binary", "summed", "readings"), work)
   c(found, list(replicas = stats::setNames(replicas, table$name)))
 }
 
@@ -82,9 +83,14 @@ add_term <- function(work, item, density) {
   work$terms <- c(work$terms, stats::setNames(list(block_node(work$graph, term)), work$variable$name))
 }
 
+note_reading <- function(work, item, ...) {
+  work$readings <- c(work$readings, list(list(item = item, in_step = work$graph$in_step, ...)))
+}
+
 # The data are possible only where they are this value.
 require_value <- function(work, item, value) {
   gap <- apply_formula(work$graph, function(y, value) abs(y - value) / (1 + abs(y)), item$given, value)
+  note_reading(work, item, value = value)
   work$matches <- c(work$matches, if (is_changing(value)) value$id)
   add_term(work, item, apply_formula(work$graph, function(gap) log(gap <= 1e-9), gap))
 }
@@ -130,6 +136,7 @@ nearly_whole <- function(x) ifelse(abs(x - round(x)) < 1e-6, round(x), -1)
 score_draw <- function(work, item, raw) {
   graph <- work$graph
   node <- get_node(graph, raw)
+  note_reading(work, item, node = node)
   single <- node$op == "bernoulli" || node$op == "binomial" && isTRUE(work$binary[node$arguments[1]])
   if (single && item$direct) {
     return(score_trial(work, item, raw))

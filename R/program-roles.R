@@ -45,6 +45,6 @@ is_parameter <- function(sites) !sites$in_step & sites$kind == "continuous" & !s
 
 # Under importance sampling. The counts are given by a fit whose `filter` draws them, and otherwise follow from seeds.
 count_roles <- function(sites, fit = NULL) {
-  given <- isTRUE(fit[["filter"]] != "particle") & sites$kind == "count" & !sites$observed
+  given <- isTRUE(fit[["filter"]] != "particle") & sites$kind == "count"
   ifelse(is_parameter(sites), "point", ifelse(given, "given", "draw"))
 }

@@ -120,7 +120,8 @@ static double run_counts(const process *p, filter *w, size_t step,
                       .from = w->from_rows,
                       .to = w->carried,
                       .log_weight = w->spare,
-                      .read = w->read + 3 * w->classes * (step * w->counts + first)};
+                      .read = w->read +
+                              3 * w->classes * (step * w->counts + first)};
     for (size_t i = 0; i < c.count; i++) {
       vector_copy(w->inputs + i * p->size, point, p->size - 1);
       w->inputs[(i + 1) * p->size - 1] = (double)(first + i);
@@ -157,7 +158,8 @@ static double filter_step(filter *w, size_t step) {
   }
   double top = -INFINITY;
   for (size_t count = 0; count < counts; count++) {
-    weight[count] = now[count] > 0 ? read_at(w, step, count, WEIGHT) : -INFINITY;
+    weight[count] =
+        now[count] > 0 ? read_at(w, step, count, WEIGHT) : -INFINITY;
     top = isnan(weight[count]) || isnan(top) ? NAN : larger(top, weight[count]);
   }
   for (size_t count = 0; isfinite(top) && count < counts; count++) {

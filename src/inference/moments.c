@@ -201,6 +201,10 @@ static double filter_step(const process *p, const moment_filtering *f,
                k > 0 ? s->basis + (s->fixed + k - 1) * s->width : s->mean,
                s->width);
   }
+  /* Below 0 a chance is cut off, and slopes across that corner are noise. */
+  for (size_t i = 0; f->positive && i < p->width; i++) {
+    w->state[i] = larger(w->state[i], smaller(w->next[i], 0));
+  }
   for (size_t j = 0; f->paths > 0 && j <= s->width; j++) {
     vector_copy(s->kept + j * b->kept, w->read + (j + 1) * reads(b) - b->kept,
                 b->kept);

@@ -24,6 +24,7 @@ typedef struct {
 typedef struct {
   moment_block block[2]; /* the start, and a step */
   size_t size;           /* of a point */
+  bool positive;         /* whether no update may take a state below 0 */
   size_t filters;
   size_t paths;
   const double *points; /* coordinate, filter */

@@ -77,6 +77,7 @@ SEXP r_moments(SEXP args) {
   const process p = arg_program_process(args);
   runner run = arg_runner(args);
   moment_filtering f = {.size = arg_count(args, "size", 0, p.size),
+                        .positive = arg_flag(args, "positive"),
                         .filters = arg_count(args, "filters", 1, 10000000),
                         .paths = arg_count(args, "paths", 0, 10000000),
                         .key = arg_key(args)};
@@ -96,8 +97,12 @@ SEXP r_moments(SEXP args) {
 SEXP r_forward(SEXP args) {
   const process p = arg_program_process(args);
   runner run = arg_runner(args);
-  arg_require(p.size > 0 && p.reads[0] == 2 && p.reads[1] == 2, "program");
-  forward_filtering f = {.agents = arg_count(args, "agents", 1, 100000),
+  const size_t classes = (size_t)Rf_xlength(arg_get(args, "agents"));
+  arg_require(p.size > 0 && classes > 0 && p.reads[0] == 3 * classes &&
+                  p.reads[1] == 3 * classes,
+              "program");
+  forward_filtering f = {.classes = classes,
+                         .agents = arg_indices(args, "agents", classes, 100000),
                          .filters = arg_count(args, "filters", 1, 10000000),
                          .paths = arg_count(args, "paths", 0, 10000000),
                          .key = arg_key(args)};
@@ -105,7 +110,8 @@ SEXP r_forward(SEXP args) {
   const char *names[] = {"loglik", "moves", ""};
   SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
   f.loglik = result_matrix(result, 0, p.steps + 1, f.filters);
-  f.moves = result_matrix(result, 1, 2 * (p.steps + 1), f.paths * f.filters);
+  f.moves = result_matrix(result, 1, 2 * classes * (p.steps + 1),
+                          f.paths * f.filters);
   forward_run(&p, &f, &run);
   UNPROTECT(1);
   return result;

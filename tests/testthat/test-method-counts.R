@@ -16,8 +16,69 @@ test_that("every filter gives the likelihood of a forward algorithm in plain R",
     expect_equal(forward_likelihood(counted, data, 1)$run(points)$total, exact, tolerance = 1e-9)
     particles <- particle_likelihood(as_process(conditioned, c(conditioned$terms, conditioned$priors)), 1)
     expect_lt(max(abs(with_seed(1, particles$run(points, 20000))$total - exact)), 0.15)
+    twisted <- twisted_likelihood(counted$model, data, points[, 1], 1)
+    expect_lt(max(abs(with_seed(1, twisted$run(points, 2000))$total - exact)), 0.06)
     if (n == 400) expect_lt(max(abs(approximation(conditioned, counted, data, 1)$run(points)$total - exact)), 0.5)
   }
+})
+
+test_that("wards that never meet each have a forward filter, and wards that meet do not", {
+  ward <- with_seed(1, sample(5, 60, TRUE))
+  wards <- agent_model(
+    size = tabulate(ward), travel = 0,
+    start = {
+      catching <- runif(1)
+      ill <- runif(60) < 0.3
+    },
+    step = {
+      near <- if (travel == 0) ave(ill, ward) else (1 - travel) * ave(ill, ward) + travel * mean(ill)
+      ill <- ifelse(ill, runif(60) < 0.7, runif(60) < 0.02 * ward + 0.8 * catching * near)
+      cases <- rbinom(5, tapply(ill, ward, sum), 0.8)
+    },
+    observed = "cases"
+  )
+  y <- replace(simulate(update(wards, catching = 0.5), steps = 8, seed = 1)$steps$cases, c(3, 12, 13), NA)
+  loglik <- function(catching) {
+    sum(mapply(function(y, n, k) {
+      two_state_loglik(y, 0.3, rep(0.7, n + 1), 0.02 * k + 0.8 * catching * 0:n / n, function(y) dbinom(y, 0:n, 0.8))
+    }, asplit(y, 2), tabulate(ward), 1:5))
+  }
+  trace <- agent_trace(cases = y)
+  filter <- forward_likelihood(count_agents(wards), data_table(trace, wards), 1)
+  expect_equal(filter$run(cbind(qnorm(0.4)))$total, loglik(0.4) + dnorm(qnorm(0.4), log = TRUE), tolerance = 1e-9)
+  expect_null(forward_likelihood(count_agents(update(wards, travel = 0.1)), data_table(trace, wards), 1))
+  fits <- lapply(c(0, 1e-9), function(travel) fit_labm(trace, update(wards, travel = travel), seed = 1))
+  expect_equal(vapply(fits, `[[`, "", "filter"), c("forward", "twisted"))
+  for (fit in fits) expect_true(all(total_gaps(fit, grid_posterior(loglik, cbind(catching = 0:1))) < c(0.12, 0.1)))
+  expect_lt(max(abs(fits[[1]]$steps$ill - fits[[2]]$steps$ill)), 0.03)
+})
+
+test_that("an exact total is smoothed across its gaps, by every filter", {
+  y <- c(12, 8, NA, NA, 25, 10)
+  moves <- t(vapply(0:60, function(x) {
+    c(tapply(outer(dbinom(0:x, x, 0.7), dbinom(0:(60 - x), 60 - x, 0.06)), outer(0:x, 0:(60 - x), "+"), sum))
+  }, numeric(61)))
+  between <- moves[9, ] * moves * rep(moves[, 26], each = 61)
+  exact <- c(sum(0:60 * rowSums(between)), sum(0:60 * colSums(between))) / sum(between)
+  agents <- agent_model(
+    start = join_code(quote(losing <- runif(1, 0.0599, 0.0601)), quote(job <- runif(60) < 0.8)),
+    step = join_code(quote(job <- ifelse(job, runif(60) > losing, runif(60) < 0.3)), quote(out <- sum(!job))),
+    observed = "out"
+  )
+  by_hand <- agent_model(
+    start = out <- rbinom(1, 60, 0.2), step = out <- rbinom(1, out, 0.7) + rbinom(1, 60 - out, 0.06), observed = "out"
+  )
+  for (model in list(agents, by_hand)) {
+    expect_lt(max(abs(quietly(fit_labm(agent_trace(out = y), model, seed = 1))$steps$out[3:4] - exact)), 0.25)
+  }
+})
+
+test_that("the approximation is smooth where an outbreak reaches an empty district", {
+  model <- totals$districts()
+  counted <- count_agents(model)
+  data <- data_table(totals_trace("districts", 24), model)
+  filter <- approximation(condition_model(counted$model, data, count_roles), counted, data, 1)
+  expect_lt(diff(range(filter$run(rbind(0, qnorm(0.4), c(-0.1, -0.01, 0, 0.01, 0.1)))$total)), 0.3)
 })
 
 test_that("the moment filter is the Kalman filter on a linear normal model, and its paths the smoother's", {
@@ -53,7 +114,7 @@ test_that("the default fit has the exact posterior, whether the counts are found
     observed = "cases"
   )
   fits <- lapply(list(small, by_hand), function(model) quietly(fit_labm(agent_trace(cases = cases), model, seed = 1)))
-  expect_equal(vapply(fits, `[[`, "", "filter"), c("forward", "particle"))
+  expect_equal(vapply(fits, `[[`, "", "filter"), c("forward", "twisted"))
   for (fit in fits) {
     expect_true(all(total_gaps(fit, exact) < c(0.15, 0.1)))
     most <- highest(function(x) total_logliks$reported(cases, 30, x[1], x[2]), coef(fit)[c("catching", "recovery")])
@@ -104,14 +165,16 @@ test_that("many agents' results are held by class, and are ordinary arrays to th
 test_that("where no particle can follow the totals, the approximation stands, is checked and says so", {
   skip_unless_long()
   wards <- agent_model(
-    ward = rep_len(1:40, 8000),
+    ward = rep_len(1:60, 12000),
     start = {
       catching <- runif(1)
-      ill <- runif(8000) < 0.2
+      ill <- runif(12000) < 0.2
     },
     step = {
-      ill <- ifelse(ill, runif(8000) < 0.7, runif(8000) < 0.01 + 0.9 * catching * ave(ill, ward))
-      cases <- rbinom(40, tapply(ill, ward, sum), 0.9)
+      # The wards meet, but too little to change the exact answer.
+      near <- ave(ill, ward) + 1e-9 * mean(ill)
+      ill <- ifelse(ill, runif(12000) < 0.7, runif(12000) < 0.01 + 0.9 * catching * near)
+      cases <- rbinom(60, tapply(ill, ward, sum), 0.9)
     },
     observed = "cases"
   )
@@ -126,7 +189,7 @@ test_that("where no particle can follow the totals, the approximation stands, is
   curve <- coef(lm(vapply(grid, loglik, 0) ~ poly(grid, 2, raw = TRUE)))
   exact <- cbind(catching = c(mean = -curve[[2]] / curve[[3]] / 2, sd = sqrt(-0.5 / curve[[3]])))
   expect_true(all(total_gaps(fit, exact) < c(0.3, 0.1)))
-  by_ward <- function(ill) t(rowsum(t(ill), rep_len(1:40, 8000)))
+  by_ward <- function(ill) t(rowsum(t(ill), rep_len(1:60, 12000)))
   expect_lt(
     sd(by_ward(fit$steps$ill) - by_ward(trace$steps$ill)), sd(trace$steps$cases / 0.9 - by_ward(trace$steps$ill))
   )
