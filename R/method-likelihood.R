@@ -15,7 +15,7 @@ integrated_likelihood <- function(fit, threads) {
   task$point <- task$draws[, fit$best]
   task$prior <- prior_density(task$conditioned)
   best <- list(noise = Inf)
-  for (way in list(by_units, by_forward, by_lattice, by_guide, by_bootstrap, by_laplace, by_moments)) {
+  for (way in list(by_units, by_forward, by_lattice, by_guide, by_bootstrap, by_twisting, by_laplace, by_moments)) {
     found <- way(task, best$noise)
     found <- if (!is.null(found)) settle_particles(found, task$point)
     if (isTRUE(found$noise < best$noise)) best <- found
@@ -49,7 +49,6 @@ by_forward <- function(task, noise) {
   }
 }
 
-# Where no two groups of a Gibbs sampler share a term, its sweep sums their states out, exactly or with little noise.
 by_lattice <- function(task, noise) {
   if (!any(task$own$sites$role == "redrawn") || !has_only_parameters(task)) {
     return(NULL)
@@ -58,22 +57,7 @@ by_lattice <- function(task, noise) {
   conditioned$priors <- list()
   posterior <- discrete_posterior(conditioned, task$threads)
   if (posterior$independent) {
-    # The sums are measured from values that must be possible at the same point.
-    sweep <- function(points, searches, held = task$fit$draws$held[, task$fit$best]) {
-      run_sweeps(posterior, points, held, searches, task$threads)
-    }
-    run <- function(points, particles) {
-      found <- sweep(points, 0)
-      for (i in which(found$flaws > 0)) {
-        again <- sweep(points[, i, drop = FALSE], 0, sweep(points[, i, drop = FALSE], 5)$held)
-        found$by_step[, i] <- again$by_step - if (again$flaws > 0) Inf else 0
-      }
-      list(loglik = replace(found$by_step, is.na(found$by_step), -Inf))
-    }
-    c(
-      new_likelihood(posterior$size, 0, FALSE, run),
-      list(predictive = TRUE, overhead = sweep(cbind(task$point), 0)$counts[1])
-    )
+    c(swept_likelihood(posterior, task$point, task$fit$draws$held[, task$fit$best], task$threads), predictive = TRUE)
   }
 }
 
@@ -92,6 +76,24 @@ by_guide <- function(task, noise) {
 by_bootstrap <- function(task, noise) {
   likelihood <- particle_likelihood(as_process(task$conditioned, task$conditioned$terms), task$threads)
   if (likelihood$cost < score_effort[["run"]] / 10) c(likelihood, predictive = TRUE)
+}
+
+# Its rows look ahead, so only their sum is kept. The linear noise approximation says how that builds up.
+by_twisting <- function(task, noise) {
+  twisted <- twisted_likelihood(task$model, task$data, task$point, task$threads, parameter_roles(task$numbers))
+  if (is.null(twisted) || twisted$overhead > 10 * score_effort[["run"]]) {
+    return(NULL)
+  }
+  own <- task$conditioned
+  plain <- particle_likelihood(as_process(own, c(own$terms, own$priors)), task$threads)
+  if (!misses_paths(twisted, twisted_lanes, plain, task$draws[, spread_draws(task$fit, 24), drop = FALSE])) {
+    run <- function(points, particles) list(loglik = rbind(twisted$run(points, particles)$total))
+    running <- function(point) {
+      cumsum(moment_likelihood(task$model, task$data, task$numbers, task$threads)$run(cbind(point))$loglik[-1])
+    }
+    summed <- new_likelihood(twisted$size, twisted$cost, FALSE, run, 1, twisted$overhead)
+    c(without_prior(summed, task$prior), running = running)
+  }
 }
 
 by_laplace <- function(task, noise) {

@@ -4,13 +4,18 @@
 # With fewer hidden values than this, Gibbs sampling is as quick.
 least_summed <- 500
 
+# Counts have too many values for a program to list them. A sweep sums them out instead, if so many agents hold them.
+least_swept <- 10
+
 marginal_method <- function() {
   drawing_method(
     "bayes", "the forward algorithm for each agent",
     controls = list(marginal = c("chains", "draws", "paths", "counts")), obstacle = marginal_obstacle,
     reason = function(problem) "the agents never meet, so each one's states can be summed out",
-    treatment = "summed out", roles = function(sites, fit) ifelse(is_parameter(sites), "point", "given"),
-    run = fit_marginal,
+    treatment = "summed out", run = fit_marginal,
+    roles = function(sites, fit) {
+      if (is.null(fit[["redrawn"]])) ifelse(is_parameter(sites), "point", "given") else gradient_roles(sites, fit)
+    },
     describe = function(fit, draws) {
       paste(
         "Posterior by importance sampling, with each agent summed out by the forward algorithm:", worth_text(fit, draws)
@@ -26,6 +31,8 @@ marginal_obstacle <- function(problem) {
   sites <- problem$sites
   text <- if (!sum(sites$count[is_parameter(sites)]) %in% seq_len(most_weighed)) {
     sprintf("it has no parameters, or more than %d", most_weighed)
+  } else if (is_sweepable(problem)) {
+    NULL
   } else if (sum(sites$count[!is_parameter(sites)]) < least_summed) {
     "so few hidden values need no summing"
   } else if (is.character(problem$marginal())) {
@@ -34,12 +41,31 @@ marginal_obstacle <- function(problem) {
   cannot(text %||% problem$control$unweighable, telling = FALSE)
 }
 
+is_sweepable <- function(problem) {
+  sites <- problem$sites[!is_parameter(problem$sites), ]
+  counts <- sites$kind == "count" & !sites$binary
+  if (!all(sites$id %in% problem$redrawn) || !any(counts & sites$size >= least_swept) || is.list(problem$marginal())) {
+    return(FALSE)
+  }
+  roles <- function(sites) gradient_roles(sites, problem)
+  data <- problem$conditioned$data
+  all(find_groups(sampled_program(condition_model(problem$model, data, roles)), ncol(data) - 1)$alone)
+}
+
 fit_marginal <- function(problems, threads, start) {
-  fits <- lapply(problems, `[`, c("model", "trace", "control", "method", "algorithm"))
+  fits <- lapply(problems, function(problem) {
+    fit <- problem[c("model", "trace", "control", "method", "algorithm")]
+    if (is.list(problem$marginal())) fit else c(fit, problem["redrawn"])
+  })
   pool <- new_pool(lapply(fits, conditioned_fit))
-  filters <- lapply(problems, function(problem) marginal_likelihood(problem$marginal(), threads))
+  filters <- Map(function(problem, conditioned) {
+    if (is.list(problem$marginal())) marginal_likelihood(problem$marginal(), threads) else summed_counts(conditioned, threads)
+  }, problems, pool$parts)
+  if (any(lengths(filters) == 0)) {
+    return(unweighable(problems[[1]], "the counts have too many values to be summed out"))
+  }
   pooled <- pool_for_weighing(filters, filters, pool$packing)
-  cost <- pooled$likelihood$cost
+  cost <- run_cost(pooled$likelihood, 1)
   modes <- guide_modes(pooled$guide, if (cost < 2e5) 6 else 2)
   wanted <- affordable_draws(cost)
   announce_time(4 * wanted * cost * length(fits), threads)
@@ -54,8 +80,30 @@ fit_marginal <- function(problems, threads, start) {
   count <- if (is_given(control, "draws")) count else min(count, max(500, 1e7 %/% sum(held)))
   check_memory(count * sum(held), "This fit", "Lower `draws` in labm_control().")
   samples <- split_pool(weighed_sample(weighed, resample(weighed$weights, count), list()), pool)
-  Map(function(fit, conditioned, sample, problem) {
+  samples <- Map(with_summed_paths, samples, problems, pool$parts, filters, threads)
+  if (any(lengths(samples) == 0)) {
+    return(unweighable(problems[[1]], "the counts have too many values to be summed out"))
+  }
+  Map(finish_draws, fits, pool$parts, samples, threads)
+}
+
+# NULL if the sums are rough at the first possible point, as they would then be elsewhere.
+summed_counts <- function(conditioned, threads) {
+  posterior <- discrete_posterior(conditioned, threads)
+  start <- possible_starts(posterior, 2, threads)
+  if (is.null(start$failed) && any(colSums(start$counts[2:3, ]) == 0)) {
+    least <- which.min(start$counts[1, ])
+    swept_likelihood(posterior, start$points[, least], start$held[, least], threads)
+  }
+}
+
+# The sample with its `held` values, or NULL if a sum is rough at any of its points.
+with_summed_paths <- function(sample, problem, conditioned, filter, threads) {
+  if (is.list(problem$marginal())) {
     sample$held <- sample_backwards(problem$marginal(), sample$points, subset_role(conditioned, "given"), threads)
-    finish_draws(fit, conditioned, sample, threads)
-  }, fits, pool$parts, samples, problems)
+    return(sample)
+  }
+  row <- distinct_rows(asplit(sample$points, 1), ncol(sample$points))
+  found <- filter$run(sample$points[, !duplicated(row), drop = FALSE], 1, 1)
+  if (!any(found$rough)) c(sample, list(held = found$seeds[, row, drop = FALSE]))
 }

@@ -47,3 +47,34 @@ test_that("a mixture that is summed out keeps all its modes", {
   expect_message(fit <- fit_labm(agent_trace(y = rbind(y)), model, seed = 1), "6 separate modes")
   expect_lt(max(abs(fit$start$mu)), 0.3)
 })
+
+test_that("counts at many sites are summed out, unless they have too many values", {
+  sites <- agent_model(
+    most = 8,
+    start = {
+      density <- runif(1, most / 8, most)
+      detection <- runif(1)
+      animals <- rpois(20, density)
+    },
+    step = seen <- rbinom(20, animals, detection), observed = "seen"
+  )
+  y <- replace(simulate(update(sites, density = 3, detection = 0.6), steps = 4, seed = 1)$steps$seen, 5:7, NA)
+  grid <- expand.grid(density = seq(1.05, 7.95, 0.1), detection = seq(0.01, 0.99, 0.02))
+  joint <- lapply(asplit(y, 2), function(own) {
+    vapply(0:40, function(n) {
+      dpois(n, grid$density) * Reduce(`*`, lapply(own[!is.na(own)], dbinom, n, grid$detection))
+    }, grid$density)
+  })
+  weights <- proportions(Reduce(`*`, lapply(joint, rowSums)))
+  fit <- fit_labm(agent_trace(seen = y), sites, seed = 1)
+  expect_equal(fit$algorithm, "marginal")
+  expect_near(coef(fit)[names(grid)], colSums(grid * weights), 0.02)
+  animals <- vapply(joint, function(own) sum(weights * (own %*% 0:40) / rowSums(own)), 0)
+  expect_lt(max(abs(fit$start$animals - animals)), 0.15)
+  expect_lt(abs(sum(predict(fit, 1, 4000, seed = 1)$steps$seen) - sum(y, na.rm = TRUE) * 20 / 77), 1)
+  crowded <- update(sites, most = 8000)
+  conditioned <- condition_model(crowded, data_table(fit$trace, crowded), function(sites) {
+    gradient_roles(sites, list(redrawn = sites$id[sites$kind == "count"]))
+  })
+  expect_null(with_seed(1, summed_counts(conditioned, 1)))
+})
