@@ -1,6 +1,6 @@
 # Importance sampling of the parameters of a model of counts, whether it was written so or its agents have been counted.
-# The forward algorithm weighs them, or else a particle filter, which the linear noise approximation tells where to
-# look. Both are exact. Where neither can follow the counts, the approximation stands, and is checked on new runs.
+# The forward algorithm weighs them, or else a particle filter, for which the linear noise approximation finds the
+# modes. Both are exact. Where neither can follow the counts, the approximation stands, and is checked on new runs.
 
 counts_method <- function() {
   drawing_method(
@@ -76,25 +76,25 @@ approximation <- function(conditioned, counted, data, threads) {
 }
 
 weigh_forward <- function(parts, threads) {
-  filters <- lapply(
-    parts, function(part) if (!is.null(part$counted)) forward_likelihood(part$counted, part$data, threads)
-  )
-  # Several classes make every other filter dearer too.
-  most <- weighing_effort[["most"]] / 2000 * min(4, length(parts[[1]]$counted$group))
-  if (any(lengths(filters) == 0) || mean(vapply(filters, `[[`, 0, "cost")) > most) {
+  filters <- lapply(parts, function(part) {
+    forward_likelihood(part$counted$model %||% part$fit$model, part$data, threads, part$counted)
+  })
+  if (any(lengths(filters) == 0)) {
     return(NULL)
   }
   parts <- lapply(parts, with_filter, "forward")
   pool <- new_pool(lapply(parts, `[[`, "conditioned"))
   pooled <- pool_for_weighing(filters, filters, pool$packing)
   modes <- if (pool$inputs > 0) guide_modes(pooled$guide)
-  sample <- if (length(modes) > 0) weigh_paths(pooled$likelihood, 1, modes, parts[[1]]$fit$control, threads)
-  if (!is.null(sample)) {
+  in_range <- length(modes) > 0 && !anyNA(pooled$guide$run(cbind(modes[[1]]$centre), 1, 1)$seeds)
+  sample <- if (in_range) weigh_paths(pooled$likelihood, 1, modes, parts[[1]]$fit$control, threads)
+  if (!is.null(sample) && !anyNA(sample$seeds)) {
     sample$terms <- mode_terms(pooled$likelihood, modes)
-    list(parts = parts, samples = Map(function(sample, part) {
-      sample$held <- forward_counts(sample$seeds, part$counted, subset_role(part$conditioned, "given"))
-      sample[names(sample) != "seeds"]
-    }, split_pool(sample, pool), parts))
+    rows <- rep(seq_along(parts), 2 * vapply(filters, `[[`, 0, "classes") * (pool$steps + 1))
+    samples <- Map(function(own, part, filter, k) {
+      c(own, list(held = filter$held(sample$seeds[rows == k, , drop = FALSE], subset_role(part$conditioned, "given"))))
+    }, split_pool(sample[names(sample) != "seeds"], pool), parts, filters, seq_along(parts))
+    list(parts = parts, samples = samples)
   }
 }
 

@@ -45,7 +45,8 @@ has_only_parameters <- function(task) task$own$inputs == task$conditioned$inputs
 
 by_forward <- function(task, noise) {
   if (identical(task$fit[["filter"]], "forward") && has_only_parameters(task)) {
-    c(without_prior(forward_likelihood(task$fit$counted, task$data, task$threads), task$prior), predictive = TRUE)
+    filter <- forward_likelihood(task$model, task$data, task$threads, task$fit[["counted"]])
+    c(without_prior(filter, task$prior), predictive = TRUE)
   }
 }
 

@@ -58,7 +58,7 @@ counted_model <- function(axis, model, bands, like) {
     model = with_program(model, write_program(graph, variables, 0, program$allow_infinite), reported),
     class = axis$class, group = axis$group, banded = axis$banded, numbered = numbered,
     reported = lapply(reported, names), states = names(counted$states), carried = carried_names(axis, model),
-    by_state = lapply(reported$steps, values_by_state, axis, counted), moves = counted$moves,
+    by_state = lapply(reported$steps, values_by_state, axis, counted),
     handed = rep(axis$carried$following, axis$carried$slots)
   )
 }
@@ -114,11 +114,11 @@ count_times <- function(graph, count, value) {
 for_each_class <- function(axis, value) recycle_to(axis$graph, value, length(axis$sizes))
 
 # Sends the counts down every tree, and gives the pools their values. Returns the count `states`, and each block's
-# `leaves` and any `moves` from two_state_moves().
+# `leaves`.
 count_blocks <- function(axis, found, pools) {
   graph <- axis$graph
   roots <- list(start = count_of(node_of(graph, one_if_alike(axis$sizes))))
-  leaves <- moves <- list()
+  leaves <- list()
   for (block in c("start", "steps")) {
     graph$in_step <- block == "steps"
     work <- list2env(list(axis = axis, block = found$blocks[[block]], splits = list(), sums = list(), moves = list()))
@@ -132,10 +132,6 @@ count_blocks <- function(axis, found, pools) {
     ends <- lapply(stats::setNames(nm = names(found$trees$steps)), function(state) {
       for_each_class(axis, count_value(graph, work$moves[[state]] %||% numeric()))
     })
-    if (length(ends) == 2) {
-      given <- utils::tail(c("none", vapply(roots, names, "")), 2)
-      moves[[block]] <- two_state_moves(graph, work$moves[[names(ends)[1]]] %||% numeric(), given)
-    }
     graph$in_step <- TRUE
     if (block == "start") {
       states <- lapply(ends, function(end) apply_op(graph, "state", list(end)))
@@ -144,7 +140,7 @@ count_blocks <- function(axis, found, pools) {
       Map(function(state, end) feed_state(graph, state$id, end), states, ends)
     }
   }
-  list(states = states, leaves = leaves, moves = moves)
+  list(states = states, leaves = leaves)
 }
 
 # Cells that no draw has split share one count, of which each has its expected `share`. Only the first is `counted`.

@@ -80,9 +80,11 @@ particle_load <- function(conditioned, sites) {
 # What is dear to work out waits until a method asks.
 once <- function(value) function() value
 
-# Whether the model is written in a few counts that add up to its state.
+# Whether the model is written in counts that add up to its state: a few, or one for each of many places.
 is_count_process <- function(problem) {
   sites <- problem$sites
+  few <- sum(sites$size[sites$in_step & !sites$observed]) <= 4 * few_values
   any(sites$in_step & sites$kind == "count" & !sites$binary & !sites$observed) &&
-    sum(sites$size[sites$in_step & !sites$observed]) <= 4 * few_values && has_accumulating_state(problem$conditioned)
+    has_accumulating_state(problem$conditioned) &&
+    (few || !is.null(forward_likelihood(problem$model, problem$conditioned$data, 1)))
 }

@@ -3,25 +3,30 @@
 
 #include "inference/particles.h"
 
-/* The forward algorithm, with backward sampling, for the count of agents who
- * are in the first of two states, in each of some classes that never meet. It
- * is exact but for tails of 1e-20.
+/* The forward algorithm, with backward sampling, for one count in each of some
+ * classes that never meet. A step makes it a base, plus or minus each of two
+ * draws that are binomial, Poisson or negative binomial. The filter is exact
+ * but for tails of 1e-20, unless the count spills out of its range.
  *
- * The process has no chance of its own, and its last input is the count. For
- * each class it reads out the chance that an agent stays in the state if the
- * step begins at that count; then the chances that one joins it; and then the
- * log weights of the classes' data if the step ends there. Its own weight is of
- * all else. The start begins at 0. */
+ * The process has no chance of its own, and its last input is the count. It
+ * reads out one number after another for all classes: if the step begins at
+ * that count, the base, and each draw's mean, variance and greatest value; and
+ * if it ends there, the log weight of the class's data. Its own weight is of
+ * all else. */
+
+enum { FORWARD_READS = 8 };
 
 typedef struct {
   size_t classes;
-  const int *agents; /* by class */
+  size_t counts;      /* the last stands for all that are greater too */
+  const double *sign; /* draw, block */
   size_t filters;
   size_t paths;
   const double *points; /* coordinate, filter */
   uint64_t key;
-  double *loglik; /* out: step, filter */
-  double *moves;  /* out: class, stayed or joined, step, path, filter */
+  double *loglik;  /* out: step, filter */
+  double *spilled; /* out, by filter: 1 if the range was too short, or else 0 */
+  double *draws;   /* out: class, draw, step, path, filter */
 } forward_filtering;
 
 void forward_run(const process *p, const forward_filtering *f, runner *run);

@@ -97,20 +97,21 @@ SEXP r_moments(SEXP args) {
 SEXP r_forward(SEXP args) {
   const process p = arg_program_process(args);
   runner run = arg_runner(args);
-  const size_t classes = (size_t)Rf_xlength(arg_get(args, "agents"));
-  arg_require(p.size > 0 && classes > 0 && p.reads[0] == 3 * classes &&
-                  p.reads[1] == 3 * classes,
-              "program");
-  forward_filtering f = {.classes = classes,
-                         .agents = arg_indices(args, "agents", classes, 100000),
+  forward_filtering f = {.classes = arg_count(args, "classes", 1, 10000000),
+                         .counts = arg_count(args, "counts", 1, 100000),
+                         .sign = arg_bounded(args, "sign", 4, -1, 1),
                          .filters = arg_count(args, "filters", 1, 10000000),
                          .paths = arg_count(args, "paths", 0, 10000000),
                          .key = arg_key(args)};
+  arg_require(p.size > 0 && p.reads[0] == FORWARD_READS * f.classes &&
+                  p.reads[1] == p.reads[0],
+              "program");
   f.points = arg_doubles(args, "points", (p.size - 1) * f.filters);
-  const char *names[] = {"loglik", "moves", ""};
+  const char *names[] = {"loglik", "spilled", "draws", ""};
   SEXP result = PROTECT(Rf_mkNamed(VECSXP, names));
   f.loglik = result_matrix(result, 0, p.steps + 1, f.filters);
-  f.moves = result_matrix(result, 1, 2 * classes * (p.steps + 1),
+  f.spilled = result_matrix(result, 1, f.filters, 1);
+  f.draws = result_matrix(result, 2, 2 * f.classes * (p.steps + 1),
                           f.paths * f.filters);
   forward_run(&p, &f, &run);
   UNPROTECT(1);

@@ -13,7 +13,7 @@ test_that("every filter gives the likelihood of a forward algorithm in plain R",
     conditioned <- condition_model(counted$model, data, count_roles)
     points <- qnorm(cbind(c(0.45, 0.4), c(0.5, 0.5)))
     exact <- colSums(dnorm(points, log = TRUE)) + mapply(total_logliks$reported, list(y), n, c(0.45, 0.5), c(0.2, 0.25))
-    expect_equal(forward_likelihood(counted, data, 1)$run(points)$total, exact, tolerance = 1e-9)
+    expect_equal(forward_likelihood(counted$model, data, 1, counted)$run(points)$total, exact, tolerance = 1e-9)
     particles <- particle_likelihood(as_process(conditioned, c(conditioned$terms, conditioned$priors)), 1)
     expect_lt(max(abs(with_seed(1, particles$run(points, 20000))$total - exact)), 0.15)
     twisted <- twisted_likelihood(counted$model, data, points[, 1], 1)
@@ -44,9 +44,10 @@ test_that("wards that never meet each have a forward filter, and wards that meet
     }, asplit(y, 2), tabulate(ward), 1:5))
   }
   trace <- agent_trace(cases = y)
-  filter <- forward_likelihood(count_agents(wards), data_table(trace, wards), 1)
+  forward <- function(counted) forward_likelihood(counted$model, data_table(trace, wards), 1, counted)
+  filter <- forward(count_agents(wards))
   expect_equal(filter$run(cbind(qnorm(0.4)))$total, loglik(0.4) + dnorm(qnorm(0.4), log = TRUE), tolerance = 1e-9)
-  expect_null(forward_likelihood(count_agents(update(wards, travel = 0.1)), data_table(trace, wards), 1))
+  expect_null(forward(count_agents(update(wards, travel = 0.1))))
   fits <- lapply(c(0, 1e-9), function(travel) fit_labm(trace, update(wards, travel = travel), seed = 1))
   expect_equal(vapply(fits, `[[`, "", "filter"), c("forward", "twisted"))
   for (fit in fits) expect_true(all(total_gaps(fit, grid_posterior(loglik, cbind(catching = 0:1))) < c(0.12, 0.1)))
@@ -114,7 +115,7 @@ test_that("the default fit has the exact posterior, whether the counts are found
     observed = "cases"
   )
   fits <- lapply(list(small, by_hand), function(model) quietly(fit_labm(agent_trace(cases = cases), model, seed = 1)))
-  expect_equal(vapply(fits, `[[`, "", "filter"), c("forward", "twisted"))
+  expect_equal(vapply(fits, `[[`, "", "filter"), c("forward", "forward"))
   for (fit in fits) {
     expect_true(all(total_gaps(fit, exact) < c(0.15, 0.1)))
     most <- highest(function(x) total_logliks$reported(cases, 30, x[1], x[2]), coef(fit)[c("catching", "recovery")])

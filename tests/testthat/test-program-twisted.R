@@ -76,8 +76,8 @@ test_that("a guide that settles on the less likely of two paths is found out, an
   model <- agent_model(
     start = join_code(quote(rate <- runif(1, 9, 11)), quote(size <- rpois(1, rate))),
     step = {
-      size <- rbinom(1, size, 0.999)
       seen <- rnorm(1, ifelse(size < 6, 22, size), 6)
+      size <- rbinom(1, size, 0.999)
     },
     observed = "seen"
   )
