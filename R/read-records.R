@@ -93,7 +93,7 @@ table_records <- function(table, request, kept_places) {
 parse_records <- function(table, request) {
   chosen <- table$chosen
   spare <- spare_rows(table)
-  columns <- unlist(list(price = chosen$price[1], deals = chosen$deals, most = chosen$price[-1]))
+  columns <- unlist(list(price = utils::head(chosen$price, 1), deals = chosen$deals, most = chosen$price[-1]))
   values <- lapply(columns, function(column) list(cells = table$columns[[column]], where = cell_namer(table, column)))
   amounts <- parse_amounts(values, request, table$separator, spare = spare)
   amounts$price <- if (is.null(amounts$most)) amounts$price else (amounts$price + amounts$most) / 2

@@ -45,7 +45,9 @@ decode_value <- function(code) {
     return(code)
   }
   builder <- list(c = c, list = list, structure = structure, "-" = `-`)[[as.character(code[[1]])]]
-  do.call(builder, lapply(as.list(code)[-1], decode_value))
+  parts <- as.list(code)[-1]
+  nested <- !vapply(parts, is.atomic, NA)
+  do.call(builder, replace(parts, nested, lapply(parts[nested], decode_value)))
 }
 
 read_description <- function(grid) {
