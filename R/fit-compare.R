@@ -15,10 +15,11 @@
 #'
 #' | What is hidden | How | `elpd` |
 #' |---|---|---|
-#' | states of agents who never meet, or counts with two states | the forward algorithm | WAIC |
+#' | states of agents who never meet, or one count for each group | the forward algorithm | WAIC |
 #' | up to three effects for each agent | adaptive Gauss-Hermite quadrature | WAIC, or DIC if that is dear |
 #' | states of agents who meet, and are each seen | a particle filter that is guided agent by agent | DIC |
 #' | a few values at each step | the bootstrap particle filter | WAIC |
+#' | counts that this cannot follow | the twisted particle filter | DIC |
 #' | up to 600 continuous values | importance sampling from the Laplace approximation | DIC |
 #' | large counts | the fit's own approximation, with a message | as it allows |
 #'

@@ -69,7 +69,8 @@
 #'   * `trace`, `estimate`, `prior` and `control`, as given, and the `method` that was used;
 #'   * `algorithm`: `"nuts"`, `"laplace"`, `"importance"` (on counts), `"marginal"` (agents summed out), `"gibbs"`,
 #'     `"particle"`, `"simulation"` or `"em"`, or `"exact"` if no hidden draw bears on the data. Under `"importance"`
-#'     the `filter` is `"forward"`, `"particle"` or `"moment"`, and agents of one class have the same results;
+#'     the `filter` is `"forward"`, `"twisted"`, `"particle"` or `"moment"`, and agents of one class have the same
+#'     results;
 #'   * for your own model's discrete states, the `chances` of each value of each variable that has
 #'     up to 12 (step x agent x value). The mean of a 0-or-1 state is its chance;
 #'   * `misfit`: `NULL`, or a sentence on the data that are furthest from the fit;
