@@ -24,8 +24,10 @@ pose_bayes.labm_city_model <- function(model, trace, settings, start) {
   setting <- city_setting(trace, model, settings$estimate, settings$prior)
   code <- city_code(in_first_unit(market_of(model)), c(setting, list(fixed = model["sorting"])))
   conditioned <- conditioned_city(code, setting$trace)
-  posterior <- with_workspace(city_posterior(conditioned, ncol(trace$price), threads), threads)
-  modes <- find_modes(posterior, list(if (length(start) == posterior$size) start else numeric(posterior$size)), threads)
+  posterior <- city_posterior(conditioned, ncol(trace$price), threads)
+  start <- if (length(start) == posterior$size) start else numeric(posterior$size)
+  # The workspace is large, so nothing holds it while the paths are followed.
+  modes <- find_modes(with_workspace(posterior, threads), list(start), threads)
   check_likelihood(modes)
   finish <- function(sample) {
     finish_city(
@@ -49,7 +51,7 @@ finish_city <- function(sample, conditioned, data, given, control, threads) {
   fit <- c(sample[c("algorithm", "centre", "best")], list(
     code = conditioned$model, data = data, key = draw_key(), draws = sample[c("points", "chains")]
   ))
-  fit$draws <- c(label_city_draws(fit, conditioned, model, threads), fit$draws)
+  fit$draws <- c(list(parameters = drawn_parameters(fit, conditioned, model, threads), residents = NULL), fit$draws)
   whole <- c(fit, list(
     trace = trace, control = control, format = format_version, prior = given$prior, given_model = model,
     model = fitted_city(model, fit$draws$parameters, nrow(trace$price))
@@ -57,7 +59,9 @@ finish_city <- function(sample, conditioned, data, given, control, threads) {
   market <- follow_market(whole, 0.9, threads)
   first <- matrix(market$shaped$mean$residents[1, , ], ncol(trace$price))
   whole$incomes <- fit_incomes(whole, market, sum(first %*% c(schedule_rows(model, "incomes", 1))) / sum(first))
-  whole$draws <- with_income_draws(fit$draws, whole$incomes, first, model)
+  core <- as_core(conditioned, outputs = variable_ids(fit$code, "start")["residents"], steps = 0)
+  residents <- function(chosen) t(run_batch(fit_batch(fit, core, chosen), fit$code, threads)$residents)
+  whole$draws <- with_income_draws(fit$draws, residents, whole$incomes, first, model)
   whole$model$sorting <- model$sorting * max(whole$incomes$slope[1], 0.01)
   paths <- city_paths(whole, market, 0.9)
   fit[c("model", "draws", "incomes")] <- whole[c("model", "draws", "incomes")]
@@ -67,11 +71,11 @@ finish_city <- function(sample, conditioned, data, given, control, threads) {
 # In a fit, the places' own gaps take the place of their tastes.
 market_of <- function(model) replace(model, "taste", 0)
 
-label_city_draws <- function(fit, conditioned, model, threads) {
+drawn_parameters <- function(fit, conditioned, model, threads) {
   ids <- variable_ids(fit$code, "start")
   names <- intersect(c("bid_exponent", "alpha", "beta", "delta", "nu", "sorting", rownames(city_priors)), names(ids))
   several <- intersect(c("arrivals_factor", "shares", "attractiveness"), names(ids))
-  core <- as_core(conditioned, outputs = ids[c(names, several, "residents")], steps = 0)
+  core <- as_core(conditioned, outputs = ids[c(names, several)], steps = 0)
   values <- run_batch(fit_batch(fit, core, seq_len(ncol(fit$draws$points))), fit$code, threads)
   if (!is.null(values$arrivals_factor)) {
     values$arrivals_factor <- values$arrivals_factor * mean(schedule_rows(model, "arrivals", 2:ncol(conditioned$data)))
@@ -82,9 +86,7 @@ label_city_draws <- function(fit, conditioned, model, threads) {
   )
   parameters <- t(do.call(rbind, values[c(names, several)]))
   colnames(parameters) <- c(names, unlist(labels[several], use.names = FALSE))
-  labels <- list(draw = NULL, location = location_names(model), class = class_names(model))
-  size <- c(nrow(parameters), lengths(labels[-1], FALSE))
-  list(parameters = parameters, residents = array(t(values$residents), size, labels))
+  parameters
 }
 
 fitted_city <- function(model, parameters, times) {

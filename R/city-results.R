@@ -69,13 +69,20 @@ tilt_classes <- function(counts, wanted, model) {
   replace(counts, TRUE, weights * (rowSums(table) / pmax(rowSums(weights), 1e-300)))
 }
 
-# The draws of the first residents and of `sorting` take on the doubt about incomes.
-with_income_draws <- function(draws, incomes, first, model) {
+# The draws of the first residents and of `sorting` take on the doubt about incomes. A large city's are too many to
+# copy, so `residents(chosen)` makes a few at a time.
+with_income_draws <- function(draws, residents, incomes, first, model) {
   count <- nrow(draws$parameters)
   homes <- by_location(model$homes, "homes", location_names(model))
   city <- sum(first %*% c(schedule_rows(model, "incomes", 1))) / sum(homes)
   income <- exp(incomes$mean[1, ] + incomes$sd[1, ] * standard_normals(length(homes), count))
-  draws$residents <- tilt_classes(draws$residents, t(income) / colSums(income * homes) * sum(homes) * city, model)
+  wanted <- t(income) / colSums(income * homes) * sum(homes) * city
+  labels <- list(draw = NULL, location = location_names(model), class = class_names(model))
+  tilted <- array(0, c(count, lengths(labels[-1], FALSE)), labels)
+  for (chosen in split(seq_len(count), seq_len(count) %/% ceiling(3e4 / length(homes)))) {
+    tilted[chosen, , ] <- tilt_classes(residents(chosen), wanted[chosen, ], model)
+  }
+  draws$residents <- tilted
   if (model$sorting > 0) {
     sorting <- model$sorting * pmax(stats::rnorm(count, incomes$slope[1], incomes$slope[2]), 0)
     draws$parameters <- cbind(draws$parameters, sorting = sorting)

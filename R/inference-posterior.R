@@ -18,7 +18,7 @@ posterior_density <- function(posterior, points, threads, gradient = FALSE) {
 
 # A large posterior keeps the memory of its gradients from one call to the next.
 with_workspace <- function(posterior, threads) {
-  if (posterior$cost > 1e5) {
+  if (posterior$cost > 1e5 && is.null(posterior$workspace)) {
     posterior$workspace <- raw(threads * posterior_density(posterior, numeric(posterior$size), 1)$bytes)
   }
   posterior
@@ -36,6 +36,7 @@ settle_algorithm <- function(control, small) {
 
 # Draws from a posterior, given the modes that a search found, the best first.
 draw_posterior <- function(posterior, modes, control, threads) {
+  posterior <- with_workspace(posterior, threads)
   normal <- laplace(posterior, modes[[1]], threads)
   sample <- if (control$algorithm == "laplace") {
     approximate(posterior, normal, control, threads)

@@ -10,6 +10,11 @@ time_fits <- function() {
     seconds = c(seconds(fit_quietly(london, seed = 1)), stats::median(small), seconds(fit_quietly(large, seed = 1)))
   )
 }
-now <- in_process(time_fits)
-before <- in_process(time_fits, library = Sys.getenv("LABM_RELEASED"))
-report("release", data.frame(now[1:2], seconds_in_0.2.0 = before$seconds, times_faster = before$seconds / now$seconds))
+# The two take turns, and each has its median of three.
+rounds <- lapply(1:3, function(round) {
+  list(in_process(time_fits), in_process(time_fits, library = Sys.getenv("LABM_RELEASED")))
+})
+times <- lapply(1:2, function(k) apply(sapply(rounds, function(round) round[[k]]$seconds), 1, stats::median))
+report("release", data.frame(
+  rounds[[1]][[1]][1], seconds = times[[1]], seconds_in_0.2.0 = times[[2]], times_faster = times[[2]] / times[[1]]
+))
