@@ -142,7 +142,8 @@ weigh_points <- function(run, modes, wanted, most) {
     }
     weights <- proportions(exp(ratios - max(ratios)))
     effective <- 1 / sum(weights^2)
-    if (effective >= wanted || sum(counts) >= most) {
+    worth <- min(effective, max(effective / 2, worth_for_spread(found$points, weights)))
+    if (worth >= wanted || sum(counts) >= most) {
       return(c(found, list(
         weights = weights, effective = effective, modes = length(modes), highest = used[[1]],
         evidence = log_mean_exp(ratios) + log(length(ratios))
@@ -151,8 +152,16 @@ weigh_points <- function(run, modes, wanted, most) {
     if (effective < sum(counts) / 2) {
       modes <- update_modes(modes, found$points[, resample(weights, ceiling(effective)), drop = FALSE])
     }
-    count <- min(most - sum(counts), sum(counts) * min(1, 1.1 * wanted / effective - 1))
+    count <- min(most - sum(counts), sum(counts) * min(1, 1.1 * wanted / worth - 1))
   }
+}
+
+# How many independent normal draws would give each coordinate's variance as precisely. One heavy weight in a tail costs
+# far more of these than of the usual effective draws.
+worth_for_spread <- function(points, weights) {
+  squares <- (points - drop(points %*% weights))^2
+  variances <- drop(squares %*% weights)
+  min(Inf, 2 * variances^2 / drop((squares - variances)^2 %*% weights^2), na.rm = TRUE)
 }
 
 # Systematic resampling, in a random order. Copies stay together, so the usual effective sample size sees them.
