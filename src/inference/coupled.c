@@ -20,6 +20,7 @@ struct chains {
   void *fits;
   bool ready;
   bool sound;
+  bool faulty; /* whether a chance was out of range */
   double *inputs;
   double *carried; /* number, step: of `moves` */
   double *spare[2];
@@ -124,6 +125,7 @@ static void fill_table(chains *w, size_t step, size_t key, double *table) {
     for (size_t e = 0; e < edges; e++) {
       const double chance = w->read[e * c->classes + own];
       table[e] = chance > 0 && chance <= 1 ? chance : 0;
+      w->faulty = w->faulty || !(chance >= 0);
       table[edges + e] = table[e] > 0 ? log(chance) : IMPOSSIBLE;
     }
   }
@@ -382,4 +384,6 @@ void chains_redraw(chains *w, size_t agent, int *held, rng *r,
   } else {
     counts->skipped += 1;
   }
+  counts->lost += indicator(w->faulty);
+  w->faulty = false;
 }

@@ -12,7 +12,8 @@ meeting_case <- function(seed, pull, move) {
   case$constants$links <- with_seed(seed, matrix(sample(0:2, 25, TRUE), 5)) / 1:5
   case$start <- c(alist(a <- runif(1), ill <- first > 0 | runif(n) < 0.2), moves[[move]]$start)
   case$step <- c(
-    call("<-", quote(pull), pull), quote(risk <- 0.02 + outside + 0.9 * pull + 0 * x), moves[[move]]$step, sightings$tests$step
+    call("<-", quote(pull), pull), quote(risk <- 0.02 + outside + 0.9 * pull + 0 * x), moves[[move]]$step,
+    sightings$tests$step
   )
   case[c("hidden", "scenario")] <- list(c("a", "ill", moves[[move]]$hidden), list(outside = 0.08))
   y <- withr::with_preserve_seed(weigh_runs(case, list(), 1))$values[paste("y", 1:4)]
@@ -49,4 +50,15 @@ test_that("the work of a sweep is in proportion to agents who are alike, or who 
   expect_equal(vapply(c(40, 400), links, 0, quote(a * mean(ill) / (1 + old))), 2 * c(40, 400))
   expect_equal(vapply(c(40, 400), links, 0, quote(a * ave(ill, home))), c(40, 400))
   expect_equal(links(40, quote(a * mean(ill * sqrt(1:n)) / 7)), 0)
+})
+
+test_that("a chance that some states of the others put out of range gets a warning", {
+  model <- agent_model(
+    start = ill <- runif(6) < 0.4,
+    step = join_code(quote(ill <- rbinom(6, 1, 0.1 + 0.3 * sum(ill))), quote(y <- rbinom(6, 1, 0.3 + 0.4 * ill))),
+    observed = "y"
+  )
+  trace <- agent_trace(y = matrix(0:1, 4, 6))
+  expect_false(is.null(coupling_of(model, trace)))
+  expect_warning(fit_labm(trace, model, seed = 1), "impossible values")
 })
