@@ -43,7 +43,11 @@ print.summary.labm_agent_model <- function(x, ...) {
   cat("\n")
   if (!is.null(x$classes)) print_wrapped(x$classes)
   print_wrapped(sprintf("A fit takes method = \"%s\", since %s.", x$method, x$reason))
-  print_wrapped(sprintf("Not %s: %s.", names(x$obstacles), x$obstacles), indent = 2, exdent = 4)
+  # An obstacle that several methods share is said once, and not at all if it is the whole reason.
+  for (text in setdiff(x$obstacles, if (length(x$obstacles) > 1) x$reason)) {
+    methods <- paste(names(x$obstacles)[x$obstacles == text], collapse = ", nor ")
+    print_wrapped(sprintf("Not %s: %s.", methods, text), indent = 2, exdent = 4)
+  }
   invisible(x)
 }
 

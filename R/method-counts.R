@@ -10,7 +10,7 @@ counts_method <- function() {
       if (is.list(problem$counted())) {
         "the agents can be counted by class and state"
       } else {
-        "a few hidden counts add up to a state"
+        "the hidden state is made of counts, which a filter can follow"
       }
     },
     treatment = "filtered as counts", roles = count_roles, run = fit_counts, follow = follow_counts,

@@ -6,7 +6,8 @@ method_text <- function(fit) {
   method_of(fit)$describe(fit, if (!all(is.na(found$table$rhat))) {
     sprintf(
       "%s of %d draws. Largest R-hat %.3f, least effective sample size %.0f%s.", count_text(fit$draws$chains, "chain"),
-      count / fit$draws$chains, max(found$table$rhat, na.rm = TRUE), min(found$table$ess_bulk, na.rm = TRUE),
+      count / fit$draws$chains, max(found$table$rhat, na.rm = TRUE),
+      min(found$table$ess_bulk, found$table$ess_tail, na.rm = TRUE),
       if (found$divergent > 0) paste(";", divergence_text(found, count)) else ""
     )
   } else {
