@@ -10,7 +10,7 @@ trap 'rm -rf "$scratch"' EXIT
 test_packages=(testthat withr readxl posterior future sf spData zoo Matrix loo lme4)
 lint_packages=(lintr testthat clang-format:clang-format cppcheck:cppcheck clang:clang
   x86_64-w64-mingw32-gcc:gcc-mingw-w64-x86-64-win32)
-check_packages=("${test_packages[@]}" knitr rmarkdown remotes surveillance pandoc:pandoc qpdf:qpdf pngquant:pngquant git:git)
+check_packages=("${test_packages[@]}" knitr rmarkdown remotes pandoc:pandoc qpdf:qpdf pngquant:pngquant git:git)
 
 # Runs a command, and shows its output only if it fails.
 quiet() {
