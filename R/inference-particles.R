@@ -112,8 +112,8 @@ choose_particles <- function(likelihood, point, most, wanted = 1, least = 100) {
   particles
 }
 
-# A guide that has missed some likely paths makes a filter's estimates steady, and too low. So they are set against those
-# of a `plain` filter at these points. That is unbiased too, and is seldom far above the truth however noisy it is.
+# A guide that has missed some likely paths makes a filter's estimates steady, and too low. So they are set against
+# those of a `plain` filter at these points. That is unbiased too, and seldom far above the truth however noisy it is.
 misses_paths <- function(guided, particles, plain, points) {
   most <- max(50, min(2000, floor(1e7 / plain$cost)))
   heights <- cbind(plain$run(points, most)$total, guided$run(points, 4 * particles)$total)

@@ -1,7 +1,7 @@
 # A fit of counts whose weights come from a particle filter: the twisted one, or the bootstrap filter if it is cheaper.
 
-# NULL if no filter is precise enough for this `share` of the usual effort. Where classes are bands, or save nothing, the
-# filter runs on the agents.
+# NULL if no filter is precise enough for this `share` of the usual effort. Where classes are bands, or save nothing,
+# the filter runs on the agents.
 weigh_particles <- function(parts, share, threads) {
   counted <- lapply(parts, function(part) {
     if (!any(part$counted$banded, 3 * length(part$counted$group) > length(part$counted$class))) part$counted

@@ -59,7 +59,8 @@ fit_marginal <- function(problems, threads, start) {
   })
   pool <- new_pool(lapply(fits, conditioned_fit))
   filters <- Map(function(problem, conditioned) {
-    if (is.list(problem$marginal())) marginal_likelihood(problem$marginal(), threads) else summed_counts(conditioned, threads)
+    listed <- problem$marginal()
+    if (is.list(listed)) marginal_likelihood(listed, threads) else summed_counts(conditioned, threads)
   }, problems, pool$parts)
   if (any(lengths(filters) == 0)) {
     return(unweighable(problems[[1]], "the counts have too many values to be summed out"))

@@ -58,7 +58,8 @@ with_draws <- function(program) {
   for (k in seq_along(masses)) {
     graph$in_step <- masses[k] > program$first_step
     given <- lapply(get_node(graph, masses[k])$arguments[-1], node_value, graph = graph)
-    redirect(graph, held[k], apply_op(graph, "binomial", given, program$size[held[k]], detail = program$detail[held[k]]))
+    draw <- apply_op(graph, "binomial", given, program$size[held[k]], detail = program$detail[held[k]])
+    redirect(graph, held[k], draw)
   }
   lists <- list(terms = setdiff(program$terms + 1L, masses), outputs = held)
   write_program(graph, lists, program$inputs, program$allow_infinite)
@@ -104,8 +105,8 @@ elements_read <- function(axis, id) {
   read
 }
 
-# With agents in these classes: the `graph`, the `states`, each block's `edges` and their `table`, and for each of the `sources` an
-# agent x state table of its `amounts`.
+# With agents in these classes: the `graph`, the `states`, each block's `edges` and their `table`, and for each of the
+# `sources` an agent x state table of its `amounts`.
 chain_edges <- function(axis, class, terms, sources, states = NULL) {
   set_classes(axis, class, rep(1L, max(class)))
   axis$given <- new.env()
@@ -129,6 +130,7 @@ chain_edges <- function(axis, class, terms, sources, states = NULL) {
   list(graph = graph, blocks = blocks, amounts = amounts, classes = max(class), states = names(trees$steps))
 }
 
+# The two programs that fill the tables, from the edges by class and by agent.
 chain_processes <- function(core, program, moves, fits) {
   process <- function(found, blocks, value) {
     graph <- found$graph
@@ -150,6 +152,7 @@ chain_processes <- function(core, program, moves, fits) {
   )
 }
 
+# Who adds what to each bloc's key. `read` has each agent's place in each pool.
 chain_links <- function(pools, read, amounts, class) {
   agents <- length(class)
   all <- do.call(rbind, amounts)
@@ -160,8 +163,10 @@ chain_links <- function(pools, read, amounts, class) {
   radix <- unlist(Map(function(pool, amount) {
     1 + max(rowsum(pool$weight * do.call(pmax, asplit(amount, 2))[pool$agent], pool$to))
   }, pools, amounts))
-  readers <- Map(function(pool, read) split(seq_along(first), factor(read[first], seq_along(pool$unit)))[pool$to], pools, read)
-  require_coupling(prod(radix) <= coupling_limits[["tables"]], sum(unlist(lapply(readers, lengths))) <= coupling_limits[["links"]])
+  readers <- Map(function(pool, read) {
+    split(seq_along(first), factor(read[first], seq_along(pool$unit)))[pool$to]
+  }, pools, read)
+  require_coupling(c(prod(radix), sum(unlist(lapply(readers, lengths)))) <= coupling_limits[c("tables", "links")])
   links <- do.call(rbind, Map(function(pool, amount, readers, scale) {
     at <- rep(seq_along(readers), lengths(readers))
     pair <- (pool$agent[at] - 1) * as.double(max(bloc)) + unlist(readers, use.names = FALSE) - 1
@@ -171,6 +176,7 @@ chain_links <- function(pools, read, amounts, class) {
   list(
     classes = max(class), kinds = max(kind), keys = prod(radix), radix = as.integer(radix), kind = kind - 1L,
     bloc = bloc - 1L, class_of = class[first] - 1L, first = c(0L, cumsum(tabulate(pairs %/% max(bloc) + 1, agents))),
-    reader = as.integer(pairs %% max(bloc)), amount = as.integer(t(rowsum(links[, -1, drop = FALSE], match(links[, 1], pairs))))
+    reader = as.integer(pairs %% max(bloc)),
+    amount = as.integer(t(rowsum(links[, -1, drop = FALSE], match(links[, 1], pairs))))
   )
 }

@@ -63,8 +63,8 @@ marginal_model <- function(axis, conditioned) {
   )
 }
 
-# Each has the state that it comes `from` and goes `to`, its `draws`, its `chance` and the `loglik` of the data on it. The
-# chance is that of the draws (`drawn`), times whether they `lead` to that state.
+# Each has the state that it comes `from` and goes `to`, its `draws`, its `chance` and the `loglik` of the data on it.
+# The chance is that of the draws (`drawn`), times whether they `lead` to that state.
 tree_edges <- function(graph, cell, chance, from, loglik = 0, draws = numeric()) {
   loglik <- fold_all(graph, "add", c(list(loglik), cell$read))
   if (is.null(cell$cells)) {

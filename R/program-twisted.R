@@ -1,8 +1,8 @@
 # A model of counts as src/inference/twisted.h takes it: once exactly, and once with counts that need not be whole.
 
 # The likelihood, with the prior, or NULL unless all that is hidden is a parameter or a count. A switch is none,
-# since a guide would settle on one of its sides. The guide for each point starts from that for the `centre`. The `seeds`
-# of a path are its hidden counts, as a replicate holds them, and its `lineage` is the true seeds.
+# since a guide would settle on one of its sides. The guide for each point starts from that for the `centre`. The
+# `seeds` of a path are its hidden counts, as a replicate holds them, and its `lineage` is the true seeds.
 twisted_likelihood <- function(model, data, centre, threads, roles = count_roles) {
   exact <- condition_model(model, data, roles)
   sites <- exact$sites[exact$sites$role != "point", ]

@@ -63,7 +63,8 @@ only the doubt about these means, and none about how a place's incomes are sprea
 \item \code{trace}, \code{estimate}, \code{prior} and \code{control}, as given, and the \code{method} that was used;
 \item \code{algorithm}: \code{"nuts"}, \code{"laplace"}, \code{"importance"} (on counts), \code{"marginal"} (agents summed out), \code{"gibbs"},
 \code{"particle"}, \code{"simulation"} or \code{"em"}, or \code{"exact"} if no hidden draw bears on the data. Under \code{"importance"}
-the \code{filter} is \code{"forward"}, \code{"particle"} or \code{"moment"}, and agents of one class have the same results;
+the \code{filter} is \code{"forward"}, \code{"twisted"}, \code{"particle"} or \code{"moment"}, and agents of one class have the same
+results;
 \item for your own model's discrete states, the \code{chances} of each value of each variable that has
 up to 12 (step x agent x value). The mean of a 0-or-1 state is its chance;
 \item \code{misfit}: \code{NULL}, or a sentence on the data that are furthest from the fit;

@@ -35,10 +35,11 @@ An \code{\link[=agent_model]{agent_model()}}'s parameters are the continuous dra
 and for random effects. Those are draws of several values that share a drawn scale or shape, and draws of over 20
 values, unless they are coefficients, as in \code{X \%*\% b}. All but the parameters is integrated out:\tabular{lll}{
    What is hidden \tab How \tab \code{elpd} \cr
-   states of agents who never meet, or counts with two states \tab the forward algorithm \tab WAIC \cr
+   states of agents who never meet, or one count for each group \tab the forward algorithm \tab WAIC \cr
    up to three effects for each agent \tab adaptive Gauss-Hermite quadrature \tab WAIC, or DIC if that is dear \cr
    states of agents who meet, and are each seen \tab a particle filter that is guided agent by agent \tab DIC \cr
    a few values at each step \tab the bootstrap particle filter \tab WAIC \cr
+   counts that this cannot follow \tab the twisted particle filter \tab DIC \cr
    up to 600 continuous values \tab importance sampling from the Laplace approximation \tab DIC \cr
    large counts \tab the fit's own approximation, with a message \tab as it allows \cr
 }

@@ -1,4 +1,3 @@
-skip_on_cran()
 source(system.file("bench", "totals-models.R", package = "labm"), local = TRUE)
 
 small <- totals$reported(30)
@@ -99,6 +98,8 @@ test_that("the moment filter is the Kalman filter on a linear normal model, and 
   expect_lt(max(abs(rowMeans(level) - exact$mean) / exact$sd), 0.06)
   expect_near(row_sd(level), exact$sd, 0.05)
 })
+
+skip_on_cran()
 
 test_that("the default fit has the exact posterior, whether the counts are found or written by hand", {
   exact <- total_posterior("reported", cases, 30)

@@ -1,4 +1,3 @@
-skip_on_cran()
 source(system.file("bench", "discrete-models.R", package = "labm"), local = TRUE)
 
 test_that("agents who never meet are summed out, with the exact posterior and likelihood", {
@@ -9,6 +8,8 @@ test_that("agents who never meet are summed out, with the exact posterior and li
   expect_lt(max(gaps["mean", ], abs(gaps["sd", ] - 1)), 0.06)
   expect_lt(abs(logLik(fit) - highest(function(x) exact_logliks$switches(trace$steps, x), coef(fit)[["waking"]])), 0.01)
 })
+
+skip_on_cran()
 
 test_that("three states with gaps and a covariate have the smoother's chances, in either spelling", {
   moves <- rbind(c(0.6, 0.4, 0), c(0.2, 0.5, 0.3), c(0, 0, 1))

@@ -3,7 +3,9 @@ sites_model <- function(arrivals, sites = 6) {
   agent_model(
     sites = sites, cover = seq_len(sites) / sites,
     start = join_code(quote(rate <- runif(1, 0, 8)), quote(size <- rpois(sites, 4))),
-    step = join_code(bquote(size <- size - rbinom(sites, size, 0.4) + .(arrivals)), quote(y <- rbinom(sites, size, 0.3))),
+    step = join_code(
+      bquote(size <- size - rbinom(sites, size, 0.4) + .(arrivals)), quote(y <- rbinom(sites, size, 0.3))
+    ),
     observed = "y"
   )
 }
@@ -34,7 +36,8 @@ test_that("counts at many sites have a plain-R forward filter's likelihood and p
     expect_equal(found$total, sum(exact["loglik", ]) + dnorm(qnorm(0.75), log = TRUE), tolerance = 1e-7)
     given <- condition_model(model, data, function(sites) count_roles(sites, list(filter = "forward")))
     draws <- list(points = matrix(qnorm(0.75), 1, 4000), held = filter$held(found$seeds, subset_role(given, "given")))
-    size <- run_batch(new_batch(as_core(given, outputs = variable_ids(model, "steps")["size"]), 1:4000, draws), model, 1)
+    core <- as_core(given, outputs = variable_ids(model, "steps")["size"])
+    size <- run_batch(new_batch(core, 1:4000, draws), model, 1)
     expect_near(rowMeans(size$size)[4 * 1:6], exact["last", ], 0.03)
   }
 })
@@ -45,7 +48,8 @@ test_that("the filter is refused where sites meet or the data read a draw, and s
   expect_null(filter(sites_model(quote(2 * rpois(sites, rate)))))
   with_step <- function(...) update(sites_model(0), step = join_code(...))
   expect_null(filter(with_step(quote(y <- rbinom(sites, size, 0.3)), quote(size <- size + rpois(sites, rate)))))
-  expect_null(filter(with_step(quote(size <- size + (born <- rpois(sites, rate))), quote(y <- rbinom(sites, born, 0.3)))))
+  births <- with_step(quote(size <- size + (born <- rpois(sites, rate + size))), quote(y <- rbinom(sites, born, 0.3)))
+  expect_null(filter(births))
   falling <- with_step(quote(size <- size - rpois(sites, rate)), quote(y <- rnorm(sites, size, 1)))
   expect_true(anyNA(filter(falling)$run(cbind(0), 1, 1)$seeds))
 })

@@ -59,7 +59,8 @@ test_that("Poisson and negative binomial counts, small and large, have the forwa
 test_that("random models of totals have the likelihood of a bootstrap filter in plain R", {
   skip_on_cran()
   cases <- withr::with_preserve_seed(lapply(1:110, random_case, 8:16, 5))
-  gaps <- unlist(lapply(Filter(function(case) ncol(case$data$y) == 1 && is.null(case$data$before), cases), function(case) {
+  cases <- Filter(function(case) ncol(case$data$y) == 1 && is.null(case$data$before), cases)
+  gaps <- unlist(lapply(cases, function(case) {
     case$start[[1]] <- quote(a <- 0.6)
     model <- case_model(case)
     hidden <- condition_model(model, data_table(case_trace(case), model), count_roles)

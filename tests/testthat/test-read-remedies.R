@@ -4,7 +4,8 @@ town <- data.frame(
   sales = c(40, 44, 42, 46, 48, 50, 60, 62, 66, 64, 68, 70)
 )
 as_lines <- function(table, sep = ",") {
-  c(paste(names(table), collapse = sep), do.call(paste, c(lapply(table, format, scientific = FALSE, trim = TRUE), sep = sep)))
+  cells <- lapply(table, format, scientific = FALSE, trim = TRUE)
+  c(paste(names(table), collapse = sep), do.call(paste, c(cells, sep = sep)))
 }
 lines <- gsub(" ", "", as_lines(town))
 read_frame <- function(...) quietly(as_labm_trace(...))
@@ -63,7 +64,7 @@ test_that("advice on numbers leads to the right numbers", {
     expect_remedy(read_frame(marked), "list it in `na`", read_frame(marked, na = mark), list(price = 2:4))
   }
   one <- replace(lines, 3, "2011,Alder,geheim,44")
-  expect_remedy(read_lines(one), "list marks for missing values in `na`", read_lines(one, na = "geheim"), list(price = 2))
+  expect_remedy(read_lines(one), "missing values in `na`", read_lines(one, na = "geheim"), list(price = 2))
   dotted <- as_lines(transform(town, price = sprintf("%.3f", price / 1000)), ";")
   expect_remedy(read_lines(dotted), "Set `decimal_mark`", read_lines(dotted, decimal_mark = ","))
   commas <- as_lines(transform(town, price = paste0(price / 1000, "000,0")), ";")
@@ -105,23 +106,27 @@ test_that("advice on files leads to the right numbers", {
   })
   expect_remedy(read_files(unlist(coded)), "pick it with `location = `", read_files(unlist(coded), location = "key"))
   expect_remedy(
-    read_lines(sub("Birch", "Birch, East", lines)), "Put quotation marks", read_lines(sub("Birch", "\"Birch, East\"", lines))
+    read_lines(sub("Birch", "Birch, East", lines)), "Put quotation marks",
+    read_lines(sub("Birch", "\"Birch, East\"", lines))
   )
-  expect_remedy(read_lines(sub("^[A-Za-z]+,", "", across("price"))), "Add one before", read_lines(across("price")), list(sales = 1:12))
+  unnamed <- sub("^[A-Za-z]+,", "", across("price"))
+  expect_remedy(read_lines(unnamed), "Add one before", read_lines(across("price")), list(sales = 1:12))
   spaced <- lapply(town[3:4], function(x) apply(matrix(x, 6), 1, paste, collapse = " "))
   expect_remedy(
     read_lines(spaced$price), "labm_trace(read.table(...), read.table(...))",
     labm_trace(read.table(text = spaced$price), read.table(text = spaced$sales))
   )
   file <- withr::local_tempfile(fileext = ".csv")
-  two <- c(charToRaw(paste0(enc2utf8(sub("Alder", "Ald\u00e9r", lines[1:7])), "\n", collapse = "")))
-  writeBin(c(two, iconv(paste0(sub("Birch", "B\u00efrch", lines[8:13]), "\n", collapse = ""), "UTF-8", "latin1", toRaw = TRUE)[[1]]), file)
+  in_bytes <- function(rows, encoding) {
+    iconv(paste0(sub("r,|h,", "\u00e9,", lines[rows]), "\n", collapse = ""), "UTF-8", encoding, toRaw = TRUE)[[1]]
+  }
+  writeBin(c(charToRaw(paste0(lines[1], "\n")), in_bytes(2:7, "UTF-8"), in_bytes(8:13, "latin1")), file)
   expect_remedy(read_files(file), "set `encoding`", read_files(file, encoding = "latin1"))
   write_labm_trace(read_frame(town), file)
   written <- utils::read.csv(file, check.names = FALSE)
   edited <- rbind(written, transform(written[1, ], location = "Cedar"))
   utils::write.csv(edited, file, row.names = FALSE)
-  expect_remedy(read_files(file), "remove its `labm_format` column", read_frame(edited[-ncol(edited)], exclude = "Cedar"))
+  expect_remedy(read_files(file), "remove its `labm_format`", read_frame(edited[-ncol(edited)], exclude = "Cedar"))
 })
 
 test_that("advice on a survey leads to its figures", {
