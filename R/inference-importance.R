@@ -142,7 +142,7 @@ weigh_points <- function(run, modes, wanted, most) {
     }
     weights <- proportions(exp(ratios - max(ratios)))
     effective <- 1 / sum(weights^2)
-    worth <- min(effective, max(effective / 2, worth_for_spread(found$points, weights)))
+    worth <- min(effective, max(0.75 * effective, worth_for_spread(found$points, weights)))
     if (worth >= wanted || sum(counts) >= most) {
       return(c(found, list(
         weights = weights, effective = effective, modes = length(modes), highest = used[[1]],

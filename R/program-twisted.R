@@ -66,10 +66,10 @@ draw_levels <- function(graph, ids) {
 # Calls `f(node, input, unseen)` for each of the `drawn` sites, and puts the `value` that it gives in the draw's place.
 # `unseen(x, otherwise)` is x but where the data have the draw.
 as_inputs <- function(conditioned, drawn, f) {
-  graph <- conditioned$graph
   conditioned$inputs <- max(drawn$before + drawn$size)
   lapply(seq_len(nrow(drawn)), function(i) {
     site <- drawn[i, ]
+    graph <- conditioned$graph
     graph$in_step <- site$in_step
     graph$line <- site$line
     unseen <- function(x, otherwise) {

@@ -7,10 +7,12 @@ coupling_of <- function(model, trace) {
   )$coupling
 }
 
+first_lines <- alist(a <- runif(1), ill <- first > 0 | runif(n) < 0.2)
+
 meeting_case <- function(seed, pull, move) {
   case <- withr::with_preserve_seed(random_case(seed, 5))
   case$constants$links <- with_seed(seed, matrix(sample(0:2, 25, TRUE), 5)) / 1:5
-  case$start <- c(alist(a <- runif(1), ill <- first > 0 | runif(n) < 0.2), moves[[move]]$start)
+  case$start <- c(first_lines, moves[[move]]$start)
   case$step <- c(
     call("<-", quote(pull), pull), quote(risk <- 0.02 + outside + 0.9 * pull + 0 * x), moves[[move]]$step,
     sightings$tests$step
