@@ -52,7 +52,8 @@ decode_value <- function(code) {
 
 read_description <- function(grid) {
   cells <- grid$columns[[format_column(grid)]]
-  if (as.numeric(sub("labm_format_", "", squish(cells[1]))) > format_version) {
+  format <- as.numeric(sub("labm_format_", "", squish(cells[1])))
+  if (format > format_version) {
     stop_labm(
       "file", "%s was written by a later version of labm.", grid$source,
       remedy = "Update the package."
@@ -65,7 +66,15 @@ read_description <- function(grid) {
   if (!inherits(trace, "labm_trace") || !is.list(trace) || !is.list(trace$price)) {
     stop_written(grid, "its description is damaged.")
   }
+  if (format < 4 && is.character(trace$survey$region)) trace$survey$region <- without_false_regions(trace$survey)
   trace
+}
+
+# Formats up to 3 wrote no region as "NA". A true region of that name has one figure for its places, and has neighbours.
+without_false_regions <- function(survey) {
+  named <- survey$region == "NA"
+  one_figure <- stats::ave(survey$income, paste(survey$time, named), FUN = function(x) diff(range(x))) == 0
+  replace(survey$region, named & !(one_figure & survey$time %in% survey$time[!named]), NA)
 }
 
 read_written_trace <- function(grid) {

@@ -117,7 +117,7 @@ encode_value <- function(x) {
   }
   items <- switch(typeof(x),
     list = vapply(unclass(x), encode_value, ""),
-    character = vapply(enc2utf8(x), encode_string, ""),
+    character = ifelse(is.na(x), "NA_character_", vapply(enc2utf8(x), encode_string, "")),
     double = sub("^NA$", "NA_real_", exact_text(x)),
     integer = ifelse(is.na(x), "NA_integer_", paste0(x, "L")),
     as.character(x)

@@ -64,7 +64,9 @@ test_that("a saved forecast keeps its numbers, and is made again from the model 
 for (format in formats[-1]) {
   test_that(paste("saved cities open with their surveys, in format", format), {
     trace <- readRDS(stored("trace-survey.rds", format))
-    expect_equal(read_labm_trace(stored("trace-survey.csv", format)), trace, tolerance = 1e-15)
+    written <- read_labm_trace(stored("trace-survey.csv", format))
+    expect_equal(written, trace, tolerance = 1e-15)
+    expect_equal(is.na(written$survey$region), is.na(trace$survey$region))
     fit <- readRDS(stored("fit-city.rds", format))
     expect_output(print(summary(fit)), "1 survey")
     expect_drawable(fit)

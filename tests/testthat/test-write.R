@@ -53,3 +53,19 @@ test_that("a warning in making the text is not taken for a failure to write it",
   expect_warning(write_whole(make(), file), "a passing remark")
   expect_identical(readLines(file), "text")
 })
+
+test_that("a missing region stays missing, and a region that is called NA keeps its name", {
+  trace <- example_sales()
+  places <- colnames(trace$price)
+  trace <- quietly(add_survey(trace, data.frame(year = 2011, district = places, income = 1:4 * 1e4)))
+  regions <- stats::setNames(c("NA", "NA", "SB", "SB"), places)
+  regional <- data.frame(year = 2015, area = c("NA", "SB"), income = 2:3 * 1e4)
+  trace <- quietly(add_survey(trace, regional, regions = regions))
+  file <- withr::local_tempfile(fileext = ".csv")
+  write_labm_trace(trace, file)
+  expect_equal(sum(is.na(trace$survey$region)), 4)
+  # Older versions of testthat take NA and "NA" for equal.
+  expect_true(identical(read_labm_trace(file), trace))
+  as_before <- sub("labm_format_4", "labm_format_3", gsub("NA_character_", "'NA'", readLines(file)))
+  expect_true(identical(read_lines(as_before)$survey, trace$survey))
+})
