@@ -122,6 +122,7 @@ test_that("a scenario starts from the fitted state, and must have an effect", {
 })
 
 test_that("the model that made the data wins a comparison, and a ridge is found", {
+  skip_unless_long()
   walk <- function(keep) {
     agent_model(
       keep = keep,

@@ -34,6 +34,7 @@ test_that("a Dirichlet draw has one parameter fewer than it has values", {
 })
 
 test_that("random effects are integrated out as lme4 does it, whether they are each agent's or crossed", {
+  skip_unless_long()
   skip_if_not_installed("lme4")
   sleep <- agent_model(
     start = {

@@ -111,6 +111,7 @@ test_that("relabelling the locations or changing the currency changes nothing", 
 })
 
 test_that("each addition can be left out", {
+  skip_unless_long()
   whole <- quick_fit(sales, control = quick(draws = 20))
   for (name in names(city_additions)) {
     fit <- quick_fit(
@@ -137,6 +138,7 @@ test_that("gaps, late starts, early ends and missing sales are fitted", {
 })
 
 test_that("one wild price does not move a forecast far", {
+  skip_unless_long()
   usual <- predict(city_fit, 1, 300, seed = 1)$price
   for (row in c(1, nrow(sales$price) - 1:0)) {
     for (factor in c(0.01, 10)) {
@@ -157,6 +159,7 @@ test_that("a census and a concentration that the user gives are obeyed", {
 })
 
 test_that("the mechanism responds to scenarios", {
+  skip_unless_long()
   run <- function(...) predict(city_fit, 3, 200, model = update(city_fit$model, ...), seed = 1)
   gain <- function(forecast, field) forecast[[field]][3, ] / forecast$baseline[[field]][3, ]
   expect_gt(
@@ -190,6 +193,7 @@ test_that("a summary fits on a screen, and says what it rests on", {
 })
 
 test_that("a backtest hides later surveys, and scores them", {
+  skip_unless_long()
   city <- invented_city(locations = 8, steps = 8)
   trace <- quietly(add_survey(city$trace, rbind(survey_of(city, 1), survey_of(city, 8))))
   run <- function(trace) labm_backtest(trace, origins = 5, nsim = 50, control = quick(), seed = 1)

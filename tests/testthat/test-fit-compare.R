@@ -12,6 +12,7 @@ test_that("a one-step prediction does not see its own period", {
 })
 
 test_that("the model that made the data beats one suggested from them", {
+  skip_unless_long()
   trace <- simulate(labm_model(), seed = 2)
   bare <- labm_trace(trace$price, trace$deals)
   table <- labm_compare(suggested = quick_fit(bare), true = quick_fit(bare, trace$model))

@@ -21,6 +21,7 @@ extreme_model <- function() {
 }
 
 test_that("extreme but valid models give finite results or classed errors", {
+  skip_unless_long()
   control <- quick(warmup = 10, draws = 10, laplace_draws = 10, max_iterations = 3, max_depth = 4)
   fitted <- 0
   for (seed in 1:80) {
