@@ -142,7 +142,8 @@ weigh_points <- function(run, modes, wanted, most) {
     }
     weights <- proportions(exp(ratios - max(ratios)))
     effective <- 1 / sum(weights^2)
-    worth <- min(effective, max(0.75 * effective, worth_for_spread(found$points, weights)))
+    # Any skewed posterior's spread is somewhat less sure than a normal one's, and that is let pass.
+    worth <- min(effective, max(0.75 * effective, 1.5 * worth_for_spread(found$points, weights)))
     if (worth >= wanted || sum(counts) >= most) {
       return(c(found, list(
         weights = weights, effective = effective, modes = length(modes), highest = used[[1]],
