@@ -116,7 +116,8 @@ propose_from <- function(modes, counts) {
 
 # Calls `run(points)` in rounds, until the `weights` of all the `points` are worth `wanted` independent draws or there
 # are `most` of them. Returns those, with the `total` and any `seeds` that the runs gave, and the log `evidence`.
-weigh_points <- function(run, modes, wanted, most) {
+# A `noisy` run may put a heavy weight in a tail by chance, so then the spread must be as sure as the mean.
+weigh_points <- function(run, modes, wanted, most, noisy = FALSE) {
   size <- length(modes[[1]]$centre)
   # A few points from about the prior guard against what the modes have missed.
   wide <- list(centre = numeric(size), root = diag(1, size))
@@ -142,8 +143,7 @@ weigh_points <- function(run, modes, wanted, most) {
     }
     weights <- proportions(exp(ratios - max(ratios)))
     effective <- 1 / sum(weights^2)
-    # Any skewed posterior's spread is somewhat less sure than a normal one's, and that is let pass.
-    worth <- min(effective, max(0.75 * effective, 1.5 * worth_for_spread(found$points, weights)))
+    worth <- min(effective, if (noisy) max(0.75 * effective, worth_for_spread(found$points, weights)))
     if (worth >= wanted || sum(counts) >= most) {
       return(c(found, list(
         weights = weights, effective = effective, modes = length(modes), highest = used[[1]],

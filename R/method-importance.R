@@ -13,7 +13,8 @@ weigh_paths <- function(likelihood, particles, modes, control, threads, report =
   announce_time(min(3 * wanted * cost, 2 * weighing_effort[["most"]]) * likelihood$parts, threads)
   paths <- 4
   run <- function(points) likelihood$run(points, particles, paths)
-  weighed <- weigh_points(run, modes, wanted, min(30 * wanted, 2 * weighing_effort[["most"]] / cost))
+  most <- min(30 * wanted, 2 * weighing_effort[["most"]] / cost)
+  weighed <- weigh_points(run, modes, wanted, most, isTRUE(report$loglik_sd > 0.5))
   if (weighed$effective >= wanted_draws[["least"]]) {
     chosen <- resample(weighed$weights, control$chains * control$draws)
     seeds <- weighed$seeds[, paths * (chosen - 1) + seq_along(chosen) %% paths + 1, drop = FALSE]
