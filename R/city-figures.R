@@ -5,7 +5,7 @@
 # * `weights`: how each column averages over the `rows` of the trace, which may lie outside it;
 # * `overlap`: the correlation of the columns' errors, where they share years of one sample;
 # * `levels`: the prior precision of each column's level, which only a prior's own figures have;
-# * `kinds`: the covariance of lasting differences between a kind of figure and the usual one.
+# * `kinds`: the covariance of constant differences between a kind of figure and the usual one.
 
 survey_figures <- function(trace, hints = NULL) {
   survey <- survey_rows(trace)

@@ -4,10 +4,10 @@
 # are normal given their few spreads, so they are integrated out, and only those spreads are searched.
 
 # A gap is the sum of four parts. Each has a prior `spread`, in units of the city's own spread of log
-# incomes, which is uncertain by the factor exp(`doubt`), and fades over so many `years`.
+# incomes, which is uncertain by the factor exp(`log_sd`), and fades over so many `years`.
 gap_parts <- data.frame(
-  row.names = c("lasting", "wander", "trend", "yearly"),
-  spread = c(0.4, 0.4, 0.4, 0.04), doubt = c(0.6, 0.8, 0.8, 0.9), years = c(Inf, 80, 25, 0.5)
+  row.names = c("constant", "drift", "trend", "yearly"),
+  spread = c(0.4, 0.4, 0.4, 0.04), log_sd = c(0.6, 0.8, 0.8, 0.9), years = c(Inf, 80, 25, 0.5)
 )
 
 # The slopes on what turnover implies, on the latest price's lead over that, and on its growth in a decade.
@@ -17,7 +17,7 @@ income_slopes <- data.frame(row.names = c("level", "lead", "drift"), mean = c(1,
 gap_covariance <- function(spreads, a, b = a) {
   apart <- abs(outer(a, b, "-"))
   smooth <- sqrt(3) * apart / gap_parts["trend", "years"]
-  spreads[1]^2 + spreads[2]^2 * exp(-apart / gap_parts["wander", "years"]) +
+  spreads[1]^2 + spreads[2]^2 * exp(-apart / gap_parts["drift", "years"]) +
     spreads[3]^2 * (1 + smooth) * exp(-smooth) +
     spreads[4]^2 * exp(-apart / gap_parts["yearly", "years"])
 }
@@ -112,7 +112,7 @@ learn_spreads <- function(problem) {
     problem <- with_groups(problem, few)
   }
   x <- averaged_covariates(problem, problem$places)
-  spreads <- function(u) problem$usual * exp(gap_parts$doubt * u)
+  spreads <- function(u) problem$usual * exp(gap_parts$log_sd * u)
   density <- function(u) {
     found <- fit_figures(problem, spreads(u), x, few)
     # An odd place must not widen the others' gaps.
@@ -188,7 +188,7 @@ mixed_moments <- function(parts, weights) {
   list(mean = mean, variance = total(function(part) part$variance + (part$mean - mean)^2))
 }
 
-# The same, with the odd places, the regions' figures and the doubt about the slopes.
+# The same, with the odd places, the regions' figures and the uncertainty of the slopes.
 incomes_given <- function(problem, spreads) {
   found <- place_posterior(problem, spreads)
   odd <- stats::plogis(found$misfit + stats::qlogis(city_values$odd_share))
@@ -227,13 +227,13 @@ estimate_incomes <- function(problem, spreads = NULL) {
   )
   list(
     mean = found$mean, sd = sqrt(found$variance), slope = c(slope$mean, sqrt(slope$variance)), spreads = spreads,
-    change_sd = change_doubt(problem, spreads, parts[[1]]$covariance), judged = judged_rows(problem),
+    change_sd = income_change_sd(problem, spreads, parts[[1]]$covariance), judged = judged_rows(problem),
     shift_sd = sqrt(mixed_moments(lapply(parts, `[[`, "shift"), 1 / length(parts))$variance)
   )
 }
 
 # The deviation of each place's change from the first time to the last, if it had no figures of its own.
-change_doubt <- function(problem, spreads, covariance) {
+income_change_sd <- function(problem, spreads, covariance) {
   ends <- c(1, nrow(problem$covariates$level))
   own <- mean(apply(spreads, 2, change_variance, ends / problem$season))
   moves <- matrix(vapply(problem$covariates, function(x) c(diff(x[ends, , drop = FALSE])), problem$unknown), ncol = 3)

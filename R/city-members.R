@@ -16,7 +16,7 @@ city_members <- function(fit, names, run, incomes, blanked = identity) {
   Map(function(x, seen) x + c(seen), values[names], seen)
 }
 
-# A member's log income is the mean, plus its own slope times its own move in the market, plus a lasting gap that makes
+# A member's log income is the mean, plus its own slope times its own move in the market, plus a constant gap that makes
 # up the rest of the variance. Members of two runs from one seed have the same slopes and gaps.
 income_members <- function(fit, values, names, incomes) {
   model <- fit$model

@@ -105,7 +105,7 @@ city_market <- quote({
   heading <- heading + push - mean(push)
 })
 
-# The data, and what their surprises teach.
+# The data, and what their innovations teach.
 city_news <- quote({
   deals_spread <- deals_doubt + deals_unrest * deals_noise^2 / ((if (sales_noise) expected_deals else last_deals) + 1)
   deals <- rnbinom(locations, 1 / deals_spread, mu = expected_deals)
@@ -158,7 +158,7 @@ city_turnover <- quote({
 })
 
 city_helpers <- local(envir = new.env(parent = baseenv()), list(
-  # A Kalman gain, cut down for a large squared surprise, so that one wild value moves the state little.
+  # A Kalman gain, cut down for a large squared innovation, so that one wild value moves the state little.
   trust = function(doubt, spread, shock, large, wild) {
     doubt / (doubt + (spread - doubt) * (1 + shock / large) + spread * (shock / wild)^2)
   },

@@ -1,5 +1,5 @@
 # Figures for regions, which inform the places inside them. A region's log income is taken as linear in its
-# places' about their estimates, and the places of one region share some of their doubt.
+# places' about their estimates, and the places of one region share some of their variance.
 
 # Updates what place_posterior() has `found`. In a table of regions, a row of `members` has each place's share
 # of the homes.

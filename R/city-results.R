@@ -69,7 +69,7 @@ tilt_classes <- function(counts, wanted, model) {
   replace(counts, TRUE, weights * (rowSums(table) / pmax(rowSums(weights), 1e-300)))
 }
 
-# The draws of the first residents and of `sorting` take on the doubt about incomes. A large city's are too many to
+# The draws of the first residents and of `sorting` take on the uncertainty of incomes. A large city's are too many to
 # copy, so `residents(chosen)` makes a few at a time.
 with_income_draws <- function(draws, residents, incomes, first, model) {
   count <- nrow(draws$parameters)

@@ -3,34 +3,35 @@
 #' For a housing trace, estimates who lives and buys in each location at every time.
 #' For an [agent_model()], estimates every variable of the simulator.
 #'
-#' With no `method`, a housing model gets `"bayes"`, and your own model the first row below that fits it.
-#' `summary(model)` and the fit say which, and why. A fit warns when its checks fail, and says how long it
-#' will take if that is over half a minute.
+#' A *trace* is a data set: values through time. With no `method`, labm takes the first row below that suits the
+#' model. `summary(model)` and the fit say which, and why. `vignette("models")` states each method.
 #'
-#' | The model has | `method` | Its usual name | Exact |
-#' |---|---|---|---|
-#' | continuous hidden draws | `"bayes"` | the no-U-turn sampler, NUTS (Hoffman and Gelman 2014) | yes |
-#' | very many of them | `"bayes"` | the Laplace approximation (Tierney and Kadane 1986) | no; checked |
-#' | a short series of large counts | `"bayes"` | NUTS, with the counts taken as normal | no; checked |
-#' | agents seen as totals | `"bayes"` | importance sampling, with a filter on counts (Vihola et al. 2020) | yes |
-#' | the same, with many totals | `"bayes"` | the linear noise approximation (Fearnhead et al. 2014) | no; checked |
-#' | many agents who never meet | `"bayes"` | importance sampling, with the forward algorithm (Rabiner 1989) | yes |
-#' | other discrete states | `"bayes"` | Gibbs sampling of each agent's path (Touloupou et al. 2020) | yes |
-#' | a few hidden values, behind hard rules | `"particle"` | particle MCMC (Andrieu et al. 2010) | yes |
-#' | anything else | `"simulation"` | neural posterior estimation (Papamakarios and Murray 2016) | no; checked |
+#' | Chosen for | Method | `method` | `algorithm` | Exact |
+#' |---|---|---|---|---|
+#' | continuous hidden draws | no-U-turn sampler, NUTS (Hoffman and Gelman 2014) | `"bayes"` | `"nuts"` | yes |
+#' | very many, or a real city | Laplace approximation (Tierney and Kadane 1986) | `"bayes"` | `"laplace"` | no |
+#' | a short series of large counts | NUTS, with the counts taken as normal | `"bayes"` | `"nuts"` | no |
+#' | agents seen as totals | importance sampling on counts (Vihola et al. 2020) | `"bayes"` | `"importance"` | yes |
+#' | too many totals for that | linear noise approximation (Fearnhead et al. 2014) | `"bayes"` | `"importance"` | no |
+#' | many agents who never meet | forward algorithm for each (Rabiner 1989) | `"bayes"` | `"marginal"` | yes |
+#' | other discrete states | Gibbs sampling of each path (Touloupou et al. 2020) | `"bayes"` | `"gibbs"` | yes |
+#' | a few hidden values, with no gradient | particle MCMC (Andrieu et al. 2010) | `"particle"` | the same | yes |
+#' | anything else | neural posterior estimation (Papamakarios and Murray 2016) | `"simulation"` | the same | no |
+#' | only on request | expectation-maximisation, EM (Monti et al. 2023) | `"em"` | the same | no |
 #'
-#' Every fit is checked against its own data. A value that the model cannot give is an error. One that is far from all
-#' that the fit predicts gets a warning of class `labm_warning_misfit`, which names it.
+#' An exact method has only Monte Carlo error. A fit checks each approximation to the posterior, and warns if a check
+#' fails. It says how long it will take if that is over half a minute.
+#'
+#' Every fit is also checked against its own data. A value that the model cannot give is an error. One that is far from
+#' all that the fit predicts gets a warning of class `labm_warning_misfit`, which names it. Missing values are
+#' predicted from the model.
 #'
 #' `"simulation"` is open to any [agent_model()]. Like approximate Bayesian computation (ABC), it needs only runs, so
 #' its `logLik()` is `NA`. Runs of plain R go through your `future::plan()`. A list of traces shares one set, and
 #' `update()` uses a fit's runs again, for more `simulations` or for new data with no more steps.
-#' `"em"` gives one point.
-#' For a housing model it is the paper's online algorithm, and needs every parameter to be known. For your own
-#' model it finds the mode given all the data, with the discrete draws picked from candidates.
 #'
-#' Missing values are predicted from the model. `vignette("models")` and
-#' `vignette("own-model")` state the methods.
+#' `"em"` gives a point estimate. For a housing model it is the paper's online algorithm, and needs every parameter to
+#' be known. For your own model it finds the mode given all the data, with the discrete draws picked from candidates.
 #'
 #' @section Shared parameters:
 #' With `shared`, a list of traces has one posterior, and every fit has the same draws of what is shared. The traces may
@@ -63,14 +64,13 @@
 #'
 #'   * for a housing model, `income` and `buyer_income` (time x location): the mean
 #'     income of residents and of buyers, as a ratio to the mean of all the city's
-#'     residents at that time. For a real city, the intervals of the counts by class hold
-#'     only the doubt about these means, and none about how a place's incomes are spread;
+#'     residents at that time. For a real city, the intervals of the counts by class reflect
+#'     the uncertainty of these means, and leave out that of a place's distribution of incomes;
 #'   * `model`, for housing with the learnt parameters at their posterior means;
 #'   * `trace`, `estimate`, `prior` and `control`, as given, and the `method` that was used;
-#'   * `algorithm`: `"nuts"`, `"laplace"`, `"importance"` (on counts), `"marginal"` (agents summed out), `"gibbs"`,
-#'     `"particle"`, `"simulation"` or `"em"`, or `"exact"` if no hidden draw bears on the data. Under `"importance"`
-#'     the `filter` is `"forward"`, `"twisted"`, `"particle"` or `"moment"`, and agents of one class have the same
-#'     results;
+#'   * `algorithm`, as in the table, or `"exact"` if no hidden draw bears on the data. Under `"importance"` the
+#'     `filter` is `"forward"`, `"twisted"`, `"particle"` (the bootstrap filter) or `"moment"` (the linear noise
+#'     approximation), and agents of one class have the same results;
 #'   * for your own model's discrete states, the `chances` of each value of each variable that has
 #'     up to 12 (step x agent x value). The mean of a 0-or-1 state is its chance;
 #'   * `misfit`: `NULL`, or a sentence on the data that are furthest from the fit;
@@ -83,7 +83,32 @@
 #'   `object`. A suggested model is suggested again for the new trace.
 #' @seealso [labm_fit] for the methods, [predict()][predict.labm_fit],
 #'   [labm_score()], [labm_identify()], [labm_compare()]
-#' @inherit labm-package references
+#' @references
+#' Andrieu, C., Doucet, A. and Holenstein, R. (2010). Particle Markov chain Monte Carlo methods. *Journal of the Royal
+#' Statistical Society B*, 72.
+#'
+#' Fearnhead, P., Giagos, V. and Sherlock, C. (2014). Inference for reaction networks using the linear noise
+#' approximation. *Biometrics*, 70.
+#'
+#' Hoffman, M. D. and Gelman, A. (2014). The no-U-turn sampler. *Journal of Machine Learning Research*, 15.
+#'
+#' Monti, C., Pangallo, M., De Francisci Morales, G. and Bonchi, F. (2023). On learning agent-based models from data.
+#' *Scientific Reports*, 13, 9268. \doi{10.1038/s41598-023-35536-3}
+#'
+#' Papamakarios, G. and Murray, I. (2016). Fast epsilon-free inference of simulation models with Bayesian conditional
+#' density estimation. *Advances in Neural Information Processing Systems*, 29.
+#'
+#' Rabiner, L. R. (1989). A tutorial on hidden Markov models and selected applications in speech recognition.
+#' *Proceedings of the IEEE*, 77.
+#'
+#' Tierney, L. and Kadane, J. B. (1986). Accurate approximations for posterior moments and marginal densities. *Journal
+#' of the American Statistical Association*, 81.
+#'
+#' Touloupou, P., Finkenstädt, B. and Spencer, S. E. F. (2020). Scalable Bayesian inference for coupled hidden Markov
+#' and semi-Markov models. *Journal of Computational and Graphical Statistics*, 29.
+#'
+#' Vihola, M., Helske, J. and Franks, J. (2020). Importance sampling type estimators based on approximate marginal
+#' Markov chain Monte Carlo. *Scandinavian Journal of Statistics*, 47.
 #' @examples
 #' trace <- simulate(auction_model(), seed = 1)
 #' fit <- fit_labm(window(trace, end = 15), seed = 1)

@@ -69,7 +69,7 @@ survey_table <- function(fit, level) {
   reach <- stats::qnorm((1 + level) / 2) * survey$error
   ends <- fit_intervals(fit, level)
   own <- log(ends$upper$income / ends$lower$income)[money$time, survey$location] / 2
-  # A ratio also has the doubt about the city's mean. Money has not, and is no less sure than its own figure.
+  # A ratio also has the variance of the city's mean. Money has not, and is no less sure than its own figure.
   own <- unname(ifelse(reach > 0, pmin(own, reach), own))
   bounds <- lapply(c(lower = -1, upper = 1), function(side) survey$fitted * money$mean * exp(side * own))
   data.frame(

@@ -10,7 +10,7 @@
 #' if `x` is a trace that has them; otherwise it averages over them as the EM
 #' does. The `"robust"` one is the Bayesian fit's. It takes the noise from a
 #' Bayesian fit, and otherwise the centre of its prior. For a suggested model, each
-#' value also bears its share of the surprise in that period's price index or total
+#' value also bears its share of the prediction error of that period's price index or total
 #' sales, which the model was told.
 #'
 #' @param x A fit, or a trace.

@@ -80,7 +80,7 @@ chain_problems <- function(found, total, short) {
     if (any(rhat > limits[1], na.rm = TRUE)) {
       sprintf(
         "the chains disagree about %s (R-hat is %.2f, and should be under %.2f)",
-        c(table$term, "the posterior's height")[which.max(rhat)], max(rhat, na.rm = TRUE), limits[1]
+        c(table$term, "the log posterior")[which.max(rhat)], max(rhat, na.rm = TRUE), limits[1]
       )
     },
     if (any(size < limits[2], na.rm = TRUE)) {

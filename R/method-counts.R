@@ -103,8 +103,10 @@ counts_text <- function(fit, draws) {
   how <- switch(fit$filter,
     moment = "Approximate posterior by the linear noise approximation",
     forward = "Posterior by importance sampling, with the forward algorithm",
-    particle = sprintf("Posterior by importance sampling, with %s", count_text(found$particles, "particle")),
-    twisted = sprintf("Posterior by importance sampling, with %s", count_text(found$particles, "guided particle"))
+    sprintf(
+      "Posterior by importance sampling, with a %s filter of %s",
+      c(particle = "bootstrap", twisted = "twisted")[[fit$filter]], count_text(found$particles, "particle")
+    )
   )
   sprintf("%s: %s", how, worth_text(fit, draws))
 }
@@ -116,7 +118,10 @@ counts_notes <- function(fit) {
     if (!is.null(counted)) classes_text(counted),
     if (!is.null(check)) {
       sprintf(
-        "On %d runs of the model its bias was up to %.1f deviations and its spread %.1f times. Both are corrected.",
+        paste(
+          "On %d runs of the model, its bias was up to %.1f posterior standard deviations, and its errors up to %.1f",
+          "times those that it expects. Both are corrected."
+        ),
         check$runs, max(abs(check$bias)), max(check$spread)
       )
     }
@@ -131,7 +136,7 @@ counts_problems <- function(found) {
       "the linear noise approximation fails its check on runs of the model"
     },
     if (isTRUE(found$band_shift > 0.5)) sprintf(
-      "finer bands of the covariates move the estimates by %.1f deviations", found$band_shift
+      "finer bands of the covariates move the estimates by %.1f standard deviations", found$band_shift
     )
   )
 }

@@ -13,8 +13,9 @@ gibbs_method <- function() {
     roles = gradient_roles, sample = sample_discrete, revise = exact_count_control,
     describe = function(fit, draws) {
       sprintf(
-        "Posterior by redrawing the discrete states exactly, in %s%s: %s", count_text(fit$diagnostics$groups, "group"),
-        if (nrow(fit$draws$points) > 0) ", and NUTS for the rest" else "", draws
+        "Posterior by Gibbs sampling, redrawing the discrete states exactly, in %s%s: %s",
+        count_text(fit$diagnostics$groups, "group"), if (nrow(fit$draws$points) > 0) ", and NUTS for the rest" else "",
+        draws
       )
     },
     notes = count_notes, problems = gibbs_problems,

@@ -50,7 +50,7 @@ unweighable <- function(problem, reason) {
 worth_text <- function(fit, draws) {
   found <- fit$diagnostics
   if (is.null(found$filters)) draws else sprintf(
-    "%s Their weights are worth %.0f independent ones.", draws, found$effective
+    "%s The effective sample size of their weights is %.0f.", draws, found$effective
   )
 }
 

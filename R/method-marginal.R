@@ -34,7 +34,7 @@ marginal_obstacle <- function(problem) {
   } else if (is_sweepable(problem)) {
     NULL
   } else if (sum(sites$count[!is_parameter(sites)]) < least_summed) {
-    "so few hidden values need no summing"
+    "there are too few hidden values to gain from it"
   } else if (is.character(problem$marginal())) {
     problem$marginal()
   }
@@ -72,7 +72,7 @@ fit_marginal <- function(problems, threads, start) {
   announce_time(4 * wanted * cost * length(fits), threads)
   weighed <- if (length(modes) > 0) weigh_points(pooled$likelihood$run, modes, wanted, 20 * wanted)
   if (!isTRUE(weighed$effective >= wanted / 2)) {
-    return(unweighable(problems[[1]], "the posterior is too far from normal to be weighed"))
+    return(unweighable(problems[[1]], "the posterior is too far from normal for importance sampling"))
   }
   control <- fits[[1]]$control
   held <- vapply(pool$parts, `[[`, 0, "held")

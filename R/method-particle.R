@@ -6,12 +6,12 @@ particle_method <- function() {
     controls = list(particle = c("chains", "warmup", "draws", "paths", "particles")),
     obstacle = function(problem) {
       few <- all(problem$load <= few_values * c(4, 1))
-      cannot(problem$intractable) %||% unwise(if (!few) "too much is hidden for particles")
+      cannot(problem$intractable) %||% unwise(if (!few) "too much is hidden for a particle filter")
     },
     roles = function(sites, fit) ifelse(particle_parameters(fit$model, sites), "point", "draw"),
     redrawn = function(problem) integer(), sample = sample_filtered,
     describe = function(fit, draws) {
-      sprintf("Posterior by %s particles: %s", number_text(fit$diagnostics$particles), draws)
+      sprintf("Posterior by particle MCMC, with %s: %s", count_text(fit$diagnostics$particles, "particle"), draws)
     },
     problems = particle_problems,
     remedy = function(fit) "Raise `particles` or `draws` in labm_control(), or try method = \"bayes\"."

@@ -11,7 +11,7 @@ simulation_method <- function() {
     together = fit_by_simulation, follow = follow_simulated, forecast = forecast_simulated, paths = paths_of_runs,
     describe = function(fit, draws) {
       sprintf(
-        "Approximate posterior from %s, of which %s were learnt from: %s",
+        "Approximate posterior from %s, by neural posterior estimation on %s of them: %s",
         count_text(fit$diagnostics$simulations, "run"), number_text(fit$diagnostics$used), draws
       )
     },

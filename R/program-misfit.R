@@ -117,7 +117,7 @@ extreme_count_text <- function(fit, conditioned, threads) {
 
 extreme_text <- function(model, site, step, deviations) {
   sprintf(
-    "%s%s can be met only by a draw of `%s` that is %.0f deviations from what %s expects",
+    "%s%s can be met only by a draw of `%s` that is %.0f standard deviations from what %s expects",
     list_text(sprintf("`%s`", model$observed), quote = FALSE), if (site$in_step) sprintf(" at step %d", step) else "",
     site_names(model, site), deviations, if (site$in_step) "the step" else "its prior"
   )

@@ -16,7 +16,7 @@
 #' * The fit weighs each figure by its error. One with no error is taken as exact.
 #' * A figure with a `span` is an average over those years. Two that overlap share their sample.
 #' * Where there are both means and medians, or figures with and without a unit, the fit follows the means in
-#'   money, and lets each place differ lastingly in the others.
+#'   money, and gives each place a constant offset in the others.
 #' * `"250,000+"`, `"2,500-"`, `">250000"` and `"<2500"` are bounds.
 #' * Bands give a mean from their middles. An open top band has a tail that is heavier the more of the top two
 #'   bands it holds. Whole counts also give a sampling error.

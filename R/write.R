@@ -7,7 +7,7 @@
 #' The file is a UTF-8 table with a row per time and location. Its columns are
 #' `time`, `location`, `price` and `deals`, then where they are known
 #' `inventory` and a column per class for `residents` and `buyers`. The last
-#' column, `labm_format_3`, holds the model, any survey and the order of the labels in its
+#' column, `labm_format_` and the format's number, holds the model, any survey and the order of the labels in its
 #' first cells. Remove it if you add rows by hand. A name that a spreadsheet
 #' would take for a formula is written after an apostrophe.
 #'

@@ -27,7 +27,7 @@ test_that("so are values that are absurd together, or that only an absurd hidden
   rare <- agent_model(start = p <- runif(1, 0, 0.01), step = y <- rbinom(50, 1, p), observed = "y")
   expect_match(misfit_of(agent_trace(y = rbind(0, rep(1, 50))), rare), "total of `y` at step 2 is 50")
   walk <- agent_model(start = x <- 0, step = y <- rnorm(1, x <- x + rnorm(1), 0.01), observed = "y")
-  expect_match(misfit_of(agent_trace(y = c(0, 1, 80, 81)), walk), "`y` at step 3 .* 79 deviations")
+  expect_match(misfit_of(agent_trace(y = c(0, 1, 80, 81)), walk), "`y` at step 3 .* 79 standard deviations")
   early <- agent_model(start = y <- rnorm(2), step = z <- 1, observed = "y")
   expect_match(misfit_of(agent_trace(z = 1, start = list(y = c(0, 40))), early), "agent 2 at the start")
 })
