@@ -60,10 +60,11 @@ fit_marginal <- function(problems, threads, start) {
   pool <- new_pool(lapply(fits, conditioned_fit))
   filters <- Map(function(problem, conditioned) {
     listed <- problem$marginal()
-    if (is.list(listed)) marginal_likelihood(listed, threads) else summed_counts(conditioned, threads)
+    if (is.list(listed)) marginal_likelihood(listed, conditioned, threads) else summed_counts(conditioned, threads)
   }, problems, pool$parts)
+  rough <- function() unweighable(problems[[1]], "the counts have too many values to be summed out")
   if (any(lengths(filters) == 0)) {
-    return(unweighable(problems[[1]], "the counts have too many values to be summed out"))
+    return(rough())
   }
   pooled <- pool_for_weighing(filters, filters, pool$packing)
   cost <- run_cost(pooled$likelihood, 1)
@@ -81,9 +82,9 @@ fit_marginal <- function(problems, threads, start) {
   count <- if (is_given(control, "draws")) count else min(count, max(500, 1e7 %/% sum(held)))
   check_memory(count * sum(held), "This fit", "Lower `draws` in labm_control().")
   samples <- split_pool(weighed_sample(weighed, resample(weighed$weights, count), list()), pool)
-  samples <- Map(with_summed_paths, samples, problems, pool$parts, filters, threads)
-  if (any(lengths(samples) == 0)) {
-    return(unweighable(problems[[1]], "the counts have too many values to be summed out"))
+  samples <- Map(function(sample, filter) c(sample, list(held = filter$held(sample$points))), samples, filters)
+  if (any(vapply(samples, function(sample) is.null(sample$held), NA))) {
+    return(rough())
   }
   Map(finish_draws, fits, pool$parts, samples, threads)
 }
@@ -96,15 +97,4 @@ summed_counts <- function(conditioned, threads) {
     least <- which.min(start$counts[1, ])
     swept_likelihood(posterior, start$points[, least], start$held[, least], threads)
   }
-}
-
-# The sample with its `held` values, or NULL if a sum is rough at any of its points.
-with_summed_paths <- function(sample, problem, conditioned, filter, threads) {
-  if (is.list(problem$marginal())) {
-    sample$held <- sample_backwards(problem$marginal(), sample$points, subset_role(conditioned, "given"), threads)
-    return(sample)
-  }
-  row <- distinct_rows(asplit(sample$points, 1), ncol(sample$points))
-  found <- filter$run(sample$points[, !duplicated(row), drop = FALSE], 1, 1)
-  if (!any(found$rough)) c(sample, list(held = found$seeds[, row, drop = FALSE]))
 }

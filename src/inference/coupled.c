@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "inference/backward.h"
 #include "support/maths.h"
 #include "support/scratch.h"
 #include "support/vector.h"
@@ -327,31 +328,14 @@ static bool filter_forward(chains *w, size_t agent) {
   return true;
 }
 
-/* An edge into a state, or into any if that is negative. */
-static int pick_edge(const chain_edges *edges, const double *weight, int state,
-                     rng *r) {
-  double total = 0;
-  for (size_t e = 0; e < edges->count; e++) {
-    total += kept_if(state < 0 || edges->to[e] == state, weight[e]);
-  }
-  double left = total * rng_uniform(r);
-  int last = 0;
-  for (size_t e = 0; e < edges->count && left >= 0; e++) {
-    if ((state < 0 || edges->to[e] == state) && weight[e] > 0) {
-      last = (int)e;
-      left -= weight[e];
-    }
-  }
-  return last;
-}
-
 static void sample_backward(chains *w, size_t agent, int *held, rng *r) {
   const coupling *const c = w->c;
   int state = -1;
   for (size_t step = w->rows; step-- > 0;) {
     const chain_edges *const edges = c->edges + (step > 0);
     int *const taken = w->taken + agent * w->rows + step;
-    const int e = pick_edge(edges, w->weight + step * w->width, state, r);
+    const int e = pick_edge(edges->count, edges->to,
+                            w->weight + step * w->width, state, r);
     state = edges->from[e];
     if (e == *taken) {
       continue;
