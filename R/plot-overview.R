@@ -83,7 +83,8 @@ mover_layers <- function(fit, shown, panel, level) {
   named <- table[match(c(movers(changes, 1)$location, movers(changes, -1)$location), shown), ]
   named$up <- named$y > named$x
   named$at_x <- ends[1] + diff(ends) * ifelse(named$up, 0.02, 0.98)
-  named$at_y <- ends[1] + diff(ends) * (ifelse(named$up, 0.97, 0.15) - 0.06 * (data.table::rowid(named$up) - 1))
+  rank <- ifelse(named$up, cumsum(named$up), cumsum(!named$up))
+  named$at_y <- ends[1] + diff(ends) * (ifelse(named$up, 0.97, 0.15) - 0.06 * (rank - 1))
   named$number <- seq_len(nrow(named))
   named$label <- sprintf("%d %s %s", named$number, short_names(named$location), percent_text(expm1(named$y - named$x)))
   colours <- unname(safe_colours[ifelse(named$up, "green", "red")])

@@ -155,7 +155,14 @@ groups_nothing <- function(x) {
   count < 2 || length(cells) >= 8 && count > 0.8 * length(cells) || mostly(grepl("^POINT ?\\(", sample_cells(x)))
 }
 
-row_keys <- function(columns) data.table::frankv(unname(columns), ties.method = "dense", na.last = TRUE)
+row_keys <- function(columns) {
+  # Left alone, data.table sorts on half of the machine's cores.
+  if (data.table::getDTthreads() > table_threads()) {
+    before <- data.table::setDTthreads(table_threads())
+    on.exit(data.table::setDTthreads(before))
+  }
+  data.table::frankv(unname(columns), ties.method = "dense", na.last = TRUE)
+}
 
 # The position of each role's columns, and a sentence on what was guessed, here or already.
 choose_columns <- function(table, request, roles = column_roles, optional = "deals", guessed = NULL) {

@@ -37,12 +37,14 @@ split_bytes <- function(bytes, width, separator, source) {
   split_fields(copy, separator, length(grepRaw("\"\"", bytes, fixed = TRUE)) > 0, source)
 }
 
+table_threads <- function() min(2, default_threads())
+
 split_fields <- function(file, separator, has_escapes, source, header = TRUE, ...) {
   result <- attempt(withCallingHandlers(
     data.table::fread(
       file = file, sep = separator, header = header, skip = 0, fill = TRUE, colClasses = "character",
       na.strings = NULL, encoding = "UTF-8", showProgress = FALSE, data.table = FALSE,
-      nThread = min(2, default_threads()), ...
+      nThread = table_threads(), ...
     ),
     warning = function(w) {
       warn_labm("file", "%s", conditionMessage(w))

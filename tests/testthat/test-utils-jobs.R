@@ -71,3 +71,16 @@ test_that("in a log, a wait takes a few lines, each with what is left at the pac
   expect_match(said[1], "Sampling: .* 50 minutes to go")
   expect_match(said[5], "40% done, with roughly 30 minutes")
 })
+
+test_that("data.table sorts on no more threads than labm may use, and keeps its own setting", {
+  before <- data.table::setDTthreads(2)
+  withr::defer(data.table::setDTthreads(before))
+  skip_if(data.table::getDTthreads() < 2, "data.table has one thread")
+  withr::local_options(labm.threads = 1)
+  # The columns are evaluated once the sort has begun.
+  keys <- row_keys({
+    during <- data.table::getDTthreads()
+    list(c("b", "a", "b"))
+  })
+  expect_equal(c(keys, during, data.table::getDTthreads()), c(2, 1, 2, 1, 2))
+})
