@@ -102,7 +102,7 @@ out, and which locations have no figure. A survey may come up to ten years befor
 \item The fit weighs each figure by its error. One with no error is taken as exact.
 \item A figure with a \code{span} is an average over those years. Two that overlap share their sample.
 \item Where there are both means and medians, or figures with and without a unit, the fit follows the means in
-money, and lets each place differ lastingly in the others.
+money, and gives each place a constant offset in the others.
 \item \code{"250,000+"}, \code{"2,500-"}, \code{">250000"} and \code{"<2500"} are bounds.
 \item Bands give a mean from their middles. An open top band has a tail that is heavier the more of the top two
 bands it holds. Whole counts also give a sampling error.

@@ -57,14 +57,13 @@ It has the fields of its trace, as posterior means. A housing fit's \code{price}
 \itemize{
 \item for a housing model, \code{income} and \code{buyer_income} (time x location): the mean
 income of residents and of buyers, as a ratio to the mean of all the city's
-residents at that time. For a real city, the intervals of the counts by class hold
-only the doubt about these means, and none about how a place's incomes are spread;
+residents at that time. For a real city, the intervals of the counts by class reflect
+the uncertainty of these means, and leave out that of a place's distribution of incomes;
 \item \code{model}, for housing with the learnt parameters at their posterior means;
 \item \code{trace}, \code{estimate}, \code{prior} and \code{control}, as given, and the \code{method} that was used;
-\item \code{algorithm}: \code{"nuts"}, \code{"laplace"}, \code{"importance"} (on counts), \code{"marginal"} (agents summed out), \code{"gibbs"},
-\code{"particle"}, \code{"simulation"} or \code{"em"}, or \code{"exact"} if no hidden draw bears on the data. Under \code{"importance"}
-the \code{filter} is \code{"forward"}, \code{"twisted"}, \code{"particle"} or \code{"moment"}, and agents of one class have the same
-results;
+\item \code{algorithm}, as in the table, or \code{"exact"} if no hidden draw bears on the data. Under \code{"importance"} the
+\code{filter} is \code{"forward"}, \code{"twisted"}, \code{"particle"} (the bootstrap filter) or \code{"moment"} (the linear noise
+approximation), and agents of one class have the same results;
 \item for your own model's discrete states, the \code{chances} of each value of each variable that has
 up to 12 (step x agent x value). The mean of a 0-or-1 state is its chance;
 \item \code{misfit}: \code{NULL}, or a sentence on the data that are furthest from the fit;
@@ -82,34 +81,35 @@ For a housing trace, estimates who lives and buys in each location at every time
 For an \code{\link[=agent_model]{agent_model()}}, estimates every variable of the simulator.
 }
 \details{
-With no \code{method}, a housing model gets \code{"bayes"}, and your own model the first row below that fits it.
-\code{summary(model)} and the fit say which, and why. A fit warns when its checks fail, and says how long it
-will take if that is over half a minute.\tabular{llll}{
-   The model has \tab \code{method} \tab Its usual name \tab Exact \cr
-   continuous hidden draws \tab \code{"bayes"} \tab the no-U-turn sampler, NUTS (Hoffman and Gelman 2014) \tab yes \cr
-   very many of them \tab \code{"bayes"} \tab the Laplace approximation (Tierney and Kadane 1986) \tab no; checked \cr
-   a short series of large counts \tab \code{"bayes"} \tab NUTS, with the counts taken as normal \tab no; checked \cr
-   agents seen as totals \tab \code{"bayes"} \tab importance sampling, with a filter on counts (Vihola et al. 2020) \tab yes \cr
-   the same, with many totals \tab \code{"bayes"} \tab the linear noise approximation (Fearnhead et al. 2014) \tab no; checked \cr
-   many agents who never meet \tab \code{"bayes"} \tab importance sampling, with the forward algorithm (Rabiner 1989) \tab yes \cr
-   other discrete states \tab \code{"bayes"} \tab Gibbs sampling of each agent's path (Touloupou et al. 2020) \tab yes \cr
-   a few hidden values, behind hard rules \tab \code{"particle"} \tab particle MCMC (Andrieu et al. 2010) \tab yes \cr
-   anything else \tab \code{"simulation"} \tab neural posterior estimation (Papamakarios and Murray 2016) \tab no; checked \cr
+A \emph{trace} is a data set: values through time. With no \code{method}, labm takes the first row below that suits the
+model. \code{summary(model)} and the fit say which, and why. \code{vignette("models")} states each method.\tabular{lllll}{
+   Chosen for \tab Method \tab \code{method} \tab \code{algorithm} \tab Exact \cr
+   continuous hidden draws \tab no-U-turn sampler, NUTS (Hoffman and Gelman 2014) \tab \code{"bayes"} \tab \code{"nuts"} \tab yes \cr
+   very many, or a real city \tab Laplace approximation (Tierney and Kadane 1986) \tab \code{"bayes"} \tab \code{"laplace"} \tab no \cr
+   a short series of large counts \tab NUTS, with the counts taken as normal \tab \code{"bayes"} \tab \code{"nuts"} \tab no \cr
+   agents seen as totals \tab importance sampling on counts (Vihola et al. 2020) \tab \code{"bayes"} \tab \code{"importance"} \tab yes \cr
+   too many totals for that \tab linear noise approximation (Fearnhead et al. 2014) \tab \code{"bayes"} \tab \code{"importance"} \tab no \cr
+   many agents who never meet \tab forward algorithm for each (Rabiner 1989) \tab \code{"bayes"} \tab \code{"marginal"} \tab yes \cr
+   other discrete states \tab Gibbs sampling of each path (Touloupou et al. 2020) \tab \code{"bayes"} \tab \code{"gibbs"} \tab yes \cr
+   a few hidden values, with no gradient \tab particle MCMC (Andrieu et al. 2010) \tab \code{"particle"} \tab the same \tab yes \cr
+   anything else \tab neural posterior estimation (Papamakarios and Murray 2016) \tab \code{"simulation"} \tab the same \tab no \cr
+   only on request \tab expectation-maximisation, EM (Monti et al. 2023) \tab \code{"em"} \tab the same \tab no \cr
 }
 
 
-Every fit is checked against its own data. A value that the model cannot give is an error. One that is far from all
-that the fit predicts gets a warning of class \code{labm_warning_misfit}, which names it.
+An exact method has only Monte Carlo error. A fit checks each approximation to the posterior, and warns if a check
+fails. It says how long it will take if that is over half a minute.
+
+Every fit is also checked against its own data. A value that the model cannot give is an error. One that is far from
+all that the fit predicts gets a warning of class \code{labm_warning_misfit}, which names it. Missing values are
+predicted from the model.
 
 \code{"simulation"} is open to any \code{\link[=agent_model]{agent_model()}}. Like approximate Bayesian computation (ABC), it needs only runs, so
 its \code{logLik()} is \code{NA}. Runs of plain R go through your \code{future::plan()}. A list of traces shares one set, and
 \code{update()} uses a fit's runs again, for more \code{simulations} or for new data with no more steps.
-\code{"em"} gives one point.
-For a housing model it is the paper's online algorithm, and needs every parameter to be known. For your own
-model it finds the mode given all the data, with the discrete draws picked from candidates.
 
-Missing values are predicted from the model. \code{vignette("models")} and
-\code{vignette("own-model")} state the methods.
+\code{"em"} gives a point estimate. For a housing model it is the paper's online algorithm, and needs every parameter to
+be known. For your own model it finds the mode given all the data, with the discrete draws picked from candidates.
 }
 \section{Shared parameters}{
 
@@ -129,9 +129,31 @@ fit <- update(fit, trace = trace, seed = 1)
 labm_score(fit, trace)
 }
 \references{
-Monti, C., Pangallo, M., De Francisci Morales, G. and Bonchi, F. (2023). On learning
-agent-based models from data. \emph{Scientific Reports}, 13, 9268.
-\doi{10.1038/s41598-023-35536-3}
+Andrieu, C., Doucet, A. and Holenstein, R. (2010). Particle Markov chain Monte Carlo methods. \emph{Journal of the Royal
+Statistical Society B}, 72.
+
+Fearnhead, P., Giagos, V. and Sherlock, C. (2014). Inference for reaction networks using the linear noise
+approximation. \emph{Biometrics}, 70.
+
+Hoffman, M. D. and Gelman, A. (2014). The no-U-turn sampler. \emph{Journal of Machine Learning Research}, 15.
+
+Monti, C., Pangallo, M., De Francisci Morales, G. and Bonchi, F. (2023). On learning agent-based models from data.
+\emph{Scientific Reports}, 13, 9268. \doi{10.1038/s41598-023-35536-3}
+
+Papamakarios, G. and Murray, I. (2016). Fast epsilon-free inference of simulation models with Bayesian conditional
+density estimation. \emph{Advances in Neural Information Processing Systems}, 29.
+
+Rabiner, L. R. (1989). A tutorial on hidden Markov models and selected applications in speech recognition.
+\emph{Proceedings of the IEEE}, 77.
+
+Tierney, L. and Kadane, J. B. (1986). Accurate approximations for posterior moments and marginal densities. \emph{Journal
+of the American Statistical Association}, 81.
+
+Touloupou, P., Finkenstädt, B. and Spencer, S. E. F. (2020). Scalable Bayesian inference for coupled hidden Markov
+and semi-Markov models. \emph{Journal of Computational and Graphical Statistics}, 29.
+
+Vihola, M., Helske, J. and Franks, J. (2020). Importance sampling type estimators based on approximate marginal
+Markov chain Monte Carlo. \emph{Scandinavian Journal of Statistics}, 47.
 }
 \seealso{
 \link{labm_fit} for the methods, \link[=predict.labm_fit]{predict()},

@@ -72,7 +72,7 @@ The \code{"paper"} likelihood has normal errors with the two sigmas of
 if \code{x} is a trace that has them; otherwise it averages over them as the EM
 does. The \code{"robust"} one is the Bayesian fit's. It takes the noise from a
 Bayesian fit, and otherwise the centre of its prior. For a suggested model, each
-value also bears its share of the surprise in that period's price index or total
+value also bears its share of the prediction error of that period's price index or total
 sales, which the model was told.
 }
 \examples{

@@ -94,7 +94,7 @@ replaces M2's hard limit on what a class can afford. A fit learns it only from a
 \item{start_from_prices}{Logical. Do the residents start as the mix of buyers that
 the first prices would bring?}
 
-\item{taste}{Number: the standard deviation of each location's lasting appeal to
+\item{taste}{Number: the standard deviation of each location's persistent appeal to
 richer or poorer buyers, beyond what its price implies. In a fit with no survey it sets how far incomes may be
 from prices. With one, that is learnt.}
 

@@ -24,7 +24,7 @@ leaves any earlier file as it was.
 The file is a UTF-8 table with a row per time and location. Its columns are
 \code{time}, \code{location}, \code{price} and \code{deals}, then where they are known
 \code{inventory} and a column per class for \code{residents} and \code{buyers}. The last
-column, \code{labm_format_3}, holds the model, any survey and the order of the labels in its
+column, \code{labm_format_} and the format's number, holds the model, any survey and the order of the labels in its
 first cells. Remove it if you add rows by hand. A name that a spreadsheet
 would take for a formula is written after an apostrophe.
 }
