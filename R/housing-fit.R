@@ -82,13 +82,16 @@ refit_model.labm_model <- function(fit, trace) {
 #' @export
 is_sound.labm_model <- function(fit) {
   size <- c(dim(fit$trace$price), length(fit$model$shares))
-  identical(dim(fit$residents), size) && length(location_names(fit$model)) == size[2] &&
+  identical(dim(fit$residents), size) && identical(dim(fit$price), size[1:2]) &&
+    length(location_names(fit$model)) == size[2] &&
     if (is_point_estimate(fit)) has_last_state(fit) else has_draws(fit, size[-1])
 }
 
 has_last_state <- function(fit) {
   state <- c(fit$residents, fit$inventory, fit$last_price)
-  is.double(state) && all(is.finite(state) & state >= 0 & state < 1e16)
+  all(vapply(fit[c("residents", "inventory", "last_price")], is.double, NA)) &&
+    identical(dim(fit$inventory), dim(fit$price)) && length(fit$last_price) == ncol(fit$price) &&
+    all(is.finite(state) & state >= 0 & state < 1e16)
 }
 
 has_draws <- function(fit, size) {

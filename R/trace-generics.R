@@ -127,7 +127,7 @@ check_fit <- function(fit, arg = "fit") {
   check_class(fit, arg, "labm_fit", "fit_labm()")
   check_any_trace(fit$trace, paste0(arg, "$trace"))
   check_any_model(fit$model, paste0(arg, "$model"))
-  if (!isTRUE(is_sound(fit))) {
+  if (!rlang::is_string(fit[["method"]]) || !isTRUE(is_sound(fit))) {
     stop_argument("The parts of `%s` do not match each other.", arg, remedy = "Fit it again.")
   }
   invisible(fit)

@@ -106,7 +106,7 @@ check_class <- function(x, arg, class, maker) {
   if (!inherits(x, class) || !is.list(x)) {
     stop_argument("`%s` must come from %s; it is %s.", arg, maker, describe(x))
   }
-  if (isTRUE(x[["format"]][1] > format_version)) {
+  if (is.numeric(x[["format"]]) && isTRUE(x[["format"]][1] > format_version)) {
     stop_argument("`%s` was saved by a later version of labm.", arg, remedy = "Update the package.")
   }
 }

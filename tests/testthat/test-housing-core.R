@@ -64,7 +64,7 @@ damage <- function(x, depth = 2) {
 small <- quick(warmup = 10, draws = 10, max_iterations = 2, max_depth = 3)
 trace <- simulate(labm_model(2), steps = 2, seed = 1)
 
-test_that("hand-edited objects give finite results or errors", {
+test_that("hand-edited objects give finite results or classed errors", {
   uses <- list(
     list(labm_model(2), function(x) simulate(x, steps = 2)),
     list(auction_model(2, homes = 20), function(x) simulate(x, steps = 2)),
@@ -74,7 +74,9 @@ test_that("hand-edited objects give finite results or errors", {
     list(quick_fit(trace, method = "em", control = small), function(x) predict(x, 1, nsim = 3))
   )
   for (use in uses) {
-    results <- lapply(damage(use[[1]], 1), function(x) tryCatch(allow_misfit(use[[2]](x)), error = function(e) NULL))
+    results <- lapply(damage(use[[1]], 1), function(x) {
+      tryCatch(allow_misfit(use[[2]](x)), labm_error = function(e) NULL)
+    })
     expect_true(any(lengths(results) == 0))
     expect_true(all(is.finite(unlist(lapply(results, `[`, c("price", "residents"))))))
   }
