@@ -31,6 +31,9 @@
 #' 150 locations or 5,000 locations times steps. Otherwise, and always for the
 #' model of a real city, it takes the Laplace approximation.
 #'
+#' For an [agent_model()], chains with too high an R-hat or too few effective draws go on for longer, where that is
+#' affordable. Give `draws` to fix their length. Under NUTS, giving `warmup` or `max_depth` does so too.
+#'
 #' Every approximation is checked by its importance weights and by two short NUTS
 #' chains that start from it. If it fails, four longer chains replace it, or where
 #' those would take many minutes the fit warns. `fit$diagnostics` has the outcome.

@@ -70,8 +70,12 @@ effective_size <- function(x) {
   length(x) / max(time, 1 / log10(length(x)))
 }
 
-# The chains that refine an approximation are short, and are judged more loosely.
 chain_problems <- function(found, total, short) {
+  c(mixing_problems(found, short), if (found$divergent > 0.02 * total) divergence_text(found, total))
+}
+
+# The chains that refine an approximation are short, and are judged more loosely.
+mixing_problems <- function(found, short = FALSE) {
   table <- found$table
   size <- pmin(table$ess_bulk, table$ess_tail, na.rm = TRUE)
   limits <- if (short) c(1.15, 20) else c(1.05, 100)
@@ -88,8 +92,7 @@ chain_problems <- function(found, total, short) {
         "the draws of %s are worth only %.0f independent ones (the effective sample size, which should be %d or more)",
         table$term[which.min(size)], min(size, na.rm = TRUE), limits[2]
       )
-    },
-    if (found$divergent > 0.02 * total) divergence_text(found, total)
+    }
   )
 }
 

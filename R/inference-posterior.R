@@ -35,14 +35,14 @@ settle_algorithm <- function(control, small) {
 }
 
 # Draws from a posterior, given the modes that a search found, the best first.
-draw_posterior <- function(posterior, modes, control, threads) {
+draw_posterior <- function(posterior, modes, control, threads, falls_short = NULL) {
   posterior <- with_workspace(posterior, threads)
   normal <- laplace(posterior, modes[[1]], threads)
   sample <- if (control$algorithm == "laplace") {
     approximate(posterior, normal, control, threads)
   } else {
     noise <- standard_normals(posterior$size, control$chains)
-    run_sampler(posterior, normal, noise, control, threads, rivals = rival_modes(posterior, normal, modes, threads))
+    run_sampler(posterior, normal, noise, control, threads, rival_modes(posterior, normal, modes, threads), falls_short)
   }
   c(sample, list(
     algorithm = control$algorithm, centre = rowMeans(sample$points), best = best_draw(posterior, sample, threads)

@@ -1,7 +1,10 @@
 # NUTS chains that start from draws of the Laplace approximation, one for each
 # column of `noise`. A small posterior's first metric is that approximation's
 # covariance. A large one is sampled in the approximation's whitened coordinates.
-run_sampler <- function(posterior, normal, noise, control, threads, rivals = matrix(normal$point)) {
+# Unless `falls_short(sample)` is NULL, chains that fall short go on from where they are, so that any which have found
+# different modes still disagree.
+run_sampler <- function(posterior, normal, noise, control, threads, rivals = matrix(normal$point),
+                        falls_short = NULL) {
   # Past that size, a dense metric must cost less than the gradient.
   dense <- posterior$size <= dense_size || posterior$size < min(sqrt(2 * posterior$cost), 800)
   centres <- rivals[, rep_len(seq_len(ncol(rivals)), ncol(noise)), drop = FALSE]
@@ -17,15 +20,30 @@ run_sampler <- function(posterior, normal, noise, control, threads, rivals = mat
     start = place(noise), chains = ncol(noise), thin = 1, key = draw_key(), max_depth = control$max_depth %||% 8,
     adapt_depth = is.null(control$max_depth)
   ))
-  # A trajectory seldom needs more steps than this.
-  leapfrogs <- min(2^settings$max_depth, 32)
-  announce_time(posterior$cost * leapfrogs * ncol(noise) * (control$warmup + control$draws), min(threads, ncol(noise)))
-  sample <- .Call(c_sample, with_runner(c(posterior, settings), threads, "Sampling"))
-  if (!dense) {
-    sample$points <- normal$point + laplace_transform(normal, sample$points)
+  run <- function(settings, leapfrogs, ...) {
+    effort <- posterior$cost * leapfrogs * ncol(noise) * (settings$warmup + settings$draws * settings$thin)
+    announce_time(effort, min(threads, ncol(noise)), ...)
+    .Call(c_sample, with_runner(c(posterior, settings), threads, "Sampling"))
   }
-  c(sample[!names(sample) %in% c("held", "counts")], chains = ncol(noise), modes = ncol(rivals))
+  finish <- function(sample) {
+    if (!dense) sample$points <- normal$point + laplace_transform(normal, sample$points)
+    c(sample[!names(sample) %in% c("held", "counts")], chains = ncol(noise), modes = ncol(rivals))
+  }
+  # A trajectory seldom needs more steps than this.
+  first <- run(settings, min(2^settings$max_depth, 32))
+  sample <- finish(first)
+  if (is.null(falls_short) || posterior$cost * sum(first$leapfrogs) > retry_effort || !falls_short(sample)) {
+    return(sample)
+  }
+  # What most often falls short is the metric, which takes many draws to learn, or the depth that warm-up chose.
+  finish(run(utils::modifyList(settings, list(
+    start = first$points[, control$draws * seq_len(ncol(noise)), drop = FALSE], warmup = 4 * control$warmup, thin = 2,
+    adapt_depth = FALSE, key = draw_key()
+  )), sum(first$leapfrogs) / ncol(first$points), "The chains need more draws, which"))
 }
+
+# Chains are run a second time only if their draws took fewer nanoseconds than this.
+retry_effort <- 3e10
 
 # The approximation as src/inference/whiten.h takes it.
 whitening <- function(normal) {

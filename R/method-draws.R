@@ -29,6 +29,13 @@ fit_by_draws <- function(problems, threads, start) {
   Map(finish_draws, fits, pool$parts, split_pool(method$sample(fits, pool, threads, start), pool), threads)
 }
 
+# Draw x coefficient, for all the fits of a pool: what a sampler is judged by before it ends.
+pooled_coefficients <- function(fits, pool, sample, threads) {
+  do.call(cbind, Map(function(fit, conditioned, own) {
+    start_draws(c(fit, list(draws = own, key = c(1L, 1L))), conditioned, threads)
+  }, fits, pool$parts, split_pool(sample, pool)))
+}
+
 finish_draws <- function(fit, conditioned, sample, threads) {
   method <- method_of(fit)
   fit$algorithm <- sample$algorithm %||% fit$algorithm

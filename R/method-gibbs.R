@@ -52,10 +52,7 @@ sample_discrete <- function(fits, pool, threads, start) {
     sample
   }
   judge <- function(sample) {
-    draws <- Map(function(fit, conditioned, own) {
-      start_draws(c(fit, list(draws = own, key = c(1L, 1L))), conditioned, threads)
-    }, fits, pool$parts, split_pool(sample, pool))
-    found <- diagnose(do.call(cbind, draws), with_disagreement(sample))
+    found <- diagnose(pooled_coefficients(fits, pool, sample, threads), with_disagreement(sample))
     sizes <- c(Inf, found$table$ess_bulk, found$table$ess_tail, 5 / found$between, 2 * found$totals[, "ess_bulk"])
     rhat <- max(1, found$table$rhat, found$totals[, "rhat"], na.rm = TRUE)
     if (rhat > 1.3 || found$stuck > 0) 0 else min(sizes, if (rhat > 1.05) 100, na.rm = TRUE)

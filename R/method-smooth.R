@@ -93,7 +93,11 @@ sample_smooth <- function(fits, pool, threads, start) {
   if (!is.finite(modes[[1]]$density)) {
     stop_unexplained(only_part(pool), standard_normals(posterior$size, 20), threads)
   }
-  draw_posterior(posterior, modes, control, threads)
+  falls_short <- function(sample) {
+    length(mixing_problems(diagnose(pooled_coefficients(fits, pool, sample, threads), sample))) > 0
+  }
+  own_length <- any(is_given(control, c("warmup", "draws", "max_depth")))
+  draw_posterior(posterior, modes, control, threads, if (!own_length) falls_short)
 }
 
 warn_if_blocked <- function(blocks) {

@@ -121,6 +121,9 @@ The two sigmas have no use, since the model has its own noise.
 150 locations or 5,000 locations times steps. Otherwise, and always for the
 model of a real city, it takes the Laplace approximation.
 
+For an \code{\link[=agent_model]{agent_model()}}, chains with too high an R-hat or too few effective draws go on for longer, where that is
+affordable. Give \code{draws} to fix their length. Under NUTS, giving \code{warmup} or \code{max_depth} does so too.
+
 Every approximation is checked by its importance weights and by two short NUTS
 chains that start from it. If it fails, four longer chains replace it, or where
 those would take many minutes the fit warns. \code{fit$diagnostics} has the outcome.

@@ -1,0 +1,29 @@
+test_that("chains that fall short go on to the exact posterior, unless their length is given", {
+  skip_unless_long()
+  model <- agent_model(
+    start = {
+      usual <- rnorm(1, 0, 10)
+      noise <- runif(1, 0.1, 3)
+      level <- usual
+    },
+    step = {
+      level <- usual + 0.9 * (level - usual) + rnorm(1, 0, noise)
+      seen <- rnorm(1, level, 0.1)
+    },
+    observed = "seen"
+  )
+  trace <- simulate(model, steps = 25, seed = 1)
+  moves <- outer(1:25, 1:25, function(t, from) 0.9^(t - from) * (from <= t))
+  grid <- seq(0.105, 3, 0.01)
+  logs <- vapply(grid, function(noise) {
+    root <- chol(100 + noise^2 * tcrossprod(moves) + diag(0.01, 25))
+    sum(dnorm(backsolve(root, trace$steps$seen, transpose = TRUE), log = TRUE) - log(diag(root)))
+  }, 0)
+  exact <- cov.wt(cbind(grid), exp(logs - max(logs)), method = "ML")
+  noise <- expect_silent(quietly(fit_labm(trace, model, seed = 1)))$draws$parameters[, "noise"]
+  expect_lt(abs(mean(noise) - exact$center) / sd(noise), 0.15)
+  expect_near(sd(noise), sqrt(c(exact$cov)), 0.1)
+  expect_warning(
+    fit_labm(trace, model, control = labm_control(draws = 500), seed = 1), class = "labm_warning_convergence"
+  )
+})
