@@ -41,8 +41,19 @@ short_inputs <- function(model, times) {
   found
 }
 
-check_inputs <- function(model, steps) {
-  for (input in short_inputs(model, seq_len(steps))) {
+check_inputs <- function(model, trace) {
+  times <- seq_len(step_count(trace))
+  for (name in setdiff(intersect(names(trace$steps), names(model$constants)), names(model$shapes$steps))) {
+    value <- model$constants[[name]]
+    known <- if (is.atomic(value) && NROW(value) >= length(times)) take_along(value, 1, times) else value
+    if (!is.atomic(known) || !isTRUE(all(trace$steps[[name]] == rep_len(known, length(trace$steps[[name]]))))) {
+      warn_labm(
+        "data", "`%s` in `trace` is not used, and differs from the model's constant of that name.", name,
+        remedy = sprintf("An input belongs to the model: give it as update(model, %1$s = ), and read %1$s[time].", name)
+      )
+    }
+  }
+  for (input in short_inputs(model, times)) {
     stop_labm(
       "model", "The input `%s` has values for %s, but the data's last step takes its index to %d.", input$name,
       count_text(input$has, "step"), input$needs,
@@ -55,7 +66,10 @@ check_inputs <- function(model, steps) {
 future_models <- function(fit, model, inputs, horizon) {
   times <- origin_step(fit) + seq_len(horizon)
   timed <- vapply(timed_reads(fit$model$step), `[[`, "", "name")
-  check_choices(rlang::names2(inputs), "inputs", intersect(names(named_values(fit$model)), timed))
+  check_choices(
+    rlang::names2(inputs), "inputs", intersect(names(named_values(fit$model)), timed),
+    if_none = "The model's step reads no constant by time, as in x[time]. Change others in a scenario's `model`."
+  )
   baseline <- if (length(inputs) > 0) with_future(remade(fit$model, inputs), fit$model, times) else fit$model
   if (!is.null(model)) {
     check_agent_model(model)

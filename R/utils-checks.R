@@ -72,12 +72,12 @@ check_string <- function(x, arg) {
   }
 }
 
-check_choices <- function(x, arg, choices) {
+check_choices <- function(x, arg, choices, if_none = "There is nothing to choose from.") {
   if (!is.character(x) || !all(x %in% choices)) {
     stop_argument(
       "`%s` cannot be %s.", arg,
       describe(if (is.character(x)) setdiff(x, choices)[1] else x),
-      remedy = sprintf("Choose from %s.", list_text(choices, 12))
+      remedy = if (length(choices) > 0) sprintf("Choose from %s.", list_text(choices, 12)) else if_none
     )
   }
   unique(x)

@@ -41,3 +41,13 @@ test_that("an input that is too short is named, and the data are not blamed", {
   expect_labm_error(predict(fit, 3, inputs = list(closed = 1:2)), "needs 9")
   expect_labm_error(predict(fit, 3, inputs = list(open = 1:3)), "open")
 })
+
+test_that("an input that is given with the data, and not with the model, is not ignored in silence", {
+  with_input <- function(closed, model = closing) quick_fit(agent_trace(y = closures$steps$y, closed = closed), model)
+  expect_warning(with_input(rep(1:0, each = 3)), "`closed` in `trace` is not used", class = "labm_warning_data")
+  expect_no_warning(with_input(rep(0:1, each = 3), update(closing, closed = rep(0:1, c(3, 9)))))
+  always <- update(closing, closed = 1, step = y <- rnorm(1, effect * closed, 5))
+  expect_warning(fit <- with_input(rep(0:1, each = 3), always), "closed\\[time\\]")
+  expect_no_warning(with_input(rep(1, 6), always))
+  expect_labm_error(predict(fit, 2, inputs = list(closed = 0:1)), "reads no constant by time")
+})
