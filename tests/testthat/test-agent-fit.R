@@ -1,5 +1,3 @@
-skip_on_cran()
-
 flu <- example_model("epidemic")
 school <- agent_trace(in_bed = boarding_school)
 
@@ -37,6 +35,7 @@ test_that("a hidden Markov chain matches the forward algorithm", {
 })
 
 test_that("particle MCMC finds the exact posterior behind a hard threshold", {
+  skip_on_cran()
   model <- agent_model(
     start = limit <- rnorm(1),
     step = {
@@ -58,6 +57,7 @@ test_that("particle MCMC finds the exact posterior behind a hard threshold", {
 })
 
 test_that("the three methods agree on the boarding school, and say how they took its counts", {
+  skip_unless_long()
   fits <- lapply(c(bayes = "bayes", particle = "particle", em = "em"), function(method) {
     quick_fit(school, flu, method, control = quick(epochs = 5, particles = 200))
   })
@@ -84,6 +84,7 @@ test_that("the three methods agree on the boarding school, and say how they took
 })
 
 test_that("a fit reads only what is observed, and no result depends on threads or on saving", {
+  skip_on_cran()
   trace <- simulate(update(flu, contact = 2, recovery = 0.4), steps = 10, seed = 3)
   bare <- agent_trace(data.frame(time = 1:10, in_bed = trace$steps$in_bed))
   for (method in c("bayes", "particle", "em")) {
@@ -169,6 +170,7 @@ test_that("traces are checked against the model", {
 })
 
 test_that("a cheap model takes small enough steps that it hardly ever diverges", {
+  skip_on_cran()
   lake <- agent_model(
     start = {
       growth <- rlnorm(1, log(0.3), 0.5)
@@ -228,6 +230,7 @@ test_that("a setting that the algorithm ignores is named", {
 })
 
 test_that("a model with no unknown parameter, or with data at its start alone, is fitted", {
+  skip_on_cran()
   known <- agent_model(step = y <- rpois(1, 3), observed = "y")
   expect_equal(c(logLik(quick_fit(agent_trace(y = 2:4), known, "em"))), sum(dpois(2:4, 3, log = TRUE)))
   early <- agent_model(

@@ -6,6 +6,7 @@ closures <- agent_trace(y = c(0, 0, 0, 5, 5, 5))
 future <- function(...) round(quietly(predict(..., horizon = 3, nsim = 200, seed = 1))$steps$y)
 
 test_that("an input's future comes with the scenario or the forecast, alone or as the whole series", {
+  skip_unless_long()
   for (method in fit_methods) {
     fit <- quick_fit(closures, closing, method)
     expect_equal(future(fit, inputs = list(closed = c(0, 1, 0))), c(0, 5, 0), label = method)

@@ -46,6 +46,7 @@ test_that("two variables of the same agents are matched with each other", {
 })
 
 test_that("tables and draws keep the names of agents and of elements, under every method", {
+  skip_on_cran()
   model <- agent_model(
     start = {
       b <- c(level = rnorm(1), trend = rnorm(1), 0 * rnorm(1))

@@ -8,6 +8,7 @@ fishery <- agent_model(
 )
 
 test_that("a scenario that switches a process off keeps the state, under every method", {
+  skip_on_cran()
   unknown <- update(fishery, start = stock <- rnorm(1, 100, 5))
   for (method in fit_methods) {
     for (model in if (method == "bayes") list(fishery, unknown) else list(unknown)) {

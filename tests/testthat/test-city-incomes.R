@@ -22,6 +22,7 @@ test_that("an exact figure is reproduced in its own year, however far from its p
 })
 
 test_that("a noisy survey is weighed by its errors, and comes out sharper", {
+  skip_on_cran()
   error <- rep_len(c(0.03, 0.25), 60)
   noisy <- town$income["2020", ] * exp(withr::with_seed(2, rnorm(60, 0, error)))
   fit <- fitted_to(with_figures(figures(2020, noisy, se = error * noisy)))
@@ -36,6 +37,7 @@ test_that("a noisy survey is weighed by its errors, and comes out sharper", {
 })
 
 test_that("a five-year figure is an average, a top code a bound, and a place with no figure unsure", {
+  skip_on_cran()
   mean <- exp(colMeans(log(town$income[6:10, ])))
   fit <- fitted_to(with_figures(figures("2016-2020", mean)[-2, ]))
   expect_lt(sd((colMeans(log(fit$income[6:10, ])) - log(mean))[-2]), 0.01)
@@ -47,6 +49,7 @@ test_that("a five-year figure is an average, a top code a bound, and a place wit
 })
 
 test_that("regions' figures move the places inside them", {
+  skip_on_cran()
   regions <- stats::setNames(rep_len(LETTERS[1:6], 60), places)
   moved <- town$income["2020", ] * ifelse(regions == "A", 1.15, 1)
   coarse <- rbind(
@@ -59,6 +62,7 @@ test_that("regions' figures move the places inside them", {
 })
 
 test_that("a backtest hides the latest survey, and every survey that has not ended", {
+  skip_unless_long()
   earlier <- with_figures(figures(2012))
   backtest <- function(latest) {
     quietly(labm_backtest(

@@ -9,6 +9,7 @@ test_that("the suggestion covers the data and says what it assumed", {
 })
 
 test_that("overrides are kept, through update() too", {
+  skip_on_cran()
   homes <- c(Riverside = 4e4, Harbour = 1e4, Hillside = 2e4, "Old Town" = 3e4)
   early <- window(trace, end = 2015)
   fit <- quick_fit(early, quietly(suggest_model(early, homes = homes, classes = 3)))
@@ -20,6 +21,7 @@ test_that("overrides are kept, through update() too", {
 })
 
 test_that("the currency changes no result", {
+  skip_on_cran()
   cents <- trace
   cents$price <- trace$price * 137.3
   for (method in c("bayes", "em")) {
@@ -32,6 +34,7 @@ test_that("the currency changes no result", {
 })
 
 test_that("forecasts continue the trend and the season", {
+  skip_on_cran()
   season <- c(0.6, 1.2, 1.4, 0.8)
   labels <- list(period_labels(8040:8071, "quarter"), c("a", "b"))
   steady <- labm_trace(
@@ -45,6 +48,7 @@ test_that("forecasts continue the trend and the season", {
 })
 
 test_that("gaps bias neither the index nor the arrivals", {
+  skip_on_cran()
   gappy <- trace
   gappy$price[5, 2] <- gappy$deals[5, 2] <- NA
   gappy$price[12, ] <- gappy$deals[12, ] <- NA

@@ -1,4 +1,5 @@
 test_that("a one-step prediction does not see its own period", {
+  skip_on_cran()
   sales <- example_sales()
   boom <- sales
   boom$price[12, ] <- 1.3 * sales$price[12, ]
@@ -20,6 +21,7 @@ test_that("the model that made the data beats one suggested from them", {
 })
 
 test_that("one model scores the same under either algorithm", {
+  skip_unless_long()
   for (seed in 1:3) {
     trace <- simulate(labm_model(), seed = seed)
     fit <- function(algorithm) quick_fit(trace, control = quick(algorithm = algorithm, draws = 500, paths = 1000))

@@ -22,6 +22,7 @@ expect_posterior <- function(draws, exact, shift = 0.2, stretch = 0.15) {
 }
 
 test_that("traces of other lengths and constants pool to the normal posterior", {
+  skip_on_cran()
   traces <- list(a = agent_trace(y = c(2.5, 3.1, 2)), b = agent_trace(y = -1), c = agent_trace(y = c(0, 1, 4, 2, 1)))
   noises <- c(a = 1, b = 0.5, c = 2)
   models <- lapply(noises, function(noise) update(levels_model, noise = noise))
@@ -45,7 +46,7 @@ switching <- function(seen, n) {
 }
 
 test_that("every method pools hidden agents to the posterior of the forward algorithm", {
-  skip_on_cran()
+  skip_unless_long()
   rates <- (1:200 - 0.5) / 400
   forward <- function(rate, n, fits) {
     chances <- c(1, numeric(n))

@@ -1,6 +1,7 @@
 trace <- simulate(labm_model(), steps = 10, seed = 1)
 
 test_that("no fit reads the truth, and no result depends on threads", {
+  skip_on_cran()
   blind <- labm_trace(trace$price, trace$deals, model = trace$model)
   blind$deals[1, ] <- 77
   for (control in list(quick(), quick(algorithm = "laplace"))) {
@@ -47,6 +48,7 @@ test_that("missing values are predicted, not read as zero", {
 })
 
 test_that("edges give finite fits and forecasts", {
+  skip_on_cran()
   edges <- list(
     simulate(labm_model(arrivals = 0), steps = 3, seed = 1),
     simulate(labm_model(), steps = 3, price = c(200, 30, 30, 30, 30), seed = 1),

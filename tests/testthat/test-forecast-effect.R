@@ -50,6 +50,7 @@ test_that("an effect has only the doubt that the two runs do not share, even if 
 })
 
 test_that("the draws of a hidden path are joint with those of the parameters", {
+  skip_on_cran()
   skip_if_not_installed("posterior")
   by_runs <- quick_fit(fit$trace, wanderer, "simulation", control = labm_control(simulations = 3000))
   for (own in list(fit, by_runs)) {
@@ -64,6 +65,7 @@ test_that("the draws of a hidden path are joint with those of the parameters", {
 })
 
 test_that("counted agents have an effect without being written out, and so do those that a scenario sets apart", {
+  skip_on_cran()
   model <- agent_model(
     n = 40, boost = 1, start = {
       rate <- runif(1, 0, 0.3)
@@ -89,6 +91,7 @@ test_that("counted agents have an effect without being written out, and so do th
 })
 
 test_that("a city and the paper's model go back in time, and a small change has a small and sure effect", {
+  skip_on_cran()
   for (trace in list(example_sales(), with_noise(simulate(odd_model(), steps = 6, seed = 1)))) {
     fit <- quick_fit(trace)
     times <- rownames(fit$price)

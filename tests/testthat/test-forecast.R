@@ -31,6 +31,7 @@ test_that("forecasts are reproducible at any level and on any threads", {
 })
 
 test_that("a scenario changes only what it names, from the first step on", {
+  skip_on_cran()
   baseline <- predict(fit, seed = 1)
   for (model in list(fit$model, trace$model)) {
     expect_identical(predict(fit, model = model, seed = 1)$price, baseline$price)

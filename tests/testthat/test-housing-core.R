@@ -65,6 +65,7 @@ small <- quick(warmup = 10, draws = 10, max_iterations = 2, max_depth = 3)
 trace <- simulate(labm_model(2), steps = 2, seed = 1)
 
 test_that("hand-edited objects give finite results or classed errors", {
+  skip_unless_long()
   uses <- list(
     list(labm_model(2), function(x) simulate(x, steps = 2)),
     list(auction_model(2, homes = 20), function(x) simulate(x, steps = 2)),

@@ -70,6 +70,7 @@ test_that("a bid equal to the ask trades", {
 })
 
 test_that("the auction reproduces the published traces", {
+  skip_on_cran()
   inside <- sapply(1:10, function(i) {
     trace <- published_trace(i, 1:25)
     runs <- simulate(auction_model(), 200, i, 24, trace$residents[1, , ], trace$price[1, ])

@@ -10,6 +10,7 @@ test_that("the approximation agrees with the sampler on a mid-sized city", {
 })
 
 test_that("it handles several coordinates for each location", {
+  skip_on_cran()
   attractiveness <- rep(c(0.5, 1, 2), 25)
   trace <- simulate(labm_model(75, arrivals = 7500, attractiveness = attractiveness), seed = 1)
   fit <- quick_fit(

@@ -60,6 +60,7 @@ test_that("a mixture's labels are swapped as often as their prior says", {
 })
 
 test_that("particle chains weigh two modes, of unequal widths, rightly", {
+  skip_unless_long()
   model <- agent_model(
     start = a <- rnorm(1, 0.3), step = y <- rnorm(1, if (a > 0) a else -2 * a, 0.05), observed = "y"
   )

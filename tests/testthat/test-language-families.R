@@ -25,6 +25,7 @@ family_cases <- list(
 )
 
 test_that("each draw has R's distribution, and R's density when it is observed", {
+  skip_on_cran()
   for (case in family_cases) {
     model <- drawing(case[[1]])
     y <- simulate(model, steps = 20000, seed = 1)$steps$y

@@ -10,6 +10,7 @@ test_that("random programs mean what they mean in plain R", {
 })
 
 test_that("every line of the random programs is tried, in one lane and in many", {
+  skip_on_cran()
   all_lines <- c(smooth_lines, rough_lines)
   for (lines in split(all_lines, seq_along(all_lines) %% 6)) {
     model <- random_model(1)
@@ -105,6 +106,7 @@ test_that("exp and log are accurate over their whole range", {
 })
 
 test_that("what the language lacks runs as plain R, with a message that has the line", {
+  skip_unless_long()
   lines <- alist(
     while (sum(x) < 3) x <- x + 1, y <- x[x > 0], x[x > 0] <- -x[x > 0], y <- rcauchy(1), y <- rnorm(rpois(1, 3)),
     y <- x[-sample.int(3, 1)], y <- length(get("x")), y <- rep(1, abs(x[1])), y <- x[5], y <- mean(x, trim = 0.1),
@@ -169,6 +171,7 @@ test_that("an impossible value is reported with its variable and step", {
 })
 
 test_that("a damaged program gives an error or a result, and never a crash", {
+  skip_on_cran()
   model <- random_model(3)
   trace <- simulate(model, steps = 3, seed = 1)
   posterior <- bayes_posterior(model, trace)

@@ -22,6 +22,7 @@ test_that("every filter gives the likelihood of a forward algorithm in plain R",
 })
 
 test_that("wards that never meet each have a forward filter, and wards that meet do not", {
+  skip_unless_long()
   ward <- with_seed(1, sample(5, 60, TRUE))
   wards <- agent_model(
     size = tabulate(ward), travel = 0,
@@ -53,7 +54,7 @@ test_that("wards that never meet each have a forward filter, and wards that meet
   expect_lt(max(abs(fits[[1]]$steps$ill - fits[[2]]$steps$ill)), 0.03)
 })
 
-test_that("an exact total is smoothed across its gaps, by every filter", {
+test_that("an exact total is smoothed across its gaps, whether the counts are found or written by hand", {
   y <- c(12, 8, NA, NA, 25, 10)
   moves <- t(vapply(0:60, function(x) {
     c(tapply(outer(dbinom(0:x, x, 0.7), dbinom(0:(60 - x), 60 - x, 0.06)), outer(0:x, 0:(60 - x), "+"), sum))
@@ -99,9 +100,8 @@ test_that("the moment filter is the Kalman filter on a linear normal model, and 
   expect_near(row_sd(level), exact$sd, 0.05)
 })
 
-skip_on_cran()
-
 test_that("the default fit has the exact posterior, whether the counts are found or written by hand", {
+  skip_on_cran()
   exact <- total_posterior("reported", cases, 30)
   by_hand <- agent_model(
     start = {

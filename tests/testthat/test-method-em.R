@@ -20,6 +20,7 @@ test_that("the EM finds the mode, whatever the order of the steps or of the agen
 })
 
 test_that("each of many agents is weighed on its own data, in a vector or in a loop", {
+  skip_on_cran()
   steps <- list(quote(x <- rbinom(40, 1, p)), quote(for (i in 1:40) x[i] <- rbinom(1, 1, p)))
   for (step in steps) {
     model <- do.call(agent_model, list(

@@ -1,6 +1,7 @@
 source(system.file("bench", "discrete-models.R", package = "labm"), local = TRUE)
 
 test_that("lasting traits, switches, masks and jumps have their exact posteriors and likelihoods", {
+  skip_on_cran()
   for (name in names(discrete)) {
     trace <- window(discrete_trace(name), end = min(steps[[name]], if (name == "switches") 6 else 100))
     fit <- quick_fit(trace, eval(discrete[[name]]), control = quick(draws = 700))
@@ -47,6 +48,7 @@ enumerate_paths <- function(links, tests, miss) {
 }
 
 test_that("coupled agents match an enumeration of their paths, however the rule is spelt", {
+  skip_on_cran()
   if_ill <- function(ill, risk) ill * c(0.3, 0.7) + (1 - ill) * c(1 - risk, risk)
   for (seed in seq_len(2 * length(spellings))) {
     links <- with_seed(seed, matrix(rexp(9, 0.5), 3) * (1 - diag(3)))
@@ -94,6 +96,7 @@ test_that("three states, one of which absorbs, have their exact chances in eithe
 })
 
 test_that("small counts are exact, with all their paths or with a few", {
+  skip_on_cran()
   model <- agent_model(
     start = {
       rate <- runif(1, 0, 6)

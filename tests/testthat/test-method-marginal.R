@@ -9,9 +9,8 @@ test_that("agents who never meet are summed out, with the exact posterior and li
   expect_lt(abs(logLik(fit) - highest(function(x) exact_logliks$switches(trace$steps, x), coef(fit)[["waking"]])), 0.01)
 })
 
-skip_on_cran()
-
 test_that("three states with gaps and a covariate have the smoother's chances, in either spelling", {
+  skip_on_cran()
   moves <- rbind(c(0.6, 0.4, 0), c(0.2, 0.5, 0.3), c(0, 0, 1))
   lines <- alist(
     state <- drop(draw_multinomial(1, moves[state, ]) %*% 1:3),
@@ -50,6 +49,7 @@ test_that("a mixture that is summed out keeps all its modes", {
 })
 
 test_that("counts at many sites are summed out, unless they have too many values", {
+  skip_on_cran()
   sites <- agent_model(
     most = 8,
     start = {

@@ -98,6 +98,7 @@ test_that("a cluster gives the same fit, with helpers and attached packages", {
 })
 
 test_that("every classic is fitted with no other argument", {
+  skip_unless_long()
   steps <- c(segregation = 3, exchange = 3, predation = 3, voters = 5, adoption = 5, compromise = 3)
   for (name in names(steps)) {
     model <- quietly(example_model(name))
@@ -110,6 +111,7 @@ test_that("every classic is fitted with no other argument", {
 })
 
 test_that("a recovery experiment tells what the data can find from what they cannot", {
+  skip_unless_long()
   translated <- update(drifter, step = drifter$step[-2])
   found <- recovery_experiment(
     translated, c("bayes", "simulation"),
@@ -136,6 +138,7 @@ test_that("a scenario hands over what was learnt, and not the noise behind it", 
 })
 
 test_that("two modes keep their gap, and parameters that are known only together are not called uninformed", {
+  skip_on_cran()
   model <- as_agent_model(function(a, b, c) list(y = cbind(rnorm(1, abs(a), 0.05), rnorm(1, b - c, 0.03))), {
     a <- runif(1, -1, 1)
     b <- runif(1)
@@ -164,6 +167,7 @@ test_that("a function that sets its own seed is named", {
 })
 
 test_that("a refit uses the runs that were made", {
+  skip_on_cran()
   calls <- tempfile()
   counts <- function(rate, steps) {
     cat("x", file = calls, append = TRUE)
@@ -192,6 +196,7 @@ test_that("a refit uses the runs that were made", {
 })
 
 test_that("paths and forecasts keep to what was seen for good, and to an exact total", {
+  skip_on_cran()
   adopting <- function(observed) {
     quietly(agent_model(start = {
       rate <- runif(1, 0, 0.3)

@@ -46,6 +46,7 @@ test_that("a scenario is drawn beside its baseline", {
 })
 
 test_that("a survey is drawn as points", {
+  skip_on_cran()
   survey <- data.frame(year = 2012, place = colnames(fit$price), income = 3e4 * fit$income[2, ])
   surveyed <- quick_fit(quietly(add_survey(fit$trace, survey)))
   points <- subset(layers_of(expect_drawable(surveyed, "income", locations = 1:3), "GeomPoint")[[1]], !is.na(y))

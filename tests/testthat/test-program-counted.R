@@ -1,5 +1,3 @@
-skip_on_cran()
-
 # The means of what is observed, and of each class's values, must be those of the agents themselves.
 expect_counted_alike <- function(model, classes) {
   counted <- count_agents(model)

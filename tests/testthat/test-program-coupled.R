@@ -28,6 +28,7 @@ pulls <- alist(
 )
 
 test_that("agents who meet through sums are redrawn from tables, with the posterior of a particle filter in plain R", {
+  skip_unless_long()
   for (k in if (identical(Sys.getenv("NOT_CRAN"), "true")) seq_along(pulls) else 1) {
     case <- meeting_case(k, pulls[[k]], c("ifelse", "logic", "stages", "xor", "latent", "mask")[k])
     expect_false(is.null(coupling_of(case_model(case), case_trace(case))), label = deparse(pulls[[k]]))

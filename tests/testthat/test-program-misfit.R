@@ -10,6 +10,7 @@ misfit_of <- function(...) {
 }
 
 test_that("data far from all that a fit predicts are named, under every method", {
+  skip_unless_long()
   smooth <- agent_model(start = a <- runif(1), step = y <- rnorm(1, a, 0.2), observed = "y")
   agents <- update(smooth, step = y <- rnorm(3, rbinom(3, 1, a), 0.2))
   tests <- cbind(Ann = c(0, 1, 0), Bo = c(1, 1, 0), Cy = 0.1)
@@ -33,6 +34,7 @@ test_that("so are values that are absurd together, or that only an absurd hidden
 })
 
 test_that("long tails raise no alarm", {
+  skip_on_cran()
   for (code in alist(
     rt(50, 1), rlnorm(50, 0, 3), rnbinom(50, 0.1, mu = 5), rgamma(50, 0.1), rexp(50), rpois(50, 0.01)
   )) {
@@ -41,6 +43,7 @@ test_that("long tails raise no alarm", {
 })
 
 test_that("a housing fit names a price in the wrong unit", {
+  skip_on_cran()
   city <- example_sales()
   expect_equal(misfit_of(city), "")
   city$price[5, 2] <- 1000 * city$price[5, 2]
@@ -82,6 +85,7 @@ test_that("a missing covariate or a bad index is named, and the data are not bla
 })
 
 test_that("a total that nothing led to expect is named, and one past the number of agents refused", {
+  skip_on_cran()
   model <- agent_model(
     start = join_code(quote(catching <- runif(1)), quote(ill <- runif(100) < 0.1)),
     step = join_code(

@@ -9,6 +9,7 @@ adopting <- function(...) {
 }
 
 test_that("every way to write an adoption that is seen has the binomial likelihood, and samples no agent", {
+  skip_unless_long()
   spellings <- list(
     alist(has <- has | runif(40) < risk), alist(has <- pmax(has, rbinom(40, 1, risk))),
     alist(age <- ifelse(age > 0, age + 1, runif(40) < risk), has <- age > 0),

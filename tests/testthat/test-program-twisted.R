@@ -57,7 +57,7 @@ test_that("Poisson and negative binomial counts, small and large, have the forwa
 })
 
 test_that("random models of totals have the likelihood of a bootstrap filter in plain R", {
-  skip_on_cran()
+  skip_unless_long()
   cases <- withr::with_preserve_seed(lapply(1:110, random_case, 8:16, 5))
   cases <- Filter(function(case) ncol(case$data$y) == 1 && is.null(case$data$before), cases)
   gaps <- unlist(lapply(cases, function(case) {

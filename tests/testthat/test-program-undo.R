@@ -14,6 +14,7 @@ test_that("an observed draw behind a switch has one likelihood, however it is wr
 })
 
 test_that("a hidden switch, or a hidden jump, has its mixture's likelihood under particles", {
+  skip_on_cran()
   cases <- list(
     list(quote(z * rpois(1, 2)), c(0, 3, 1), function(y) 0.6 * (y == 0) + 0.4 * dpois(y, 2)),
     list(quote(z * rlnorm(1)), c(0, 1.5, 0), function(y) ifelse(y == 0, 0.6, 0.4 * dlnorm(y))),

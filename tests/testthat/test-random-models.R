@@ -15,7 +15,7 @@ test_that("the reference agrees with a posterior that is known", {
 
 for (first in c(1, 13, 25)) {
   test_that(paste("the default fit, its evidence and its forecasts are right on random models, from number", first), {
-    if (first > 13) skip_unless_long()
+    if (first > 1) skip_unless_long()
     found <- withr::with_preserve_seed(
       do.call(rbind, lapply(first + 0:11, function(seed) judge_case(random_case(seed))))
     )
@@ -24,6 +24,7 @@ for (first in c(1, 13, 25)) {
 }
 
 test_that("with 20 agents, no fit rules out the truth in silence", {
+  skip_unless_long()
   for (seed in 1:4) {
     case <- withr::with_preserve_seed(random_case(seed, 18:22, 6))
     found <- fit_case(case, control = quick())

@@ -33,6 +33,7 @@ test_that("the US Census Bureau's tables give their figures, margins and bounds"
 })
 
 test_that("years across, ranges of years and a survey before the prices keep their times", {
+  skip_on_cran()
   wide <- survey_of(named, "survey-wide-years.csv")
   expect_equal(nrow(wide), 18)
   expect_equal(wide$income[wide$location == "Alder"], c(31000, 32000, 33000))

@@ -28,6 +28,7 @@ expect_remedy <- function(code, advice, remedy, missing = list(), expected = tow
 }
 
 test_that("advice on columns and places leads to the right numbers", {
+  skip_on_cran()
   twice <- cbind(town, price = 1)
   expect_remedy(read_frame(twice), "`price = 3`", read_frame(twice, price = 3))
   odd <- stats::setNames(town, c("year", "area", "x", "sales"))

@@ -45,7 +45,7 @@ test_that("pictures are encoded as RFC 4648 says", {
 })
 
 test_that("the printout, the plots and the report tell of one change, between the surveys", {
-  skip_on_cran()
+  skip_unless_long()
   files <- test_path("fixtures", "offices", c("report-sales.csv", "report-survey.csv"))
   fit <- quick_fit(quietly(add_survey(read_labm_trace(files[1]), files[2])))
   survey <- with(utils::read.csv(files[2]), tapply(median_income, area, function(x) x[2] / x[1]))

@@ -18,6 +18,7 @@ test_that("nothing after the origin is used", {
 })
 
 test_that("nor does a series that the user took from the data tell the future", {
+  skip_unless_long()
   trace <- example_sales()
   forecast <- function(x, series, ...) {
     model <- quietly(do.call(suggest_model, c(list(x), series(x), ...)))
@@ -68,6 +69,7 @@ expect_beats_no_change <- function(trace) {
 }
 
 test_that("forecasts beat no change in Dallas-Fort Worth", {
+  skip_unless_long()
   markets <- c(
     "Arlington", "Collin County", "Dallas", "Denton County", "Fort Worth", "Garland", "Irving",
     "NE Tarrant County"

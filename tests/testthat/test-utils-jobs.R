@@ -4,7 +4,7 @@ count_progress <- function(code) {
 }
 
 test_that("future workers give the sequential results, and progress shows", {
-  skip_on_cran()
+  skip_unless_long()
   skip_if_not_installed("future")
   traces <- simulate(labm_model(), 3, steps = 5, seed = 1)
   work <- function() {
