@@ -21,6 +21,11 @@ walk <- agent_model(start = mu <- rnorm(1), step = y <- rnorm(1, mu), observed =
 objects$agent_summary <- summary(walk)
 objects$agent_identification <- labm_identify(simulate(walk, steps = 5, seed = 1))
 objects$agent_recovery <- recovery_experiment(walk, test = 4, steps = 4, seed = 1, control = control)
+walked <- simulate(walk, steps = 5, seed = 1)
+objects$agent_backtest <- labm_backtest(walked, walk, 1, 3:4, nsim = 20, seed = 1, control = control)
+objects$effect <- predict(fit, 2, 20, model = update(fit$model, arrivals = 900), seed = 1)$effect
+fit <- fit_labm(walked, walk, control = control, seed = 1)
+objects$agent_effect <- predict(fit, 2, 20, model = update(walk, mu = 3), seed = 1)$effect
 path <- function(name) file.path(commandArgs(TRUE), name)
 keep <- function(x, name) saveRDS(x, path(paste0(name, ".rds")), compress = "xz")
 keep(objects, "others")
@@ -45,3 +50,32 @@ waits <- agent_model(
   start = rate <- rexp(1), step = y <- length(unique(rpois(20, rate))), observed = "y"
 )
 keep(fit_labm(agent_trace(y = c(4, 5, 4)), waits, control = control, seed = 1), "agent-fit-plain")
+
+# Agents who are seen as totals, under each filter.
+source(system.file("bench", "totals-models.R", package = "labm"))
+few <- labm_control(chains = 2, draws = 50, paths = 50)
+counted <- list(
+  forward = list("reported", 20, 8), twisted = list("reported", 2000, 12), particle = list("buyers", 500, 6),
+  moment = list("districts", 2000, 12)
+)
+for (filter in names(counted)) {
+  case <- counted[[filter]]
+  trace <- window(totals_trace(case[[1]], n = case[[2]]), end = case[[3]])
+  fit <- fit_labm(trace, totals[[case[[1]]]](case[[2]]), control = few, seed = 1)
+  stopifnot(fit$filter == filter)
+  keep(fit, paste0("agent-fit-counted-", filter))
+}
+habit <- agent_model(
+  start = {
+    keeping <- runif(1)
+    smokes <- runif(200) < 0.4
+  },
+  step = {
+    smokes <- runif(200) < ifelse(smokes, keeping, 0.1)
+    says <- rbinom(200, 1, ifelse(smokes, 0.9, 0.05))
+  },
+  observed = "says"
+)
+keep(fit_labm(simulate(habit, steps = 3, seed = 1), habit, control = few, seed = 1), "agent-fit-marginal")
+walks <- simulate(update(walk, mu = 1), nsim = 2, steps = 5, seed = 1)
+keep(fit_labm(walks, walk, shared = "mu", control = few, seed = 1), "agent-fits-shared")

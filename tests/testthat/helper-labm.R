@@ -15,9 +15,9 @@ quick_fit <- function(trace, ..., control = quick(), seed = 1) {
 
 allow_misfit <- function(code) suppressWarnings(code, classes = "labm_warning_misfit")
 
-skip_unless_long <- function() {
-  testthat::skip_if_not(Sys.getenv("LABM_LONG_TESTS") == "TRUE", "long: run tools/test --all")
-}
+is_long_run <- function() Sys.getenv("LABM_LONG_TESTS") == "TRUE"
+
+skip_unless_long <- function() testthat::skip_if_not(is_long_run(), "long: run tools/test --all")
 
 shared_file <- function(...) {
   path <- file.path(Sys.getenv("LABM_SHARED"), "data", ...)
