@@ -25,12 +25,14 @@ block_lines <- function(code) if (call_name(code) == "{") as.list(code)[-1] else
 
 walk_block <- function(graph, code, scope) {
   lines <- block_lines(code)
+  # From some version on, rlang hashes an environment by its address.
+  contents <- function(boxes) rlang::hash(serialize(boxes, NULL))
   withCallingHandlers(
     for (number in seq_along(lines)) {
       graph$number <- number
-      before <- rlang::hash(graph$boxes)
+      before <- contents(graph$boxes)
       walk_line(graph, lines[[number]], scope)
-      if (rlang::hash(graph$boxes) != before) {
+      if (contents(graph$boxes) != before) {
         graph$line <- note_line(graph, lines[[number]])
         refuse("it changes an environment, which a program cannot")
       }
