@@ -1,0 +1,34 @@
+# Expectations that testthat passes when there is nothing to compare, as when a field has lost its name, fail here.
+
+over_some <- function(summarise) {
+  function(..., na.rm = FALSE) { # nolint: object_name_linter.
+    values <- c(...)
+    if (length(if (na.rm) values[!is.na(values)] else values) == 0) stop("The expectation is about no values.")
+    summarise(values, na.rm = na.rm)
+  }
+}
+
+on_some_values <- function(expectation) {
+  function(object, ..., label = NULL) {
+    code <- rlang::enquo(object)
+    value <- rlang::eval_tidy(code, lapply(list(all = all, any = any, max = max, min = min), over_some))
+    expectation(value, ..., label = label %||% rlang::as_label(code))
+  }
+}
+
+on_something <- function(expectation) {
+  function(object, expected, ..., label = NULL) {
+    label <- label %||% rlang::as_label(substitute(object))
+    if (is.null(object) && is.null(expected)) stop("Both sides are NULL. If that is meant, use expect_null().")
+    expectation(object, expected, ..., label = label)
+  }
+}
+
+expect_true <- on_some_values(testthat::expect_true)
+expect_false <- on_some_values(testthat::expect_false)
+expect_lt <- on_some_values(testthat::expect_lt)
+expect_lte <- on_some_values(testthat::expect_lte)
+expect_gt <- on_some_values(testthat::expect_gt)
+expect_gte <- on_some_values(testthat::expect_gte)
+expect_equal <- on_something(testthat::expect_equal)
+expect_identical <- on_something(testthat::expect_identical)
