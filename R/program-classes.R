@@ -25,14 +25,6 @@ band_values <- function(axis, values) {
   pmin(pmax(centres + min(stretch, 2) * (means - centres), min(values)), max(values))
 }
 
-# Numbers the distinct rows of some columns, in order of their first appearance.
-distinct_rows <- function(columns, n) {
-  Reduce(function(rows, column) {
-    key <- rows + n * as.double(match(column, column) - 1)
-    match(key, unique(key))
-  }, columns, rep(1L, n))
-}
-
 # Gives the axis each agent's `class`, and each class's `first` agent, size and `group`. Covariates with many values
 # are cut into so many `bands` in each group.
 settle_classes <- function(axis, bands) {

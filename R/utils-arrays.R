@@ -23,3 +23,11 @@ pick_columns <- function(tables, at) lapply(tables, function(x) x[, at, drop = F
 
 # Step x element, without a copy of the rest.
 element_columns <- function(x, at) matrix(x[c(outer(seq_len(NROW(x)), (at - 1) * NROW(x), "+"))], NROW(x))
+
+# Numbers the distinct rows of some columns, in order of their first appearance.
+distinct_rows <- function(columns, n) {
+  Reduce(function(rows, column) {
+    key <- rows + n * as.double(match(column, column) - 1)
+    match(key, unique(key))
+  }, columns, rep(1L, n))
+}
