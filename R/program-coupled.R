@@ -75,7 +75,7 @@ whole_pool <- function(axis, id) {
   falling <- order(-abs(pool$weight))
   unit <- replace(rep(1, program$size[id]), pool$to[falling], pool$weight[falling])
   weight <- pool$weight / unit[pool$to]
-  require_coupling(abs(weight - round(weight)) < 1e-12, weight > 0)
+  require_coupling(length(weight) > 0, abs(weight - round(weight)) < 1e-12, weight > 0)
   base <- rep_len(if (has_base) fixed_argument(axis, id, 1) else 0, length(unit))
   c(pool[c("agent", "to")], list(weight = round(weight), id = id, source = terms$source, unit = unit, base = base))
 }

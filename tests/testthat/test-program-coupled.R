@@ -65,3 +65,12 @@ test_that("a chance that some states of the others put out of range gets a warni
   expect_false(is.null(coupling_of(model, trace)))
   expect_warning(fit_labm(trace, model, seed = 1), "impossible values")
 })
+
+test_that("a network with no links is fitted, and leaves its rate at the prior", {
+  for (pull in alist(a * (drop(links %*% ill) >= 2), 1 - exp(-a * drop(links %*% ill)))) {
+    case <- meeting_case(1, pull, "or")
+    case$constants$links[] <- 0
+    draws <- quick_fit(case_trace(case), case_model(case), control = quick(draws = 1000))$draws$parameters[, "a"]
+    expect_lt(max(abs(quantile(draws, 1:3 / 4) - 1:3 / 4)), 0.08)
+  }
+})
