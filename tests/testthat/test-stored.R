@@ -5,10 +5,10 @@ formats <- seq_along(list.files(test_path("fixtures"), "^format-"))
 stored <- function(name, format = 1) test_path("fixtures", paste0("format-", format), name)
 
 # At a lower level no interval is much wider, and on the whole they are narrower.
-expect_narrower <- function(x) {
+expect_narrower <- function(x, ratio = 0.9) {
   widths <- lapply(list(as.data.frame(x, level = 0.5), as.data.frame(x)), function(table) table$upper - table$lower)
   expect_true(all(widths[[1]] <= widths[[2]] + 0.002 * abs(as.data.frame(x)$upper)))
-  expect_lt(mean(widths[[1]] / widths[[2]], na.rm = TRUE), 0.95)
+  expect_lt(mean(widths[[1]] / widths[[2]], na.rm = TRUE), ratio)
 }
 
 # Environments anywhere in an object: in lists, attributes and closures.
@@ -101,7 +101,8 @@ for (format in names(newer_kinds)) {
     test_that(sprintf("a saved fit of kind '%s' opens, and still forecasts and refits, in format %s", kind, format), {
       fit <- readRDS(stored(paste0("agent-fit-", kind, ".rds"), format))
       expect_output(print(summary(fit)), names(coef(fit))[1])
-      expect_narrower(fit)
+      # Nearly all of that fit's intervals are of states that are 0 or 1, and seldom narrow.
+      expect_narrower(fit, if (kind == "marginal") 0.95 else 0.9)
       # At any other level the paths are made again, from their seeds.
       expect_equal(as.data.frame(fit, level = 0.9 + 1e-9), as.data.frame(fit), tolerance = 1e-6)
       ahead <- quietly(predict(fit, 2, 20, seed = 1))$steps
