@@ -1,8 +1,8 @@
 # NUTS chains that start from draws of the Laplace approximation, one for each
 # column of `noise`. A small posterior's first metric is that approximation's
 # covariance. A large one is sampled in the approximation's whitened coordinates.
-# Unless `falls_short(sample)` is NULL, chains that fall short go on from where they are, so that any which have found
-# different modes still disagree.
+# Given `falls_short(sample)`, chains that fall short go on from where they are, so that any which have found different
+# modes still disagree.
 run_sampler <- function(posterior, normal, noise, control, threads, rivals = matrix(normal$point),
                         falls_short = NULL) {
   # Past that size, a dense metric must cost less than the gradient.
@@ -20,9 +20,10 @@ run_sampler <- function(posterior, normal, noise, control, threads, rivals = mat
     start = place(noise), chains = ncol(noise), thin = 1, key = draw_key(), max_depth = control$max_depth %||% 8,
     adapt_depth = is.null(control$max_depth)
   ))
+  # The nanoseconds that one more leapfrog in every trajectory adds to a run.
+  effort <- function(settings) posterior$cost * ncol(noise) * (settings$warmup + settings$draws * settings$thin)
   run <- function(settings, leapfrogs, ...) {
-    effort <- posterior$cost * leapfrogs * ncol(noise) * (settings$warmup + settings$draws * settings$thin)
-    announce_time(effort, min(threads, ncol(noise)), ...)
+    announce_time(effort(settings) * leapfrogs, min(threads, ncol(noise)), ...)
     .Call(c_sample, with_runner(c(posterior, settings), threads, "Sampling"))
   }
   finish <- function(sample) {
@@ -32,18 +33,22 @@ run_sampler <- function(posterior, normal, noise, control, threads, rivals = mat
   # A trajectory seldom needs more steps than this.
   first <- run(settings, min(2^settings$max_depth, 32))
   sample <- finish(first)
-  if (is.null(falls_short) || posterior$cost * sum(first$leapfrogs) > retry_effort || !falls_short(sample)) {
+  # What most often falls short is the metric, which takes many draws to learn, or the depth that warm-up chose.
+  settings <- utils::modifyList(settings, list(
+    start = first$points[, control$draws * seq_len(ncol(noise)), drop = FALSE], warmup = 4 * control$warmup, thin = 2,
+    adapt_depth = FALSE
+  ))
+  if (is.null(falls_short) || effort(settings) * 2^settings$max_depth > retry_effort || !falls_short(sample)) {
     return(sample)
   }
-  # What most often falls short is the metric, which takes many draws to learn, or the depth that warm-up chose.
-  finish(run(utils::modifyList(settings, list(
-    start = first$points[, control$draws * seq_len(ncol(noise)), drop = FALSE], warmup = 4 * control$warmup, thin = 2,
-    adapt_depth = FALSE, key = draw_key()
-  )), sum(first$leapfrogs) / ncol(first$points), "The chains need more draws, which"))
+  settings$key <- draw_key()
+  # Trajectories will be longer than they were, and shorter than they may be.
+  leapfrogs <- sqrt(2^settings$max_depth * mean(first$leapfrogs) / control$draws)
+  finish(run(settings, leapfrogs, "The chains need more draws, which"))
 }
 
-# Chains are run a second time only if their draws took fewer nanoseconds than this.
-retry_effort <- 3e10
+# The most nanoseconds, over all chains, that a second run may take if every trajectory has its full length.
+retry_effort <- 1e11
 
 # The approximation as src/inference/whiten.h takes it.
 whitening <- function(normal) {

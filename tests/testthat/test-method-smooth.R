@@ -27,3 +27,21 @@ test_that("chains that fall short go on to the exact posterior, unless their len
     fit_labm(trace, model, control = labm_control(draws = 500), seed = 1), class = "labm_warning_convergence"
   )
 })
+
+test_that("chains are run again only if trajectories of full length would be affordable", {
+  model <- agent_model(start = level <- rnorm(1), step = seen <- rnorm(1, level), observed = "seen")
+  posterior <- with_workspace(bayes_posterior(model, simulate(model, steps = 5, seed = 1)), 1)
+  normal <- laplace(posterior, with_seed(1, search_modes(posterior, NULL, 1))[[1]], 1)
+  control <- labm_control(warmup = 100, draws = 50)
+  depth_within <- function(leapfrogs, short = TRUE) {
+    # Two chains, each with four times the warm-up and twice the draws.
+    posterior$cost <- retry_effort / (2 * 500 * leapfrogs)
+    with_seed(1, suppressMessages(
+      c(run_sampler(posterior, normal, cbind(-1, 1), control, 1, falls_short = function(sample) short)$depth)
+    ))
+  }
+  first <- depth_within(1e4, short = FALSE)
+  expect_lt(max(first), 6)
+  expect_equal(depth_within(257), c(8, 8))
+  expect_equal(depth_within(255), first)
+})
