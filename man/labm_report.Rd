@@ -57,9 +57,18 @@ state, the data among new runs, and a forecast.
 The file appears only once it is complete, so a failure leaves any earlier one as it was.
 }
 \examples{
-\donttest{
-sales <- read_labm_trace(system.file("extdata", "sales.csv", package = "labm"), period = "year")
-file <- labm_report(sales, tempfile(fileext = ".html"), seed = 1)
+flu <- agent_model(
+  start = {
+    catching <- runif(1)
+    ill <- runif(20) < 0.2
+  },
+  step = {
+    ill <- ifelse(ill, runif(20) < 0.7, runif(20) < catching * mean(ill) + 0.05)
+    cases <- rpois(1, sum(ill) + 0.1)
+  },
+  observed = "cases"
+)
+fit <- fit_labm(simulate(flu, steps = 10, seed = 1), flu, seed = 1)
+file <- labm_report(fit, tempfile(fileext = ".html"), title = "Flu in a class", seed = 1)
 unlink(file)
-}
 }
