@@ -52,7 +52,7 @@
 #' @examples
 #' file <- system.file("extdata", "sales.csv", package = "labm")
 #' trace <- read_labm_trace(file, period = "year")
-#' test <- labm_backtest(trace, origins = 2016:2017, horizon = 2, seed = 1)
+#' test <- labm_backtest(trace, origins = 2017, horizon = 2, seed = 1)
 #' test
 #' plot(test)
 #' @export
@@ -123,22 +123,24 @@ summary.labm_backtest <- function(object, ...) {
 print.labm_backtest <- function(x, ...) {
   origins <- unique(x$results$origin)
   cat(sprintf(
-    "<labm backtest: %s from %s to %s>\n", count_text(length(origins), "origin"),
-    origins[1], origins[length(origins)]
+    "<labm backtest: %s %s>\n", count_text(length(origins), "origin"),
+    if (length(origins) == 1) paste("at", origins) else paste("from", origins[1], "to", origins[length(origins)])
   ))
   print_wrapped(sprintf(
     "Errors are root mean %s. A ratio under 1 beats \"no change\". Coverage is of %s%% intervals.",
     if (is.null(x$scores$autoregression)) "square log ratios" else "squares", 100 * x$level
   ))
   same <- identical(x$scores$no_change, x$scores$seasonal_naive)
-  print_rows(
-    x$scores[intersect(c(
-      "variable", "scale"[is.null(x$scores$autoregression)], "step", "error",
-      setdiff(baseline_names, "seasonal_naive"[same]),
-      "autoregression", "ratio", "coverage", "crps"
-    ), names(x$scores))],
-    60
-  )
+  columns <- intersect(c(
+    "variable", "step", "error", setdiff(baseline_names, "seasonal_naive"[same]), "autoregression", "ratio", "coverage",
+    "crps"
+  ), names(x$scores))
+  relative <- x$scores$scale == "relative"
+  print_rows(x$scores[!relative, columns], 60)
+  if (any(relative)) {
+    cat("\nRelative to the other places:\n")
+    print_rows(x$scores[relative, columns], 60)
+  }
   if (!is.null(x[["survey"]])) {
     cat(sprintf("\nIncomes, against the hidden survey of %s:\n", x$survey$time[1]))
     print_rows(x$survey[-1])

@@ -83,7 +83,7 @@ only how the locations move against each other.
 \examples{
 file <- system.file("extdata", "sales.csv", package = "labm")
 trace <- read_labm_trace(file, period = "year")
-test <- labm_backtest(trace, origins = 2016:2017, horizon = 2, seed = 1)
+test <- labm_backtest(trace, origins = 2017, horizon = 2, seed = 1)
 test
 plot(test)
 }

@@ -59,7 +59,7 @@ test_that("baselines and scores are as documented", {
   errors <- log(trace$price["2015-Q4", ] / trace$price["2016-Q1", ])
   scores <- subset(summary(test), variable == "price" & step == 1)
   expect_equal(scores$no_change, sqrt(c(mean(errors^2), mean((errors - mean(errors))^2))))
-  expect_output(print(test), "1 origin")
+  expect_output(print(test), "1 origin at 2015-Q4")
   expect_labm_error(labm_backtest(trace, origins = "2019-Q4"), "origins")
 })
 
