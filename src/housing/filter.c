@@ -35,7 +35,7 @@ prediction prediction_new(const city *c) {
                              &p.tilt,
                              &p.tilt_scale};
   const size_t count = sizeof fields / sizeof *fields;
-  double *block = scratch_doubles(c->locations, count);
+  double *block = scratch_unset(c->locations, count);
   for (size_t i = 0; i < count; i++) {
     *fields[i] = vector_take(&block, c->locations);
   }

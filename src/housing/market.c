@@ -34,7 +34,7 @@ market_state market_state_new(const city *c) {
 }
 
 market_book market_book_new(const city *c) {
-  double *block = scratch_doubles(c->locations, 4 * c->classes + 8);
+  double *block = scratch_unset(c->locations, 4 * c->classes + 8);
   market_book book;
   book.afford = vector_take(&block, city_cells(c));
   book.log_margin = vector_take(&block, city_cells(c));

@@ -23,7 +23,7 @@ typedef struct {
 
 static loan current = {NULL, 0, 0};
 
-void *scratch(size_t rows, size_t columns, size_t item_size) {
+static void *reserve(size_t rows, size_t columns, size_t item_size) {
   if ((double)rows * (double)columns * (double)item_size >
       (double)R_XLEN_T_MAX / 2) {
     Rf_error("The problem is too large for this machine's memory.");
@@ -32,13 +32,26 @@ void *scratch(size_t rows, size_t columns, size_t item_size) {
   const size_t room = bytes + PADDING + LINE;
   current.asked += (double)room;
   if (PADDING == 0 || room > current.left) {
-    return memset(R_alloc(bytes + PADDING + (bytes == 0), 1), 0, bytes);
+    return R_alloc(bytes + PADDING + (bytes == 0), 1);
   }
   unsigned char *const start =
       current.next + (LINE - (uintptr_t)current.next % LINE) % LINE;
   current.next += room;
   current.left -= room;
-  return memset(start, 0, bytes);
+  return start;
+}
+
+void *scratch(size_t rows, size_t columns, size_t item_size) {
+  void *const block = reserve(rows, columns, item_size);
+  return memset(block, 0, rows * columns * item_size);
+}
+
+double *scratch_unset(size_t rows, size_t columns) {
+  double *const block = reserve(rows, columns, sizeof(double));
+#ifdef __SANITIZE_ADDRESS__
+  memset(block, 0xff, rows * columns * sizeof(double));
+#endif
+  return block;
 }
 
 double workspace_wanted(void) { return current.asked; }

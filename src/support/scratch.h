@@ -8,6 +8,10 @@
  * Main thread only. Does not return if the size overflows or is too large. */
 void *scratch(size_t rows, size_t columns, size_t item_size);
 
+/* The same without the zeros, for large blocks that are written before they are
+ * read. Under AddressSanitizer they hold NaN, so that an early read shows. */
+double *scratch_unset(size_t rows, size_t columns);
+
 static inline double *scratch_doubles(size_t rows, size_t columns) {
   return scratch(rows, columns, sizeof(double));
 }
