@@ -6,8 +6,9 @@
 #include "support/scratch.h"
 #include "support/vector.h"
 
-/* A few cache lines of cells are gathered from the members at once. */
-enum { GATHER = 32 };
+/* A few cache lines of cells are gathered from the members at once. Members lie
+ * too far apart for the processor to foresee, so each is asked for ahead. */
+enum { GATHER = 32, AHEAD = 4 };
 
 typedef struct {
   const ensemble *e;
@@ -44,6 +45,9 @@ static void summarise_cells(const ensemble_job *job, size_t first,
   double total[GATHER] = {0};
   for (size_t id = 0; id < e->members; id++) {
     const double *const value = e->value + id * e->cells + first;
+    if (id + AHEAD < e->members) {
+      vector_prefetch(value + AHEAD * e->cells, count);
+    }
     for (size_t j = 0; j < count; j++) {
       sample[j * e->members + id] = value[j];
     }

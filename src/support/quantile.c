@@ -64,7 +64,7 @@ void central_interval(double *values, size_t n, double tail, double *lower,
   const double position = tail * (double)(n - 1);
   size_t low = 0;
   size_t high = n;
-  if (n >= 8 * FEW && tail < 0.1) {
+  if (n >= 4 * FEW && tail < 0.1) {
     select_rank(values, FEW, 2);
     select_rank(values + 3, FEW - 3, FEW - 6);
     const double guess[2] = {values[2], values[FEW - 3]};

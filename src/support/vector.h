@@ -79,6 +79,13 @@ static inline void vector_zero(double *x, size_t n) {
   memset(x, 0, n * sizeof(double));
 }
 
+/* A hint that these numbers will soon be read. */
+static inline void vector_prefetch(const double *x, size_t n) {
+  for (size_t i = 0; i < n; i += 8) {
+    __builtin_prefetch(x + i);
+  }
+}
+
 static inline double vector_dot(const double *a, const double *b, size_t n) {
   double sum = 0;
   for (size_t i = 0; i < n; i++) {
