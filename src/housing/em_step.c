@@ -16,7 +16,7 @@ em_step em_step_new(const em_problem *p) {
                      .expected = scratch(c->locations, 1, sizeof(expectation)),
                      .adjoint = {market_book_new(c),
                                  scratch_doubles(city_parameters(c), 1), false,
-                                 false, false},
+                                 false},
                      .d_state = market_state_new(c)};
   return s;
 }

@@ -116,7 +116,6 @@ typedef struct {
   market_adjoint market;
   filter_state state; /* after the step on entry, before it on return */
   double *deals;
-  double *buyers;
   prediction predicted;
   double *by_location; /* location x scalar parameter: to be added up */
 } filter_adjoint;

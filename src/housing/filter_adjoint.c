@@ -20,15 +20,15 @@ static double *sums_of(const pass *s, size_t parameter) {
   return s->d.by_location + parameter * s->m->locations;
 }
 
+/* Leaves the buyers' share of the deals' derivative in the prediction's. */
 WIDENED static void buyers_adjoint(const pass *s) {
   const size_t n = s->m->locations;
   const prediction p = s->p;
   const prediction g = s->d.predicted;
   const trading w = s->trading;
-  const double *const d_buyers = s->d.buyers;
-  double *const d_deals = s->d.deals;
+  const double *const d_buyers = s->d.state.market.residents;
   double *const d_match = s->d.market.book.match;
-  double *const mean = g.tilt_scale;
+  double *const mean = g.deals;
   vector_zero(mean, n);
   for (size_t i = 0; i < n * s->m->classes; i += n) {
     vector_add_products(mean, d_buyers + i, w.buyers + i, n);
@@ -36,7 +36,6 @@ WIDENED static void buyers_adjoint(const pass *s) {
   VECTORISED
   for (size_t x = 0; x < n; x++) {
     mean[x] *= inverse_or_zero(w.deals[x]);
-    d_deals[x] += mean[x];
     g.tilt[x] = g.mean_bid[x] = 0;
   }
   for (size_t k = 0; k < s->m->classes; k++) {
@@ -101,7 +100,8 @@ WIDENED static void seen_prices_adjoint(const pass *s) {
         p.trades[x] * d_unseen +
         ((pull * miss - 1) / 2 - g.tilt[x] * p.tilt[x]) * per_variance;
     d_nu[x] += d_ratio * miss;
-    d_deals[x] -=
+    d_deals[x] =
+        d_deals[x] + g.deals[x] -
         indicator(deals[x] > 1) * g.tilt[x] * p.tilt[x] * p.per_deal[x];
   }
 }
@@ -203,10 +203,9 @@ void filter_advance_adjoint(const market *m, const double *parameters,
                             const filter_state *to, const filter_adjoint *d) {
   const trading *const w = &step->trading;
   const pass s = {m, parameters, *from, *to, *w, step->predicted, *d};
-  market_adjoint_clear(m, &d->market);
-  market_settle_adjoint(m, &w->book, w->deals, &from->market, &d->market,
-                        &d->state.market, d->deals, d->buyers);
   buyers_adjoint(&s);
+  market_settle_adjoint(m, &w->book, w->deals, &from->market, &d->market,
+                        &d->state.market, d->deals);
   seen_prices_adjoint(&s);
   predicted_prices_adjoint(&s);
   deals_adjoint(&s);

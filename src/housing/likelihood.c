@@ -26,10 +26,9 @@ likelihood *likelihood_new(const city *c, const observations *data,
   }
   f->adjoint = (filter_adjoint){{market_book_new(c),
                                  scratch_doubles(city_parameters(c), 1),
-                                 want_beta, false, true},
+                                 want_beta, false},
                                 filter_state_new(c),
                                 scratch_doubles(c->locations, 1),
-                                scratch_doubles(c->locations, c->classes),
                                 prediction_new(c),
                                 scratch_doubles(c->locations, PAR_SHARES)};
   return f;

@@ -90,17 +90,18 @@ static inline double market_price(const market *m, double mean_bid,
 typedef struct {
   market_book book;   /* `demand` is with respect to log(N^B) */
   double *parameters; /* a share of zero is left with a derivative of zero */
-  bool want_beta;     /* these three cost logarithms and divisions */
+  bool want_beta;     /* these two cost logarithms and divisions */
   bool want_price;
-  bool want_exponent;
 } market_adjoint;
 
 void market_adjoint_clear(const market *m, const market_adjoint *d);
-/* Turns the derivatives of the state after the step into those before it. */
+/* Turns the derivatives of the state after the step into those before it, and
+ * sets the sellers'. The buyers' are those of the residents after the step. */
 void market_settle_adjoint(const market *m, const market_book *book,
                            const double *deals, const market_state *from,
                            const market_adjoint *d, const market_state *d_state,
-                           double *d_deals, double *d_buyers);
+                           double *d_deals);
+/* Sets the demand's derivatives. */
 void market_match_adjoint(const market *m, const market_book *book,
                           const market_adjoint *d);
 void market_clear_adjoint(const market *m, const market_state *state,

@@ -14,8 +14,8 @@ WIDENED void market_settle_adjoint(const market *m, const market_book *book,
                                    const double *deals,
                                    const market_state *from,
                                    const market_adjoint *d,
-                                   const market_state *d_state, double *d_deals,
-                                   double *d_buyers) {
+                                   const market_state *d_state,
+                                   double *d_deals) {
   const size_t n = m->locations;
   const double *const homes = m->homes;
   const double *const residents = from->residents;
@@ -27,14 +27,13 @@ WIDENED void market_settle_adjoint(const market *m, const market_book *book,
   for (size_t x = 0; x < n; x++) { /* M13 */
     const double d_unsold = indicator(sellers[x] > deals[x]) * g.inventory[x];
     per_home[x] = 1 / homes[x];
-    d_sellers[x] += d_unsold;
+    d_sellers[x] = d_unsold;
     d_deals[x] = -d_unsold;
     g.inventory[x] = 0;
   }
   for (size_t i = 0; i < n * m->classes; i += n) {
     VECTORISED
     for (size_t x = 0; x < n; x++) { /* M9, M12 */
-      d_buyers[i + x] = g.residents[i + x];
       d_deals[x] -= g.residents[i + x] * residents[i + x] * per_home[x];
       g.residents[i + x] *= 1 - deals[x] * per_home[x];
     }
@@ -54,7 +53,7 @@ WIDENED void market_match_adjoint(const market *m, const market_book *book,
   for (size_t i = 0; i < n * m->classes; i += n) {
     vector_add_products(mean, b.match + i, g.match + i, n);
   }
-  if (exponent == 1 && d->want_exponent) {
+  if (exponent == 1) {
     market_margins(m, book);
   }
   for (size_t k = 0; k < m->classes; k++) {
@@ -63,7 +62,7 @@ WIDENED void market_match_adjoint(const market *m, const market_book *book,
     for (size_t x = 0; x < n; x++) { /* M7 */
       const size_t i = k * n + x;
       const double d_log_weight = b.match[i] * (g.match[i] - mean[x]);
-      g.demand[i] += d_log_weight;
+      g.demand[i] = d_log_weight;
       g.ask_price[x] -=
           exponent * d_log_weight / (fabs(income - b.ask_price[x]) + TINY);
       d_exponent[x] += d_log_weight * b.log_margin[i];
