@@ -1,4 +1,4 @@
-# R's draws, in terms of the families in R/agent-families.R.
+# R's draws, in terms of the families in R/language-families.R.
 
 draw_functions <- local({
   known <- NULL

@@ -6,7 +6,7 @@
 
 /* Each draw in the code has its own stream at each step, so changing or leaving
  * out one draw moves no other. Parameters that are out of range give NaN. The
- * densities are in R/agent-families.R. */
+ * densities are in R/language-families.R. */
 
 enum { FEW_DISTINCT = 32 };
 
