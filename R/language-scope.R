@@ -41,6 +41,9 @@ code_names <- function(code) {
   lapply(kinds, function(kind) unique(unname(found[names(found) == kind])))
 }
 
+# The first test is quick, and nearly always enough.
+assigns <- function(code) any(c("<-", "=") %in% all.names(code)) && length(code_names(code)$assigned) > 0
+
 # Every use of a name, named by its kind.
 name_uses <- function(code) {
   if (!is.call(code)) {

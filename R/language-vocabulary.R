@@ -12,20 +12,28 @@ vocabulary <- local({
   }
 })
 
+# The function that each handler stands for.
+handled_functions <- local({
+  known <- NULL
+  function() {
+    known <<- known %||% lapply(stats::setNames(nm = names(vocabulary())), own_function)
+    known
+  }
+})
+
 # A function is known by what it is, so it may go by another name.
 find_handler <- function(f, name) {
   if (is_s4_generic(f)) {
     return(vocabulary()[[f@generic]])
   }
+  if (identical(f, handled_functions()[[name]])) {
+    return(vocabulary()[[name]])
+  }
   # Two packages that labm does not need have a matrix exponential.
   if (paste(package_of(f), sub("^.*::", "", name)) %in% c("expm expm", "msm MatrixExp")) {
     return(vocabulary()[[sub("^.*::", "", name)]])
   }
-  is_it <- function(name) identical(f, own_function(name))
-  if (name %in% names(vocabulary()) && is_it(name)) {
-    return(vocabulary()[[name]])
-  }
-  if (!is_helper(f)) vocabulary()[[Find(is_it, names(vocabulary())) %||% NA_character_]]
+  if (!is_helper(f)) vocabulary()[[names(which(vapply(handled_functions(), identical, NA, f)))[1]]]
 }
 
 own_function <- function(name) baseenv()[[name]] %||% topenv()[[name]] %||% exported_function(name)

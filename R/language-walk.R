@@ -95,7 +95,7 @@ walk_call <- function(graph, code, scope) {
     return(value)
   }
   # Such a function may run its argument in a scope of its own, as with() does.
-  if (!is_helper(f) && length(code_names(code)$assigned) > 0 && is.null(find_handler(f, deparse1(code[[1]])))) {
+  if (!is_helper(f) && assigns(code) && is.null(find_handler(f, deparse1(code[[1]])))) {
     refuse("it assigns inside a call to `%s()`", deparse1(code[[1]]), remedy = "Assign on a line of its own.")
   }
   arguments <- walk_arguments(graph, with_codes(code), scope)
