@@ -21,6 +21,21 @@ test_that("intervals are quantiles of the draws, at any level", {
   }
 })
 
+test_that("a path's intervals are exact quantiles, with ties, whatever the number of draws", {
+  skip_if_not_installed("posterior")
+  for (count in c(40, 64, 92, 124, 300)) {
+    some <- quick_fit(trace, control = labm_control(algorithm = "laplace", laplace_draws = count, paths = count))
+    expect_equal(nrow(some$draws$parameters), count)
+    for (field in c("residents", "buyers")) {
+      draws <- posterior::as_draws_matrix(posterior::as_draws(some, variables = field))
+      ends <- unname(apply(draws, 2, stats::quantile, c(0.05, 0.95)))
+      # Nobody buys at the first time.
+      cells <- which(!is.na(some[[field]]))
+      expect_equal(rbind(some$intervals$lower[[field]][cells], some$intervals$upper[[field]][cells]), ends)
+    }
+  }
+})
+
 test_that("buyers' intervals hold what the price leaves unknown", {
   width <- function(x) mean((x$intervals$upper$buyers - x$intervals$lower$buyers)[-1, , ])
   exact <- simulate(labm_model(nu = 0.1), seed = 1)
