@@ -6,11 +6,17 @@ if (nzchar(Sys.which("pngquant"))) {
   knitr::opts_chunk$set(pngquant = "--speed=4 48")
 }
 
+saved <- function(name) utils::read.csv(system.file("bench", "results", paste0(name, ".csv"), package = "labm"))
+
+usual_machine <- function() names(which.max(table(saved("hardware")$machine)))
+
 # A table that tools/bench saved.
 benchmark <- function(name) {
-  table <- utils::read.csv(system.file("bench", "results", paste0(name, ".csv"), package = "labm"))
+  table <- saved(name)
+  machines <- saved("hardware")
+  other <- setdiff(machines$machine[machines$table == name], usual_machine())
   table[] <- lapply(table, function(column) {
     if (is.numeric(column)) ifelse(is.na(column), "", prettyNum(column, big.mark = ",", scientific = 5L)) else column
   })
-  knitr::kable(table, col.names = gsub("_", " ", names(table)))
+  knitr::kable(table, col.names = gsub("_", " ", names(table)), caption = if (length(other) > 0) paste("On", other))
 }

@@ -46,7 +46,7 @@ hardware <- function() {
   )
 }
 
-# Prints a table, and saves it if LABM_RESULTS names a folder.
+# Prints a table, and saves it with its machine if LABM_RESULTS names a folder.
 report <- function(name, table) {
   numeric <- vapply(table, is.double, NA)
   table[numeric] <- signif(table[numeric], 3)
@@ -54,7 +54,10 @@ report <- function(name, table) {
   folder <- Sys.getenv("LABM_RESULTS")
   if (nzchar(folder)) {
     utils::write.csv(table, file.path(folder, paste0(name, ".csv")), row.names = FALSE)
-    writeLines(hardware(), file.path(folder, "hardware.txt"))
+    index <- file.path(folder, "hardware.csv")
+    machines <- rbind(data.frame(table = name, machine = hardware()), if (file.exists(index)) utils::read.csv(index))
+    machines <- machines[!duplicated(machines$table), ]
+    utils::write.csv(machines[order(machines$table), ], index, row.names = FALSE)
   }
 }
 
