@@ -8,7 +8,7 @@
 
 /* A few cache lines of cells are gathered from the members at once. Members lie
  * too far apart for the processor to foresee, so each is asked for ahead. */
-enum { GATHER = 32, AHEAD = 4 };
+enum { GATHER = TAIL_SAMPLES, AHEAD = 4 };
 
 typedef struct {
   const ensemble *e;
@@ -43,10 +43,15 @@ static void summarise_cells(const ensemble_job *job, size_t first,
   const ensemble *const e = job->e;
   const size_t count = fewer(GATHER, e->cells - first);
   double total[GATHER] = {0};
+  tails ends;
+  const bool thin = tails_start(&ends, e->members, job->out->tail);
   for (size_t id = 0; id < e->members; id++) {
     const double *const value = e->value + id * e->cells + first;
     if (id + AHEAD < e->members) {
       vector_prefetch(value + AHEAD * e->cells, count);
+    }
+    if (thin) {
+      tails_add(&ends, value, count);
     }
     for (size_t j = 0; j < count; j++) {
       sample[j * e->members + id] = value[j];
@@ -61,8 +66,11 @@ static void summarise_cells(const ensemble_job *job, size_t first,
       total[j] = vector_sum(sample + j * e->members, e->members);
     }
     job->out->mean[at] = total[j] / (double)e->members;
-    job->out->lower[at] = job->out->upper[at] = NAN;
-    if (!isnan(total[j])) {
+    if (isnan(total[j])) {
+      job->out->lower[at] = job->out->upper[at] = NAN;
+    } else if (thin) {
+      tails_interval(&ends, j, job->out->lower + at, job->out->upper + at);
+    } else {
       central_interval(sample + j * e->members, e->members, job->out->tail,
                        job->out->lower + at, job->out->upper + at);
     }

@@ -21,17 +21,17 @@ test_that("intervals are quantiles of the draws, at any level", {
   }
 })
 
-test_that("a path's intervals are exact quantiles, with ties, whatever the number of draws", {
+test_that("intervals are exact quantiles, with ties, whatever the number of draws and the level", {
   skip_if_not_installed("posterior")
-  for (count in c(40, 64, 92, 124, 300)) {
-    some <- quick_fit(trace, control = labm_control(algorithm = "laplace", laplace_draws = count, paths = count))
-    expect_equal(nrow(some$draws$parameters), count)
-    for (field in c("residents", "buyers")) {
-      draws <- posterior::as_draws_matrix(posterior::as_draws(some, variables = field))
-      ends <- unname(apply(draws, 2, stats::quantile, c(0.05, 0.95)))
-      # Nobody buys at the first time.
-      cells <- which(!is.na(some[[field]]))
-      expect_equal(rbind(some$intervals$lower[[field]][cells], some$intervals$upper[[field]][cells]), ends)
+  # At 21, 41 and 101 draws, several of these levels fall on a draw, but for rounding.
+  for (count in c(2, 3, 21, 41, 64, 101, 128, 201, 300)) {
+    for (level in c(0.1, 0.7, 0.8, 0.82, 0.9, 0.999)) {
+      forecast <- predict(fit, 2, nsim = count, level = level, seed = 1)
+      for (field in c("residents", "buyers")) {
+        draws <- posterior::as_draws_matrix(posterior::as_draws(forecast, variables = field))
+        ends <- unname(apply(draws, 2, stats::quantile, (1 + c(-1, 1) * level) / 2))
+        expect_equal(rbind(c(forecast$intervals$lower[[field]]), c(forecast$intervals$upper[[field]])), ends)
+      }
     }
   }
 })
