@@ -94,8 +94,8 @@ income_basis <- function(fit) {
   times <- intersect(rownames(fit$price), survey$time)
   if (length(times) > 0 && is_city_model(fit$model)) {
     return(sprintf(
-      "They rest on %s of %s (%s)%s, carried through time by prices and sales.", count_text(length(times), "survey"),
-      count_text(length(unique(survey$location)), "location"),
+      "The estimates rest on %s of %s (%s)%s, carried through time by prices and sales.",
+      count_text(length(times), "survey"), count_text(length(unique(survey$location)), "location"),
       if (length(times) > 3) paste(times[1], "to", times[length(times)]) else list_text(times, quote = FALSE),
       if (all(survey$error %in% c(0, NA))) ", taken as exact for lack of errors" else ""
     ))
@@ -103,12 +103,12 @@ income_basis <- function(fit) {
   hinted <- !is.null(fit$prior$residents) || !is.null(fit$prior[["mean_income"]])
   if (!is_city_model(fit$model)) {
     return(paste(
-      "They rest on the model's equations and class budgets. Prices and deals show only a location's mean,",
+      "The estimates rest on the model's equations and class budgets. Prices and deals show only a location's mean,",
       "so its split into classes comes from the", if (is_point_estimate(fit)) "starting point." else "prior."
     ))
   }
   paste(
-    "They rest on prices and sales", if (hinted) "and your prior, with no survey." else "alone.",
+    "The estimates rest on prices and sales", if (hinted) "and your prior, with no survey." else "alone.",
     "Their order is much surer than their spread, and a place that is richer or poorer than its prices imply,",
     "such as a campus, is missed. add_survey() mends both."
   )
