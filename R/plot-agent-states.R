@@ -30,9 +30,11 @@ plot_agents <- function(fit, variables) {
     )))
 }
 
+wide_variables <- function(fit) names(fit$steps)[vapply(fit$steps, function(x) length(x) > NROW(x), NA)]
+
 # By default the first state that has a value for each of several agents.
 agent_variable <- function(fit, variables) {
-  wide <- names(fit$steps)[vapply(fit$steps, function(x) length(x) > NROW(x), NA)]
+  wide <- wide_variables(fit)
   if (length(wide) == 0) {
     stop_argument("No variable of this fit has a value for each of several agents.", remedy = "Use type = \"steps\".")
   }

@@ -42,7 +42,10 @@ agent_lines <- function(table, colour) {
   list(
     band_layer(table[!thin, ], fill = colour),
     if (length(unique(table$time)) == 1) {
-      ggplot2::geom_pointrange(aes(ymin = .data$lower, ymax = .data$upper), table, colour = colour, na.rm = TRUE)
+      list(
+        ggplot2::geom_linerange(aes(ymin = .data$lower, ymax = .data$upper), table, colour = colour, na.rm = TRUE),
+        ggplot2::geom_point(data = table, colour = colour, size = 2, na.rm = TRUE)
+      )
     } else {
       list(
         ggplot2::geom_line(data = table[!thin, ], colour = colour, na.rm = TRUE),

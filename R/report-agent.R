@@ -35,7 +35,9 @@ agent_sections <- function(fit, scenario) {
     },
     html_section(
       "The hidden state", shown(plot(fit), "The model's variables at each step."),
-      if (length(fit$chances) > 0) shown(plot(fit, type = "agents"), "Each agent's chance of its state.")
+      if (any(names(fit$chances) %in% wide_variables(fit))) {
+        shown(plot(fit, type = "agents"), "Each agent's chance of its state.")
+      }
     ),
     if (any(observed_table(fit$model)$in_step)) {
       html_section(

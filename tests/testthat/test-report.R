@@ -103,3 +103,23 @@ test_that("a fit of a user's model gets a report of its own", {
   expect_match(page, "mu &lt;- rnorm(1, 0, 10)", fixed = TRUE, all = FALSE)
   expect_labm_error(labm_report(fit, tempfile(), currency = "$"), "for a city")
 })
+
+test_that("a report shows agents' chances only where there are agents, and one step is enough", {
+  skip_on_cran()
+  page <- function(n, steps) {
+    model <- agent_model(
+      n = n, start = on <- rep(FALSE, n), observed = "y",
+      step = {
+        on <- on | runif(n) < 0.3
+        y <- rnorm(n, on, 0.3)
+      }
+    )
+    fit <- quick_fit(simulate(model, steps = steps, seed = 1), model)
+    expect_true("on" %in% names(fit$chances))
+    file <- withr::local_tempfile(fileext = ".html")
+    expect_no_warning(suppressMessages(labm_report(fit, file, seed = 1)))
+    readLines(file)
+  }
+  expect_false(any(grepl("chance of its state", page(1, 1))))
+  expect_match(page(3, 4), "chance of its state", all = FALSE)
+})

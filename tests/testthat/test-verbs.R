@@ -80,7 +80,11 @@ verbs <- list(
   },
   compare = function(fit) is_filled(labm_compare(a = fit, b = fit)$elpd),
   loo = function(fit) is_filled(loo::loo(fit)$estimates),
-  identify = function(fit) can_draw(plot(labm_identify(fit)))
+  identify = function(fit) can_draw(plot(labm_identify(fit))),
+  report = function(fit) {
+    file <- labm_report(fit, withr::local_tempfile(fileext = ".html"), scenario = changed(fit), seed = 1)
+    sum(lengths(gregexpr("<img", grep("<img", readLines(file), value = TRUE)))) >= 4
+  }
 )
 
 single <- c(
