@@ -17,8 +17,8 @@
 #' @inheritParams simulate.labm_model
 #' @return `simulate()`: a trace, or a list of them when `nsim` is above 1. `as_draws()`: a `draws_array`.
 #' @examplesIf requireNamespace("posterior", quietly = TRUE)
-#' trace <- simulate(example_model("epidemic"), steps = 10, seed = 1)
-#' fit <- fit_labm(trace, seed = 1)
+#' school <- agent_trace(in_bed = c(1, 6, 26, 73, 222, 293, 258, 236))
+#' fit <- fit_labm(school, example_model("epidemic"), seed = 1)
 #' simulate(fit, seed = 1)$steps$in_bed
 #'
 #' draws <- posterior::as_draws(predict(fit, horizon = 4, seed = 1), variables = "in_bed")

@@ -31,11 +31,11 @@
 #' flu <- agent_model(
 #'   start = {
 #'     catching <- runif(1)
-#'     ill <- runif(20) < 0.2
+#'     ill <- 4
 #'   },
 #'   step = {
-#'     ill <- ifelse(ill, runif(20) < 0.7, runif(20) < catching * mean(ill) + 0.05)
-#'     cases <- rpois(1, sum(ill) + 0.1)
+#'     ill <- ill * exp(catching * (1 - ill / 20) - 0.3)
+#'     cases <- rpois(1, ill)
 #'   },
 #'   observed = "cases"
 #' )

@@ -52,8 +52,8 @@ predictions, as in the fit itself.
 }
 \examples{
 \dontshow{if (requireNamespace("posterior", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-trace <- simulate(example_model("epidemic"), steps = 10, seed = 1)
-fit <- fit_labm(trace, seed = 1)
+school <- agent_trace(in_bed = c(1, 6, 26, 73, 222, 293, 258, 236))
+fit <- fit_labm(school, example_model("epidemic"), seed = 1)
 simulate(fit, seed = 1)$steps$in_bed
 
 draws <- posterior::as_draws(predict(fit, horizon = 4, seed = 1), variables = "in_bed")
