@@ -2,19 +2,19 @@
 # from a table with a row for each run.
 
 # The nanoseconds that the networks of one estimate may take, and those of one that only has to find a region.
-learning_effort <- c(full = 7e9, rough = 1.5e9)
+learning_effort <- c(full = 7e9, pilot = 1.5e9)
 
 # The networks that are tried: their components, whether they learn only what the statistics leave, and whether they see
-# every summary. Those that are `rough` are enough to find a region.
+# every summary. A `pilot` estimate, which only has to find a region, uses some of them.
 network_kinds <- data.frame(
   components = c(8, 8, 8, 4, 4, 1), residual = c(FALSE, FALSE, TRUE, TRUE, TRUE, TRUE),
-  sees_all = c(TRUE, FALSE, TRUE, FALSE, FALSE, FALSE), rough = c(TRUE, FALSE, FALSE, TRUE, FALSE, FALSE)
+  sees_all = c(TRUE, FALSE, TRUE, FALSE, FALSE, FALSE), pilot = c(TRUE, FALSE, FALSE, TRUE, FALSE, FALSE)
 )
 
 # As learn_summaries(), with the prior's `scale`, the parameters' `scores` on it, `mixture(views)` for the posterior of
 # those, and the `check` of that on the runs that were held back.
-learn_posterior <- function(summaries, parameters, scale, threads, rough = FALSE) {
-  effort <- learning_effort[[1 + rough]]
+learn_posterior <- function(summaries, parameters, scale, threads, pilot = FALSE) {
+  effort <- learning_effort[[1 + pilot]]
   scores <- to_scores(scale, parameters)
   targets <- regression_targets(parameters[, scale$free, drop = FALSE])
   learner <- c(learn_summaries(summaries, targets, effort / 3, threads), list(scale = scale, scores = scores))
@@ -23,7 +23,7 @@ learn_posterior <- function(summaries, parameters, scale, threads, rough = FALSE
   }
   held <- unique(round(seq(1, nrow(scores), length.out = max(10, min(nrow(scores) %/% 10, 600)))))
   centre <- score_map(targets, scores)
-  kinds <- network_kinds[network_kinds$rough | !rough, ]
+  kinds <- network_kinds[network_kinds$pilot | !pilot, ]
   parts <- lapply(seq_len(nrow(kinds)), function(k) {
     part <- list(
       inputs = function(views) {

@@ -19,10 +19,10 @@ pool_by_simulation <- function(problems, threads) {
   summaries <- function(runs) {
     Map(function(k, plan, data) table_summaries(part_runs(runs, k), plan, list(data)), seq_along(plans), plans, data)
   }
-  task <- list(plan = plan, run = function(...) pool_runs(plans, shared, ...), learn = function(runs, scale, rough) {
+  task <- list(plan = plan, run = function(...) pool_runs(plans, shared, ...), learn = function(runs, scale, pilot) {
     parameters <- run_parameters(runs, plan)
-    statistics <- lapply(summaries(runs), shared_statistics, regression_targets(parameters), rough, threads)
-    learn_table(bind_summaries(statistics), parameters, scale, threads, rough)
+    statistics <- lapply(summaries(runs), shared_statistics, regression_targets(parameters), pilot, threads)
+    learn_table(bind_summaries(statistics), parameters, scale, threads, pilot)
   })
   made <- make_rounds(task, no_runs, problems[[1]]$control$simulations %||% affordable_simulations(plans), TRUE)
   pooled <- learn_in_regions(made, task)
@@ -100,8 +100,8 @@ bind_summaries <- function(parts) {
 }
 
 # What one trace says of the shared parameters: its predictions, and how sure they are.
-shared_statistics <- function(summaries, targets, rough, threads) {
-  learner <- learn_summaries(summaries$runs, targets, learning_effort[[1 + rough]] / 4, threads)
+shared_statistics <- function(summaries, targets, pilot, threads) {
+  learner <- learn_summaries(summaries$runs, targets, learning_effort[[1 + pilot]] / 4, threads)
   lapply(list(runs = learner$views, data = learner$apply(summaries$data)), function(views) {
     unname(cbind(views$statistics, views$spreads))
   })

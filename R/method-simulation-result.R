@@ -4,14 +4,14 @@ simulated_draws <- 4000
 
 # What runs teach about traces with the same gaps: the `learner`, the traces' views as `given`, the summaries in which
 # each lies `outside` the runs, and for one trace that does not, its `mixture`.
-learn_table <- function(summaries, parameters, scale, threads, rough) {
+learn_table <- function(summaries, parameters, scale, threads, pilot) {
   outlying <- outlier_test(summaries$runs)
   outside <- apply(summaries$data, 1, outlying, simplify = FALSE)
   steers <- length(outside) == 1 && length(outside[[1]]) == 0 && ncol(parameters) > 0
-  if (rough && !steers) {
+  if (pilot && !steers) {
     return(NULL)
   }
-  learner <- learn_posterior(summaries$runs, parameters, scale, threads, rough)
+  learner <- learn_posterior(summaries$runs, parameters, scale, threads, pilot)
   given <- learner$apply(summaries$data)
   list(
     learner = learner, given = given, outside = outside,

@@ -4,7 +4,7 @@
 # * the `runs` that did not fail, each with the number of regions that it was drawn inside as its `depth`;
 # * those `regions`, and the `count` of all runs, with what `failed` in each and the parameters that it `tried`.
 #
-# A `task` has its `plan`; `run(seeds, whole_from)`, which makes runs; and `learn(runs, scale, rough)`, which gives a
+# A `task` has its `plan`; `run(seeds, whole_from)`, which makes runs; and `learn(runs, scale, pilot)`, which gives a
 # `learner` of the plan's parameters and the data's `mixture`, or NULL if the data are like no run.
 
 round_shares <- c(0.4, 0.3, 0.3)
@@ -93,7 +93,7 @@ runs_in_use <- function(made, plan) {
 with_narrower_region <- function(made, task, count) {
   runs <- runs_in_use(made, task$plan)
   least <- max(count / most_starts[[1 + runs_in_c(task$plan$model)]] / prior_share(made$regions), 0.02)
-  found <- if (length(runs$seed) >= 150 && least < 0.5) task$learn(runs, prior_scale(made, task$plan), rough = TRUE)
+  found <- if (length(runs$seed) >= 150 && least < 0.5) task$learn(runs, prior_scale(made, task$plan), pilot = TRUE)
   region <- if (!is.null(found$mixture)) posterior_region(found$learner, found$mixture, least)
   replace(made, "regions", list(c(made$regions, if (!is.null(region)) list(region))))
 }
@@ -119,7 +119,7 @@ share_at_edge <- function(region, found) {
 learn_in_regions <- function(made, task) {
   repeat {
     runs <- runs_in_use(made, task$plan)
-    found <- task$learn(runs, prior_scale(made, task$plan), rough = FALSE)
+    found <- task$learn(runs, prior_scale(made, task$plan), pilot = FALSE)
     cutting <- if (!is.null(found$mixture)) which(vapply(made$regions, share_at_edge, 0, found) > 0.03)
     if (length(cutting) == 0) {
       return(c(found, list(runs = runs)))
@@ -167,7 +167,7 @@ with_own_regions <- function(made, task) {
   regions <- made$regions
   made$regions <- list()
   for (region in regions) {
-    found <- task$learn(runs_in_use(made, task$plan), prior_scale(made, task$plan), rough = TRUE)
+    found <- task$learn(runs_in_use(made, task$plan), prior_scale(made, task$plan), pilot = TRUE)
     if (is.null(found$mixture) || share_at_edge(region, found) > 0.01) break
     made$regions <- c(made$regions, list(region))
   }

@@ -59,8 +59,8 @@ fit_by_simulation <- function(problems, threads, table = NULL) {
   seen <- lapply(data, seen_cells_of)
   plan <- table_plan(model, Reduce(either_seen, seen), steps, threads)
   task <- function(data) {
-    list(plan = plan, run = function(...) make_runs(plan, ...), learn = function(runs, scale, rough) {
-      learn_table(table_summaries(runs, plan, data), run_parameters(runs, plan), scale, threads, rough)
+    list(plan = plan, run = function(...) make_runs(plan, ...), learn = function(runs, scale, pilot) {
+      learn_table(table_summaries(runs, plan, data), run_parameters(runs, plan), scale, threads, pilot)
     })
   }
   made <- if (is.null(table)) no_runs else reused_runs(table, plan)

@@ -29,16 +29,16 @@ condition_model <- function(model, data, role, replicas = FALSE, exact = TRUE) {
     conditioned$sites$before[i] <- conditioned$inputs
     cast_site(conditioned, conditioned$sites[i, ], needed[[as.character(conditioned$sites$id[i])]])
   }
-  if (!exact || any(is_loose(conditioned$sites) | conditioned$sites$role == "given")) {
-    loosen_counts(conditioned)
+  if (!exact || any(is_relaxed(conditioned$sites) | conditioned$sites$role == "given")) {
+    relax_counts(conditioned)
   }
   conditioned
 }
 
 all_drawn <- function(sites) rep("draw", nrow(sites))
 
-# The counts that a conditioned model takes as continuous.
-is_loose <- function(sites) sites$kind == "count" & !sites$certain & sites$role %in% c("point", "mean", "held")
+# The counts that have a continuous relaxation in a conditioned model.
+is_relaxed <- function(sites) sites$kind == "count" & !sites$certain & sites$role %in% c("point", "mean", "held")
 
 unseen_cells <- function(conditioned, site) {
   columns <- conditioned$columns[[as.character(site$id)]] %||% numeric(site$size)
@@ -140,7 +140,7 @@ keep_replica <- function(conditioned, site, node) {
 }
 
 # Once counts are continuous, so may be a number of trials, and what is left for an observed count.
-loosen_counts <- function(conditioned) {
+relax_counts <- function(conditioned) {
   graph <- conditioned$graph
   for (ids in conditioned$wholes) {
     redirect(graph, ids[["whole"]], node_value(graph, ids[["given"]]))

@@ -1,7 +1,7 @@
 # Agents with a few states who meet through whole sums of them, as src/inference/chain_tables.h takes them. Their paths
 # are then redrawn from tables, and not by revising the program.
 
-# So many numbers in the tables of chances, and so many links from an agent to a bloc.
+# So many numbers in the tables of chances, and so many links from an agent to a stratum.
 coupling_limits <- c(tables = 2e7, links = 3e6)
 
 # For the core of a sampled program with so many `agents`. NULL if it has no such form.
@@ -158,14 +158,14 @@ chain_processes <- function(core, program, moves, fits, other) {
   )
 }
 
-# Who adds what to each bloc's key. `read` has each agent's place in each pool.
+# Who adds what to each stratum's key. `read` has each agent's place in each pool.
 chain_links <- function(pools, read, amounts, class) {
   agents <- length(class)
   all <- do.call(rbind, amounts)
   require_coupling(all >= 0, all == round(all))
   kind <- distinct_rows(asplit(unique(all), 1), ncol(all))
-  bloc <- distinct_rows(c(list(class), read), agents)
-  first <- match(seq_len(max(bloc)), bloc)
+  stratum <- distinct_rows(c(list(class), read), agents)
+  first <- match(seq_len(max(stratum)), stratum)
   radix <- unlist(Map(function(pool, amount) {
     1 + max(rowsum(pool$weight * do.call(pmax, asplit(amount, 2))[pool$agent], pool$to))
   }, pools, amounts))
@@ -175,14 +175,14 @@ chain_links <- function(pools, read, amounts, class) {
   require_coupling(c(prod(radix), sum(unlist(lapply(readers, lengths)))) <= coupling_limits[c("tables", "links")])
   links <- do.call(rbind, Map(function(pool, amount, readers, scale) {
     at <- rep(seq_along(readers), lengths(readers))
-    pair <- (pool$agent[at] - 1) * as.double(max(bloc)) + unlist(readers, use.names = FALSE) - 1
+    pair <- (pool$agent[at] - 1) * as.double(max(stratum)) + unlist(readers, use.names = FALSE) - 1
     cbind(pair, scale * pool$weight[at] * amount[pool$agent[at], !duplicated(kind), drop = FALSE])
   }, pools, amounts, readers, cumprod(radix) / radix))
   pairs <- sort(unique(links[, 1]))
   list(
     classes = max(class), kinds = max(kind), keys = prod(radix), radix = as.integer(radix), kind = kind - 1L,
-    bloc = bloc - 1L, class_of = class[first] - 1L, first = c(0L, cumsum(tabulate(pairs %/% max(bloc) + 1, agents))),
-    reader = as.integer(pairs %% max(bloc)),
+    stratum = stratum - 1L, class_of = class[first] - 1L,
+    first = c(0L, cumsum(tabulate(pairs %/% max(stratum) + 1, agents))), reader = as.integer(pairs %% max(stratum)),
     amount = as.integer(t(rowsum(links[, -1, drop = FALSE], match(links[, 1], pairs))))
   )
 }

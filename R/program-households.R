@@ -32,10 +32,10 @@ household_form <- function(model, data, hidden) {
 
 # Each agent's household: those who add to one sum or read it, and so on.
 find_households <- function(coupling) {
-  agents <- length(coupling$bloc)
-  reading <- which(coupling$bloc %in% coupling$reader)
+  agents <- length(coupling$stratum)
+  reading <- which(coupling$stratum %in% coupling$reader)
   adding <- rep(seq_len(agents), diff(coupling$first))
-  pairs <- cbind(c(adding, reading), agents + 1L + c(coupling$reader, coupling$bloc[reading]))
+  pairs <- cbind(c(adding, reading), agents + 1L + c(coupling$reader, coupling$stratum[reading]))
   root <- connected_roots(pairs, agents + length(coupling$class_of))[seq_len(agents)]
   match(root, unique(root))
 }

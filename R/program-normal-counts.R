@@ -41,7 +41,7 @@ may_be_large <- function(conditioned, sites, steps) {
 
 # The variables whose counts a fit took as normal, though they came out small.
 small_counts <- function(fit, conditioned, threads) {
-  normal <- is_loose(conditioned$sites) & conditioned$sites$role == "point"
+  normal <- is_relaxed(conditioned$sites) & conditioned$sites$role == "point"
   if (!any(normal)) {
     return(character())
   }
@@ -64,25 +64,25 @@ too_small_counts <- function(fit, conditioned, threads) {
   if (length(small) > 0 && !is_given(fit$control, "counts")) paste("the", problem)
 }
 
-# The chosen draws with every loose count made a whole number that its draw could give. The
+# The chosen draws with every relaxed count made a whole number that its draw could give. The
 # model's own arithmetic then makes the states, so that what it conserves is conserved. Rounding
 # running totals keeps the errors from adding up. Changes the conditioned model to read them.
 whole_draws <- function(fit, conditioned, chosen, threads) {
-  loose <- which(is_loose(conditioned$sites))
+  relaxed <- which(is_relaxed(conditioned$sites))
   draws <- lapply(Filter(is.matrix, fit$draws[names(fit$draws) != "parameters"]), function(x) x[, chosen, drop = FALSE])
-  ids <- vapply(loose, function(i) {
+  ids <- vapply(relaxed, function(i) {
     conditioned$graph$in_step <- conditioned$sites$in_step[i]
     block_node(conditioned$graph, changing(conditioned$sites$id[i], conditioned$sites$size[i]))
   }, 0L)
   core <- as_core(conditioned, outputs = ids)
   values <- run_batch(new_batch(core, seq_along(chosen), draws, fit$key), fit$model, threads)
-  for (k in seq_along(loose)) {
-    site <- conditioned$sites[loose[k], ]
+  for (k in seq_along(relaxed)) {
+    site <- conditioned$sites[relaxed[k], ]
     whole <- with_seed(fit$key[1], round_in_turn(matrix(pmax(values[[k]], 0), core$steps^site$in_step)))
     draws$held <- rbind(draws$held, matrix(aperm(array(whole, c(nrow(whole), site$size, length(chosen))), c(2, 1, 3)),
       ncol = length(chosen)
     ))
-    hold_count(conditioned, site, conditioned$drawn[[loose[k]]])
+    hold_count(conditioned, site, conditioned$drawn[[relaxed[k]]])
   }
   draws
 }

@@ -4,7 +4,7 @@
 # `means` are the fit's own, which are all that a variable of 0 or 1 needs.
 state_chances <- function(fit, conditioned, means, threads) {
   program <- fit$model$program
-  if (any(is_loose(conditioned$sites))) {
+  if (any(is_relaxed(conditioned$sites))) {
     return(list())
   }
   ids <- variable_ids(fit$model, "steps")

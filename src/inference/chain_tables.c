@@ -7,7 +7,7 @@
 #include "support/vector.h"
 
 bool coupling_is_sound(const coupling *c, size_t held) {
-  double *const most = scratch_doubles(c->blocs, 1);
+  double *const most = scratch_doubles(c->strata, 1);
   bool sound = c->first[0] == 0;
   for (size_t i = 0; i < c->agents; i++) {
     sound = sound && c->first[i] <= c->first[i + 1];

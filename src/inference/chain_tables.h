@@ -6,9 +6,10 @@
 /* A coupled hidden Markov model, and its tables at one point.
  *
  * Agents have a few states, and meet only through whole sums of them. The sums
- * that an agent reads are the digits of one `key`. A bloc is the agents who
+ * that an agent reads are the digits of one `key`. A stratum is the agents who
  * read the same sums and have the same chances, so only the number of them on
- * each edge matters, and the cost of a path does not grow with a bloc's size.
+ * each edge matters, and the cost of a path does not grow with a stratum's
+ * size.
  */
 
 /* The ways through the start, or through a step. */
@@ -32,17 +33,17 @@ typedef struct {
   size_t agents;
   size_t states;
   size_t classes;
-  size_t blocs;
+  size_t strata;
   size_t kinds; /* of states, by what they add to the sums */
   size_t keys;
   chain_edges edges[2];
   const int *radix;    /* by sum */
   const int *kind;     /* by state */
-  const int *bloc;     /* by agent */
-  const int *class_of; /* by bloc */
+  const int *stratum;  /* by agent */
+  const int *class_of; /* by stratum */
   const int *first;    /* by agent, and one more: its first link */
-  const int *reader;   /* by link: a bloc */
-  const int *amount;   /* kind, link: what the agent adds to that bloc's key */
+  const int *reader;   /* by link: a stratum */
+  const int *amount; /* kind, link: what the agent adds to that stratum's key */
 } coupling;
 
 /* Whether all keys, and all places among so many held values, are in range. */

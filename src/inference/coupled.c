@@ -17,8 +17,8 @@ struct chains {
   bool ready;
   bool sound;
   int *taken;     /* step, agent: an edge */
-  int *key;       /* step, bloc */
-  double *tally;  /* edge, step, bloc */
+  int *key;       /* step, stratum */
+  double *tally;  /* edge, step, stratum */
   double *weight; /* edge, step: of the agent under way */
   double *chance; /* by state */
   double *effect; /* by kind */
@@ -33,8 +33,8 @@ chains *chains_new(const coupling *c) {
   *w = (chains){.c = c,
                 .tables = tables,
                 .taken = scratch(rows, c->agents, sizeof(int)),
-                .key = scratch(rows, c->blocs, sizeof(int)),
-                .tally = scratch_doubles(edges * rows, c->blocs),
+                .key = scratch(rows, c->strata, sizeof(int)),
+                .tally = scratch_doubles(edges * rows, c->strata),
                 .weight = scratch_doubles(tables->width, rows),
                 .chance = scratch_doubles(c->states, 1),
                 .effect = scratch_doubles(c->kinds, 1),
@@ -65,8 +65,8 @@ static int edge_taken(const chains *w, int *held, size_t agent, size_t step,
   return -1;
 }
 
-static inline double *tally_at(const chains *w, int bloc, size_t step) {
-  return w->tally + ((size_t)bloc * w->rows + step) * w->c->edges[1].count;
+static inline double *tally_at(const chains *w, int stratum, size_t step) {
+  return w->tally + ((size_t)stratum * w->rows + step) * w->c->edges[1].count;
 }
 
 /* Changes the agent's part in the keys from one kind's to another's. A negative
@@ -85,8 +85,8 @@ static bool take_stock(chains *w, int *held) {
   const coupling *const c = w->c;
   const chain_edges *const edges = c->edges + 1;
   chain_tables_fill(w->tables);
-  memset(w->key, 0, c->blocs * w->rows * sizeof(int));
-  vector_zero(w->tally, c->blocs * w->rows * edges->count);
+  memset(w->key, 0, c->strata * w->rows * sizeof(int));
+  vector_zero(w->tally, c->strata * w->rows * edges->count);
   for (size_t i = 0; i < c->agents; i++) {
     int state = 0;
     for (size_t step = 0; step < w->rows; step++) {
@@ -95,7 +95,7 @@ static bool take_stock(chains *w, int *held) {
         return false;
       }
       if (step > 0) {
-        tally_at(w, c->bloc[i], step)[e] += 1;
+        tally_at(w, c->stratum[i], step)[e] += 1;
         move_keys(w, i, step, -1, c->kind[state]);
       }
       w->taken[i * w->rows + step] = e;
@@ -115,15 +115,15 @@ static inline void weigh_others(chains *w, size_t agent, size_t step,
     double gain = 0;
     for (int link = c->first[agent];
          (int)kind != present && link < c->first[agent + 1]; link++) {
-      const int bloc = c->reader[link];
+      const int stratum = c->reader[link];
       const int *const amount = c->amount + (size_t)link * c->kinds;
-      const int key = w->key[(size_t)bloc * w->rows + step];
-      const double *const tally = tally_at(w, bloc, step);
+      const int key = w->key[(size_t)stratum * w->rows + step];
+      const double *const tally = tally_at(w, stratum, step);
       const double *const now =
-          table_at(w->tables, step, key, c->class_of[bloc]);
+          table_at(w->tables, step, key, c->class_of[stratum]);
       const double *const then =
           table_at(w->tables, step, key + amount[kind] - amount[present],
-                   c->class_of[bloc]);
+                   c->class_of[stratum]);
       double sum = 0;
       for (size_t e = 0; e < edges; e++) {
         sum += tally[e] * (then[edges + e] - now[edges + e]);
@@ -144,19 +144,19 @@ static inline void weigh_others(chains *w, size_t agent, size_t step,
 static void weigh_step(chains *w, size_t agent, size_t step, const int *self) {
   const coupling *const c = w->c;
   const chain_edges *const edges = c->edges + 1;
-  const int bloc = c->bloc[agent];
+  const int stratum = c->stratum[agent];
   const int taken = w->taken[agent * w->rows + step];
   const int present = c->kind[edges->from[taken]];
-  const int key = w->key[(size_t)bloc * w->rows + step];
+  const int key = w->key[(size_t)stratum * w->rows + step];
   double *const weight = w->weight + step * w->tables->width;
-  tally_at(w, bloc, step)[taken] -= 1;
+  tally_at(w, stratum, step)[taken] -= 1;
   weigh_others(w, agent, step, present);
-  tally_at(w, bloc, step)[taken] += 1;
+  tally_at(w, stratum, step)[taken] += 1;
   for (size_t e = 0; e < edges->count; e++) {
     const int kind = c->kind[edges->from[e]];
     const int own = self != NULL ? key + self[kind] - self[present] : key;
     weight[e] *= w->chance[edges->from[e]] * w->effect[kind] *
-                 table_at(w->tables, step, own, c->class_of[bloc])[e];
+                 table_at(w->tables, step, own, c->class_of[stratum])[e];
   }
 }
 
@@ -164,7 +164,7 @@ static bool filter_forward(chains *w, size_t agent) {
   const coupling *const c = w->c;
   const int *self = NULL;
   for (int link = c->first[agent]; link < c->first[agent + 1]; link++) {
-    if (c->reader[link] == c->bloc[agent]) {
+    if (c->reader[link] == c->stratum[agent]) {
       self = c->amount + (size_t)link * c->kinds;
     }
   }
@@ -208,8 +208,8 @@ static void sample_backward(chains *w, size_t agent, int *held, rng *r) {
       continue;
     }
     if (step > 0) {
-      tally_at(w, c->bloc[agent], step)[*taken] -= 1;
-      tally_at(w, c->bloc[agent], step)[e] += 1;
+      tally_at(w, c->stratum[agent], step)[*taken] -= 1;
+      tally_at(w, c->stratum[agent], step)[e] += 1;
       move_keys(w, agent, step, c->kind[edges->from[*taken]], c->kind[state]);
     }
     hold_edge(c, held, agent, step, e);

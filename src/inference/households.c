@@ -67,7 +67,7 @@ bool households_are_sound(const households *h) {
 /* What one agent in a state adds to the key that another reads. */
 static int amount_between(const coupling *c, int from, int state, int to) {
   for (int link = c->first[from]; link < c->first[from + 1]; link++) {
-    if (c->reader[link] == c->bloc[to]) {
+    if (c->reader[link] == c->stratum[to]) {
       return c->amount[(size_t)link * c->kinds + (size_t)c->kind[state]];
     }
   }
@@ -115,7 +115,8 @@ static inline void weigh_edges(chain_tables *t, size_t step, place p,
   const chain_edges *const edges = c->edges + (step > 0);
   const double *const fit = fit_at(t, (size_t)p.agent, step);
   const double *const chance =
-      step > 0 ? table_at(t, step, p.key, c->class_of[c->bloc[p.agent]]) : NULL;
+      step > 0 ? table_at(t, step, p.key, c->class_of[c->stratum[p.agent]])
+               : NULL;
   for (size_t e = 0; e < edges->count; e++) {
     if (edges->from[e] == p.state) {
       weight[slot != NULL ? (size_t)slot[e] : e] +=

@@ -35,7 +35,7 @@ const coupling *arg_coupling(SEXP args, size_t agents, size_t size,
                   .agents = agents,
                   .states = length_of(args, "kind"),
                   .classes = arg_count(args, "classes", 1, agents),
-                  .blocs = length_of(args, "class_of"),
+                  .strata = length_of(args, "class_of"),
                   .kinds = arg_count(args, "kinds", 1, 1000),
                   .keys = arg_count(args, "keys", 1, INT_MAX)};
   arg_require(c->moves.size >= size, "moves");
@@ -43,10 +43,10 @@ const coupling *arg_coupling(SEXP args, size_t agents, size_t size,
   c->edges[1] = arg_chain_edges(arg_get(args, "steps"), c->states);
   c->radix = arg_indices(args, "radix", c->moves.size - size, INT_MAX);
   c->kind = arg_indices(args, "kind", c->states, c->kinds);
-  c->bloc = arg_indices(args, "bloc", agents, c->blocs);
-  c->class_of = arg_indices(args, "class_of", c->blocs, c->classes);
+  c->stratum = arg_indices(args, "stratum", agents, c->strata);
+  c->class_of = arg_indices(args, "class_of", c->strata, c->classes);
   c->first = arg_indices(args, "first", agents + 1, links + 1);
-  c->reader = arg_indices(args, "reader", links, c->blocs);
+  c->reader = arg_indices(args, "reader", links, c->strata);
   c->amount = arg_indices(args, "amount", links * c->kinds, c->keys);
   arg_require(coupling_is_sound(c, held), "coupling");
   return c;
