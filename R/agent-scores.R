@@ -9,16 +9,17 @@ fit_scores.labm_agent_model <- function(fit, wanted) {
   shared_scores(list(fit), wanted)
 }
 
-unscored <- function(fits, wanted) {
-  counts <- if ("loglik" %in% wanted) vapply(fits, parameter_counts, c(0, 0)) else matrix(NA, 2)
+unscored <- function(fits, wanted, obstacle = scoring_obstacle(fits[[1]])) {
+  counts <- if ("loglik" %in% wanted) vapply(fits, parameter_counts, c(0, 0), obstacle) else matrix(NA, 2)
   scores <- lapply(stats::setNames(nm = as.character(wanted)), function(name) no_score)
   c(scores, list(df = counts[1, 1] + sum(counts[2, ])))
 }
 
 #' @export
 shared_scores.labm_agent_model <- function(fits, wanted) {
-  found <- unscored(fits, wanted)
-  if (length(wanted) == 0 || !is.null(scoring_obstacle(fits[[1]]))) {
+  obstacle <- if (length(wanted) > 0) unlist(lapply(fits, scoring_obstacle))
+  found <- unscored(fits, wanted, obstacle)
+  if (length(wanted) == 0 || !is.null(obstacle)) {
     return(found)
   }
   # Each score has random numbers of its own, so it is the same whichever others are wanted.
@@ -60,9 +61,9 @@ with_plan <- function(fits, f, all = FALSE) {
 }
 
 # The numbers of a fit's parameters that it shares with other fits, and that are its own.
-parameter_counts <- function(fit) {
+parameter_counts <- function(fit, obstacle) {
   if (!method_of(fit)$has_likelihood) {
-    owners <- if (is.null(scoring_obstacle(fit))) run_parameters_map(as_runnable(fit$model))$owner
+    owners <- if (is.null(obstacle)) run_parameters_map(as_runnable(fit$model))$owner
     shared <- (owners %||% variable_of(colnames(fit$draws$parameters) %||% character())) %in% fit[["shared"]]
     return(c(sum(shared), sum(!shared)))
   }

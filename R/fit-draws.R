@@ -40,10 +40,10 @@ simulate.labm_fit <- function(object, nsim = 1, seed = NULL, threads = getOption
 #' @exportS3Method posterior::as_draws
 as_draws.labm_fit <- function(x, ..., variables = NULL) {
   check_no_dots(...)
-  check_bayes(check_fit(x, "x"), "draws")
+  x <- check_fit(x, "x")
+  check_bayes(x, "draws")
   draws <- fit_draws(x, all = TRUE)
   if (!is.null(variables)) {
-    x <- migrate(x)
     owners <- variable_of(colnames(draws))
     check_choices(variables, "variables", union(owners, names(timed_fields(x))))
     timed <- intersect(variables, names(timed_fields(x)))

@@ -163,9 +163,10 @@ tidy.labm_fit <- function(x, level = conf.level, ..., conf.int = TRUE, conf.leve
 #' @export
 glance.labm_fit <- function(x, ...) {
   check_no_dots(...)
+  x <- check_fit(x, "x")
   # A filter that the fit found too slow could take minutes.
-  slow <- identical(check_fit(x, "x")$method, "simulation") && is.null(x[["filter"]])
-  found <- fit_scores(check_fit(x, "x"), if (!slow) c("loglik", if (!is_point_estimate(x)) "elpd"))
+  slow <- x$method == "simulation" && is.null(x[["filter"]])
+  found <- fit_scores(x, if (!slow) c("loglik", if (!is_point_estimate(x)) "elpd"))
   table <- x$diagnostics$table
   extreme <- function(f, values) if (all(is.na(values))) NA_real_ else f(values, na.rm = TRUE)
   data.frame(

@@ -4,11 +4,11 @@
 #' @export
 migrate.default <- function(x) x
 
-# Earlier formats lack some of the fields for real cities.
+# Earlier formats lack some of the fields for real cities, and their class.
 #' @export
 migrate.labm_model <- function(x) {
   absent <- city_defaults[setdiff(names(city_defaults), names(x))]
-  replace(x, c(names(absent), "format"), c(absent, format_version))
+  with_city_class(replace(x, c(names(absent), "format"), c(absent, format_version)))
 }
 
 # A model that comes in alone is translated again. A fit keeps its own, since its draws belong to that program.

@@ -88,7 +88,7 @@ fit_shared <- function(traces, each, shared) {
     each <- for_each_trace(
       stats::setNames(Map(list, each, traces), labels), function(own) settle_fit(own[[1]], own[[2]])
     )
-    if (length(unique(lapply(each, function(own) class(kind_of(own))))) > 1) {
+    if (length(unique(lapply(each, function(own) class(own$model)))) > 1) {
       stop_argument("The models of traces with `shared` draws must be of one kind.")
     }
     Map(function(result, own) {

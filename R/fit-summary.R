@@ -8,7 +8,7 @@ fit_heading <- function(fit) {
 #' @export
 print.labm_fit <- function(x, ...) {
   writeLines(fit_heading(x))
-  print_estimates(x)
+  print_estimates(migrate(x))
   invisible(x)
 }
 
@@ -16,6 +16,7 @@ print.labm_fit <- function(x, ...) {
 #' @export
 summary.labm_fit <- function(object, level = 0.9, ...) {
   check_no_dots(...)
+  object <- check_fit(object, "object")
   found <- list(heading = fit_heading(object), level = level, coefficients = tidy(object, level))
   structure(c(found, fit_details(object, level)), class = "summary.labm_fit")
 }

@@ -168,11 +168,7 @@ fit_settings <- function(model = NULL, method = fit_methods, estimate, prior = l
   check_no_dots(...)
   settings <- list(
     model = if (!is.null(model)) check_any_model(model),
-    method = check_choice(
-      if (length(method) > 1 && identical(method, fit_methods[seq_along(method)])) "bayes" else method, "method",
-      fit_methods
-    ),
-    method_given = length(method) == 1,
+    method = check_choice(method, "method", fit_methods), method_given = length(method) == 1,
     estimate = if (!missing(estimate)) check_choices(estimate %||% character(), "estimate", estimable),
     prior = check_prior(prior), has_prior = !is_default_prior(prior),
     control = check_control(control), threads = check_threads(threads)

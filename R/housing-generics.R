@@ -1,9 +1,6 @@
 # What the model of a real city does in its own way.
 
 #' @export
-model_kind.labm_model <- function(model) c(if (is_city_model(model)) "labm_city_model", class(model))
-
-#' @export
 check_any_model.labm_model <- function(model, arg = "model") check_model(model, arg)
 
 # The `posterior`, its `modes` and the settled `control`. `finish(sample)` makes the fit's fields. `sharing(names)` has

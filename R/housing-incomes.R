@@ -92,7 +92,6 @@ income_table <- function(fit, level) {
 
 #' @export
 fit_details.labm_model <- function(fit, level) {
-  fit <- migrate(fit)
   last <- nrow(fit$price)
   residents <- take_rows(fit$residents, last)
   shares <- matrix(residents / c(rowSums(residents, dims = 2)), ncol(fit$price))

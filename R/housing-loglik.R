@@ -48,8 +48,8 @@ labm_loglik <- function(x, residents = NULL, model = NULL, likelihood = NULL,
   setting <- likelihood_setting(x, residents, model, likelihood, steps, control)
   table <- observation_table(setting$trace)
   table$loglik <- evaluate_likelihood(setting)$terms
-  if (inherits(x, "labm_fit")) {
-    table$loglik <- table$loglik + hindsight_terms(migrate(x), setting$model, nrow(setting$trace$price))
+  if (!is.null(setting$fit)) {
+    table$loglik <- table$loglik + hindsight_terms(setting$fit, setting$model, nrow(setting$trace$price))
   }
   table <- table[!is.na(table$loglik), ]
   table <- table[order(table$variable == "deals", match(table$location, location_names(setting$model))), ]
@@ -63,6 +63,7 @@ likelihood_setting <- function(x, residents = NULL, model = NULL, likelihood = N
   trace <- if (is.null(fit)) check_trace(x, "x") else hide_truth(check_trace(fit$trace, "x"))
   best <- if (!is.null(fit$draws)) best_state(fit)
   model <- model %||% best$model %||% fit$model %||% trace$model
+  model <- if (!is.null(model)) check_model(model)
   likelihood <- likelihood %||% if (identical(fit$method, "bayes") || is_city_model(model)) "robust" else "paper"
   robust <- check_choice(likelihood, "likelihood", c("robust", "paper")) == "robust"
   model <- resolve_model(trace, model, if (robust) "bayes" else "em")
@@ -72,7 +73,7 @@ likelihood_setting <- function(x, residents = NULL, model = NULL, likelihood = N
   }
   residents <- residents %||% best$residents %||% initial_residents(fit %||% trace)
   setting <- list(trace = trace, model = model, robust = robust, residents = check_residents(residents, model))
-  c(setting, list(core = likelihood_core(setting, fit, best, control)))
+  c(setting, list(fit = fit, core = likelihood_core(setting, fit, best, control)))
 }
 
 #' @export

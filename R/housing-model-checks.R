@@ -25,7 +25,7 @@ check_model <- function(model, arg = "model") {
   model <- migrate(model)
   check_learnable_rules(model, homes)
   check_additions(model)
-  model
+  with_city_class(model)
 }
 
 check_additions <- function(model) {

@@ -60,4 +60,10 @@ city_additions <- list(
 # With the additions, the fields that only they read.
 city_defaults <- c(city_additions, list(season = 1, withdrawal = 0, price_response = c(place = 0.1, city = 2)))
 
-is_city_model <- function(model) any(unlist(model[intersect(names(city_additions), names(model))]) > 0)
+is_city_model <- function(model) inherits(model, "labm_city_model")
+
+# Any of the additions makes a learnable model that of a real city.
+with_city_class <- function(model) {
+  additions <- unlist(model[names(city_additions)])
+  `class<-`(model, c(if (any(additions > 0)) "labm_city_model", setdiff(class(model), "labm_city_model")))
+}

@@ -71,7 +71,7 @@
 #' @param ... Named fields to change.
 #'
 #' @return A list of the arguments, of class `labm_model`. An auction model also
-#'   has the class `labm_auction_model`.
+#'   has the class `labm_auction_model`, and a real city's has `labm_city_model`.
 #' @seealso [simulate()][simulate.labm_model], [suggest_model()]
 #' @inherit labm-package references
 #' @examples
@@ -131,7 +131,7 @@ print.labm_model <- function(x, ...) {
     count_text(length(location_names(x)), "location"),
     count_text(length(x$shares), "class", "classes")
   ))
-  unused <- if (!is_city_model(x)) names(city_defaults)
+  unused <- if (!is_city_model(migrate(x))) names(city_defaults)
   for (field in setdiff(model_fields(x), c("locations", unused))) {
     cat(sprintf("%-20s %s\n", field, value_text(x[[field]])))
   }

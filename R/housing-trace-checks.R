@@ -104,7 +104,7 @@ resolve_model <- function(trace, model, method = "bayes") {
 paper_counterpart <- function(model, trace) {
   inform_labm("The paper's method takes the model without its additions for real cities.")
   if (!is_suggested(model)) {
-    return(replace(model, c(names(city_additions), "withdrawal"), c(city_additions, 0)))
+    return(with_city_class(replace(model, c(names(city_additions), "withdrawal"), c(city_additions, 0))))
   }
   model$suggestion$overrides[c(names(city_additions), "homes")] <- c(city_additions, model["homes"])
   suggest_again(model, trace)

@@ -113,10 +113,7 @@ check_control <- function(control) {
   check_count(control$max_depth %||% 8, "max_depth", 1, 14)
   check_count(control$particles %||% 1, "particles", 1, 1e8)
   check_count(control$simulations %||% 2000, "simulations", 50, 1e7)
-  forms <- c("normal", "mean", "exact")
-  control$counts <- check_choice(
-    if (identical(control$counts %||% forms[1:2], forms[1:2])) "normal" else control$counts, "counts", forms
-  )
+  control$counts <- check_choice(control$counts %||% "normal", "counts", c("normal", "mean", "exact"))
   control$e_step <- check_choice(control$e_step, "e_step", c("prior", "posterior"))
   control$algorithm <- check_choice(control$algorithm, "algorithm", c("auto", "nuts", "laplace"))
   control

@@ -9,14 +9,14 @@ run_filter_effort <- c(simulation = 5e9, particle = 1e11, paths = 2e9, score = 1
 # The filters that each of those needs, and the independent draws that the exact posterior should be worth.
 run_filters <- c(posterior = 700, paths = 100, worth = 400)
 
-# The task of a fit, or of a result with its `trace`. NULL if its runs cannot be weighed.
+# The task of a fit, or of a result with its `trace`, whose model has no obstacle to a filter. NULL if the model sets its
+# own seed.
 run_task <- function(fit, cut, threads) {
-  model <- fit$model
-  if (!is.null(run_filter_obstacle(model)) || isTRUE(fit$diagnostics$seeded)) {
+  if (isTRUE(fit$diagnostics$seeded)) {
     return(NULL)
   }
-  data <- cut(data_table(fit$trace, model))
-  model <- as_runnable(model)
+  data <- cut(data_table(fit$trace, fit$model))
+  model <- as_runnable(fit$model)
   parameters <- run_parameters_map(model)
   draws <- points_like(parameters, fit$draws$parameters[spread_draws(fit, 200), , drop = FALSE], model)
   list(model = model, data = data, parameters = parameters, draws = draws, threads = threads)
@@ -68,6 +68,11 @@ run_packing <- function(tasks, shared) {
 # Whether a fit or a problem has its method by name, and so is to have no filter.
 is_runs_alone <- function(x) x$method == "simulation" && is.null(x[["reason"]])
 
+is_worth_filtering <- function(problem) {
+  model <- problem$model
+  identical(model[["interpreted"]], "all") && !is_runs_alone(problem) && is.null(run_filter_obstacle(model))
+}
+
 # The `results` of one trace, or of several that share draws. A user who lowers `simulations` lowers the effort.
 with_run_filter <- function(results, problems, threads) {
   problem <- problems[[1]]
@@ -77,7 +82,7 @@ with_run_filter <- function(results, problems, threads) {
   each <- max(effort[[problem$method]] / run_filters[["posterior"]], effort[["paths"]] / run_filters[["paths"]])
   budget <- list(effort = each, variance = 0.8, noise = if (asked) 2 else 1.5, particles = problem$control$particles)
   fits <- Map(function(result, problem) c(result, problem["trace"]), results, problems)
-  plan <- if (asked || identical(problem$model[["interpreted"]], "all") && !is_runs_alone(problem)) {
+  plan <- if (asked || all(vapply(problems, is_worth_filtering, NA))) {
     plan_run_filter(fits, problem$model[["shared"]], budget, threads = threads)
   }
   sample <- if (!is.null(plan)) weigh_runs(plan, effort[[problem$method]], asked)

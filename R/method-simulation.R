@@ -1,16 +1,16 @@
 # Fits of a user's model from its runs alone.
 
 simulation_method <- function() {
+  finish <- function(results, problems) lapply(Map(with_changing_tables, results, problems), tell_findings)
   new_method(
     "simulation", "neural posterior estimation",
     controls = list(simulation = c("simulations", "particles")), obstacle = function(problem) NULL,
     run = function(problems, threads, start) {
       start <- if (is.list(start)) start
       found <- if (length(problems) > 1) pool_by_simulation(problems, threads)
-      found <- with_run_filter(found %||% fit_by_simulation(problems, threads, start), problems, threads)
-      lapply(Map(with_changing_tables, found, problems), tell_findings)
+      finish(with_run_filter(found %||% fit_by_simulation(problems, threads, start), problems, threads), problems)
     },
-    together = function(problems, threads) lapply(fit_by_simulation(problems, threads), tell_findings),
+    together = function(problems, threads) finish(fit_by_simulation(problems, threads), problems),
     follow = follow_simulated, forecast = forecast_simulated, paths = paths_of_runs,
     describe = simulation_text,
     notes = simulation_notes, problems = simulation_problems,

@@ -2,7 +2,9 @@
 
 read_text_grid <- function(file, encoding) {
   source <- quote_text(basename(file))
-  bytes <- unify_line_ends(decode_bytes(read_bytes(file, source), encoding, source))
+  text <- decode_text_file(read_bytes(file, source), encoding, source)
+  # DOS programs end a file with a control character.
+  bytes <- c(charToRaw(gsub("^\ufeff|\u001a$", "", gsub("\r+\n|\r", "\n", text, perl = TRUE), perl = TRUE)), as.raw(10))
   separator <- guess_separator(bytes, source)
   breaks <- grepRaw("\n", bytes, fixed = TRUE, all = TRUE)
   check_limit(length(breaks), "rows")
@@ -99,67 +101,24 @@ starts_with_bytes <- function(bytes, start) {
   length(bytes) >= length(start) && all(bytes[seq_along(start)] == as.raw(start))
 }
 
-marked_encoding <- function(bytes) {
-  marks <- list(
-    "UTF-8" = c(0xef, 0xbb, 0xbf), "UTF-32LE" = c(0xff, 0xfe, 0, 0),
-    "UTF-32BE" = c(0, 0, 0xfe, 0xff),
-    "UTF-16LE" = c(0xff, 0xfe), "UTF-16BE" = c(0xfe, 0xff)
-  )
-  found <- names(Filter(function(mark) starts_with_bytes(bytes, mark), marks))
-  # Latin text in UTF-16 has a zero in every other byte.
-  zeros <- rowMeans(matrix(bytes[seq_len(2 * min(500, length(bytes) %/% 2))] == 0, 2))
-  found <- c(found, c("UTF-16BE", "UTF-16LE")[which(zeros > 0.5 & rev(zeros) < 0.1)])
-  if (length(found) > 0) found[1]
-}
-
-decode_bytes <- function(bytes, encoding, source) {
-  has_zero <- function(x) length(grepRaw(as.raw(0), x, fixed = TRUE)) > 0
-  encoding <- marked_encoding(bytes) %||% encoding
-  if (is.null(encoding) && !has_zero(bytes) && !validUTF8(rawToChar(bytes))) {
-    check_not_mixed(bytes, source)
-    encoding <- "windows-1252"
-    inform_labm(
-      "%s is not Unicode, so it was read as Windows-1252. If names look wrong, set `encoding`.",
-      source
-    )
-  }
-  if (!is.null(encoding)) {
-    text <- tryCatch(iconv(list(bytes), encoding, "UTF-8"), error = function(e) NA)
-    bytes <- if (!is.na(text) && validUTF8(text)) charToRaw(text) else as.raw(0)
-  }
-  if (has_zero(bytes)) {
+# ICU tells the forms of Unicode apart. It is less sure of one-byte encodings, and garbles about one file in 25 of
+# those, so any other text is taken to be as Windows saves it.
+decode_text_file <- function(bytes, encoding, source) {
+  found <- stringi::stri_enc_detect(bytes)[[1]]
+  unicode <- startsWith(found$Encoding, "UTF") & found$Confidence > if (is.null(encoding)) 0.1 else 0.5
+  known <- c(found$Encoding[which(unicode)], encoding)
+  text <- tryCatch(iconv(list(bytes), c(known, "windows-1252")[1], "UTF-8"), error = function(e) NA)
+  # An accented letter in UTF-8 looks like this in Windows-1252.
+  if (is.na(text) || !validUTF8(text) || length(known) == 0 && grepl("\u00c3[\u00a1-\u00bf]", text, perl = TRUE)) {
     stop_labm(
-      "file", "%s is not text in %s.", source, encoding %||% "a known encoding",
-      remedy = "Set `encoding`, or save the table as CSV or xlsx."
+      "file", "%s is not all text in %s.", source, c(known, "Unicode, or all in Windows-1252")[1],
+      remedy = "Mend its odd characters, set `encoding`, or save the table as CSV or xlsx."
     )
   }
-  if (starts_with_bytes(bytes, c(0xef, 0xbb, 0xbf))) bytes[-(1:3)] else bytes
-}
-
-check_not_mixed <- function(bytes, source) {
-  lines <- strsplit(rawToChar(bytes), "\n", fixed = TRUE, useBytes = TRUE)[[1]]
-  valid <- validUTF8(lines)
-  if (anyNA(iconv(lines[valid], "UTF-8", "ASCII"))) {
-    stop_labm(
-      "file", "Row %d of %s is not UTF-8, though other rows are.", which(!valid)[1], source,
-      remedy = "Mend that row, or set `encoding`."
-    )
+  if (length(known) == 0) {
+    inform_labm("%s is not Unicode, so it was read as Windows-1252. If names look wrong, set `encoding`.", source)
   }
-}
-
-unify_line_ends <- function(bytes) {
-  newline <- charToRaw("\n")
-  returns <- grepRaw("\r", bytes, fixed = TRUE, all = TRUE)
-  if (length(returns) > 0) {
-    paired <- bytes[returns + 1] %in% charToRaw("\r\n")
-    bytes[returns[!paired]] <- newline
-    bytes <- if (any(paired)) bytes[-returns[paired]] else bytes
-  }
-  # DOS programs end a file with a control character.
-  if (identical(bytes[length(bytes)], as.raw(0x1a))) {
-    bytes[length(bytes)] <- newline
-  }
-  if (identical(bytes[length(bytes)], newline)) bytes else c(bytes, newline)
+  text
 }
 
 # The separator that gives the most lines the same number of fields: three or more, or

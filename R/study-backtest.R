@@ -63,7 +63,7 @@ labm_backtest <- function(trace, model = NULL, horizon = 3, origins = NULL, leve
   check_count(nsim, "nsim", 1, 1e7)
   check_level(level)
   settings <- fit_settings(...)
-  settings["model"] <- list(if (!is.null(model)) check_any_model(model) else trace$model)
+  settings["model"] <- list(if (!is.null(model %||% trace$model)) check_any_model(model %||% trace$model))
   plan <- list(settings = settings, horizon = horizon, level = level, nsim = nsim)
   if (is_agent_trace(trace) || is_agent_model(settings$model)) {
     with_seed(seed, backtest_agents(trace, origins, plan))

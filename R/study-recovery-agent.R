@@ -12,13 +12,13 @@ recover_agents <- function(model, methods, count, steps, gaps, ...) {
   attempts <- unlist(lapply(methods, function(method) {
     settings <- fit_settings(method = method, ...)
     settings$model <- settings$model %||% model
-    together <- suppressWarnings(fit_together(truths, settings), classes = "labm_warning")
+    together <- suppressWarnings(fit_together(truths, rep(list(settings), length(truths))), classes = "labm_warning")
     if (is.null(together)) {
       return(map_jobs(truths, recover_one, settings, label = "Recovering"))
     }
     lapply(together, function(fit) {
       attempt({
-        warn_if_unconverged(fit)
+        tell_problems(fit)
         recovered(fit)
       })
     })

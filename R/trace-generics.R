@@ -1,16 +1,8 @@
 # What each kind of model offers to fits, forecasts and studies. A kind keeps its methods
 # in its own room.
 
-# The classes that methods are chosen by, for a model or for a result that holds one. They
-# are worked out at each call, so stored and hand-edited objects need carry none of them.
-kind_of <- function(x) {
-  structure(list(), class = model_kind(if (inherits(x, c("labm_model", "labm_agent_model"))) x else x[["model"]]))
-}
-
-model_kind <- function(model) UseMethod("model_kind")
-
-#' @export
-model_kind.default <- function(model) class(model)
+# What methods are chosen by: a model itself, or the model that a result holds.
+kind_of <- function(x) if (inherits(x, c("labm_model", "labm_agent_model"))) x else x[["model"]]
 
 check_any_model <- function(model, arg = "model") UseMethod("check_any_model")
 

@@ -133,7 +133,7 @@ listing? The published traces do this, and the printed algorithm does not.}
 }
 \value{
 A list of the arguments, of class \code{labm_model}. An auction model also
-has the class \code{labm_auction_model}.
+has the class \code{labm_auction_model}, and a real city's has \code{labm_city_model}.
 }
 \description{
 \code{labm_model()} is the paper's learnable model, equations M1 to M13, which
