@@ -32,9 +32,16 @@ simulate_plainly <- function(given, nsim, steps, threads) {
     3 * nsim * sum(model$sizes$start, model$sizes$steps * steps), "This simulation", "Use fewer runs or steps."
   )
   seeds <- draw_seeds(nsim)
-  runs <- run_model(model, seeds, steps, threads = threads)
+  # Each batch becomes traces as it is made, which spares a copy of all the runs.
+  runs <- run_model(model, seeds, steps, threads = threads, shrink = function(runs, at) {
+    c(runs[c("failed", "odd")], list(traces = runs_as_traces(runs, model, steps, given)))
+  })
   tell_failures(runs$failed)
-  traces <- lapply(runs_as_traces(runs, model, steps), `[[<-`, "model", given)
+  traces <- runs$traces
+  # A variable whose length changed in one batch is left out of them all.
+  for (name in unique(runs$odd)) {
+    traces <- lapply(traces, `[[<-`, c(sub(" .*", "", name), sub("^[a-z]+ ", "", name)), NULL)
+  }
   if (nsim == 1) traces[[1]]$tables <- changing_tables(model, seeds, steps, runs$odd)
   traces
 }

@@ -40,10 +40,13 @@ run_chunk <- function(at, job) {
 }
 
 join_runs <- function(tables) {
+  if (length(tables) == 1) {
+    return(tables[[1]])
+  }
   lapply(stats::setNames(nm = names(tables[[1]])), function(field) {
     parts <- lapply(tables, `[[`, field)
-    if (!is.list(parts[[1]])) {
-      return(unlist(parts))
+    if (!is.list(parts[[1]]) || field == "traces") {
+      return(do.call(c, parts))
     }
     lapply(stats::setNames(nm = names(parts[[1]])), function(name) do.call(cbind, lapply(parts, `[[`, name)))
   })
@@ -84,21 +87,16 @@ batch_runs <- function(batch, model, starting, threads) {
   list(start = values[first], steps = values[!first], failed = failed, odd = character())
 }
 
-# Each run as a trace, with the variables that kept their length.
-runs_as_traces <- function(runs, model, steps) {
+# Each run as a trace of the model that was `given`, with the variables that kept their length.
+runs_as_traces <- function(runs, model, steps, given = model) {
   kept <- lapply(c(start = "start", steps = "steps"), function(block) {
     runs[[block]][!sprintf("%s %s", block, names(runs[[block]])) %in% runs$odd]
   })
-  # Each variable is shaped once, and each run's values take on those attributes.
-  shaped <- Map(function(values, block, steps) {
-    first <- shape_block(lapply(values, function(x) x[, 1]), model, block, steps)
-    columns <- Map(
-      function(x, like) lapply(seq_len(ncol(x)), function(i) `attributes<-`(x[, i], like)), values,
-      lapply(first, attributes)
-    )
-    if (length(columns) > 0) .mapply(list, columns, NULL) else list(first)
-  }, kept, names(kept), list(NULL, steps))
-  traces <- Map(new_agent_trace, rep_len(shaped$start, length(runs$failed)), shaped$steps, list(model))
+  firsts <- lapply(kept, lapply, function(x) x[, 1])
+  first <- new_agent_trace(
+    shape_block(firsts$start, model, "start"), shape_block(firsts$steps, model, "steps", steps), given
+  )
+  traces <- .Call(c_traces, c(kept, list(first = first, runs = length(runs$failed))))
   if (is.null(model[["labels"]])) traces else lapply(traces, with_text, model)
 }
 

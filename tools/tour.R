@@ -112,6 +112,8 @@ lines <- expression(d <- data.frame(s = sample(c("S", "I"), 9, TRUE)), .keep(1, 
 script <- core$model_script(list(frames = list(list())), as.list(lines))
 found <- visit("c_interpret", script, list(seeds = 1:3, given = list(), rows = 1, bytes = 1e6))
 stopifnot(found$values[[1]] >= 5)
+first <- list(list(), list(y = matrix(0, 1, 2)))
+stopifnot(visit("c_traces", list(first = first, start = list(), steps = list(diag(2)), runs = 2))[[2]][[2]]$y == 0:1)
 visit("c_threads")
 visit("c_system_memory")
 program <- model$program

@@ -258,7 +258,10 @@ static value keep(interpreter *m, object **argument) {
   const object *const x = argument[3];
   const bool fits =
       x->type < T_TEXT && x->levels == NULL && x->n * steps == r->rows;
-  r->odd[m->run] |= !fits;
+  /* Other threads' flags share this memory's cache line. */
+  if (!fits) {
+    r->odd[m->run] = true;
+  }
   for (size_t i = 0; fits && i < x->n; i++) {
     if (!isnan(x->cell[i].x)) {
       r->numbers[m->run * r->rows + i * steps + step] = x->cell[i].x;

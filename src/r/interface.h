@@ -66,6 +66,7 @@ SEXP r_numbers(SEXP args);
 SEXP r_threads(SEXP args);
 SEXP r_cell_sums(SEXP args);
 SEXP r_spread(SEXP args);
+SEXP r_traces(SEXP args);
 SEXP r_program_size(SEXP args);
 SEXP r_program_run(SEXP args);
 SEXP r_program_traces(SEXP args);

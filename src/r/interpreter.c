@@ -162,6 +162,12 @@ static void run_script(const script_job *job, interpreter *m, size_t run) {
   } else {
     memcpy(&m->random, job->states + run * STATE_WORDS + 1, sizeof m->random);
   }
+  for (const recording *r = m->recordings; r < m->recordings + m->recorded;
+       r++) {
+    for (size_t i = run * r->rows; i < (run + 1) * r->rows; i++) {
+      r->numbers[i] = NA_REAL;
+    }
+  }
   jmp_buf here;
   m->escape = &here;
   if (setjmp(here) == 0) {
@@ -227,9 +233,6 @@ static const recording *new_recordings(const script_job *job, size_t count) {
     r[k] = (recording){
         result_matrix(values, (R_xlen_t)k, (size_t)rows[k], job->runs),
         (size_t)rows[k], odd + k * job->runs};
-    for (size_t i = 0; i < r[k].rows * job->runs; i++) {
-      r[k].numbers[i] = NA_REAL;
-    }
     for (size_t i = 0; i < job->runs; i++) {
       r[k].odd[i] = false;
     }
