@@ -8,7 +8,7 @@
 #' time since the step before, which is 1 unless the [trace][agent_trace] has uneven times. A variable that is set in
 #' `start` and again in `step` is state. Helper functions and other objects that the code names are copied into the
 #' model when it is made. A helper's `<<-` reaches the model's variables, as it would in a script, and never your
-#' workspace. Results have each variable that keeps its length. A state whose length changes is a long data frame in
+#' workspace. Lines that only print or plot are left out. Results have each variable that keeps its length. A state whose length changes is a long data frame in
 #' `$tables`, with a `step`: whole in a single simulation, and for four paths, each with its `draw`, in a fit by
 #' simulation.
 #'
@@ -26,7 +26,7 @@
 #' | Order | `sort`, `order`, `rank`, `median`, `quantile`, `tabulate`, and the codes of `cut` |
 #' | Matrices | `rowSums`, `colSums`, `rowMeans`, `colMeans`, `outer`, `%*%`, `crossprod`, `t`, `drop`, `diag` |
 #' | Fixed groups | `tapply`, `rowsum`, `ave`, `apply` |
-#' | Rates | the matrix exponentials `Matrix::expm`, `expm::expm` and `msm::MatrixExp`, for rates up to 1,000 |
+#' | Rates | the matrix exponentials `Matrix::expm`, `expm::expm` and `msm::MatrixExp` |
 #' | Building | `c`, `rep`, `rev`, `head`, `tail`, `matrix`, `array`, `cbind`, `rbind`, `list`, `length`, `dim` |
 #' | Indexing | `[`, `[[` and assignment, by constant or drawn indices; [add_at()] |
 #' | Control | `if`, `switch`, `for`, `sapply`, `vapply`, `mapply`, `lapply`, `sweep`; your functions |
@@ -149,7 +149,7 @@ as_block <- function(code, env, arg) {
     stop_argument("`%s` must be code in braces, or quoted code.", arg)
   }
   check_nesting(code, arg)
-  utils::removeSource(as.call(c(as.name("{"), block_lines(code))))
+  without_printing(utils::removeSource(as.call(c(as.name("{"), block_lines(code)))), env)
 }
 
 check_constants <- function(constants) {

@@ -37,24 +37,26 @@ ridge <- function(design, targets) {
   design <- design - rep(middle, each = n)
   centre <- colMeans(targets)
   targets <- targets - rep(centre, each = n)
-  axes <- eigen(crossprod(design), symmetric = TRUE)
+  across <- t(design)
+  axes <- eigen(product(across, design), symmetric = TRUE)
   turn <- axes$vectors
   size <- pmax(axes$values, 0)
-  pull <- crossprod(turn, crossprod(design, targets))
+  pull <- product(t(turn), product(across, targets))
+  totals <- colSums(targets^2)
   penalties <- n * 10^seq(-5, 2, by = 0.5)
   errors <- vapply(penalties, function(penalty) {
-    left <- colSums(targets^2) - colSums(pull^2 * (size + 2 * penalty) / (size + penalty)^2)
+    left <- totals - drop(((size + 2 * penalty) / (size + penalty)^2) %*% pull^2)
     # The factor on the degrees of freedom guards against a chance fit where runs are few.
     left / max(1 - 1.2 * (1 + sum(size / (size + penalty))) / n, 1e-6)^2
   }, centre)
   best <- max.col(-matrix(errors, length(centre), length(penalties)), "last")
   shrink <- 1 / outer(size, penalties, "+")
-  weights <- turn %*% (pull * shrink[, best, drop = FALSE])
+  weights <- product(turn, pull * shrink[, best, drop = FALSE])
   # Among many runs each has little leverage, and its mean will do.
-  squares <- if (n < 12 * ncol(design)) (design %*% turn)^2 else rbind(size / n)
-  leverage <- (squares %*% shrink)[rep_len(seq_len(nrow(squares)), n), best, drop = FALSE] + 1 / n
+  squares <- if (n < 12 * ncol(design)) product(design, turn)^2 else rbind(size / n)
+  inflation <- (1 / (1 - 1 / n - squares %*% shrink))[rep_len(seq_len(nrow(squares)), n), best, drop = FALSE]
   list(
-    own = targets - (targets - design %*% weights) / (1 - leverage) + rep(centre, each = n),
+    own = targets - (targets - product(design, weights)) * inflation + rep(centre, each = n),
     predict = linear_map(weights, centre - drop(middle %*% weights)), axes = turn, size = size
   )
 }
@@ -112,11 +114,11 @@ bent_design <- function(views) {
   map <- linear_map(
     standard_normals(ncol(x), 60) * sqrt(3 / ncol(x)) / pmax(row_sd(t(x)), 0.05), 1.5 * stats::rnorm(60)
   )
-  count <- ncol(views$plain)
-  turn <- if (count > 300) eigen(crossprod(utils::head(views$plain, 2000)), symmetric = TRUE)$vectors[, 1:150] / 2
-  rm(x, views)
+  sample <- utils::head(views$plain, 2000)
+  turn <- if (ncol(sample) > 300) eigen(product(t(sample), sample), symmetric = TRUE)$vectors[, 1:150] / 2
+  rm(x, views, sample)
   function(views) {
-    cbind(if (is.null(turn)) views$plain else views$plain %*% turn, 5 * views$statistics, 3 * tanh(map(bent(views))))
+    cbind(if (is.null(turn)) views$plain else product(views$plain, turn), 5 * views$statistics, 3 * tanh(map(bent(views))))
   }
 }
 

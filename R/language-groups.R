@@ -82,27 +82,19 @@ is_among <- function(x, table) {
   found
 }
 
-# Scaling and squaring, with a Taylor series (Moler and Van Loan 2003). It is accurate up to a norm of about 1,000.
-matrix_exponential <- function(x) {
-  small <- only_within(x, -2000, 2000) / 2^14
-  rest <- small / 7
-  for (k in 6:1) {
-    rest <- (small + small %*% rest) / k
-  }
-  # The identity is kept apart, so that rounding does not swamp what is small.
-  for (k in 1:14) {
-    rest <- 2 * rest + rest %*% rest
-  }
-  rest + diag(nrow(x))
+matrix_exponential <- function(graph, x) {
+  extents <- shape_of(x)$dim
+  if (length(extents) != 2 || extents[1] != extents[2]) refuse("a matrix exponential needs a square matrix")
+  apply_op(graph, "expm", list(x), shape = shape_of(x), detail = extents[1])
 }
 
 group_handlers <- function() {
   list(
     tapply = table_apply, ave = group_averages, rowsum = group_sums, apply = margin_apply,
-    "%in%" = formula_handler(is_among), expm = formula_handler(matrix_exponential),
+    "%in%" = formula_handler(is_among), expm = matrix_exponential,
     MatrixExp = function(graph, mat, t = 1) {
       if (size_of(t) != 1) refuse("`MatrixExp()` has several times, and so gives several matrices")
-      call_helper(graph, function(mat, t) matrix_exponential(mat * t), list(mat, t), "")
+      matrix_exponential(graph, call_helper(graph, function(mat, t) mat * t, list(mat, t), ""))
     }
   )
 }

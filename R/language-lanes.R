@@ -82,6 +82,7 @@ lift_node <- function(lanes, node, id) {
     row_sums = sum_slots(graph, lifted_whole(lanes, from), size),
     column_sums = lift_sums(lanes, node),
     product = lift_product(lanes, node),
+    expm = apply_op(graph, "expm", list(lifted_whole(lanes, from)), size, detail = node$detail),
     largest = fold_all(graph, "maximum", lane_slots(lanes, from)),
     cumsum = rearrange(
       graph, c,

@@ -109,7 +109,7 @@ keep_value <- function(store, value, name) {
     }
   }
   check_nesting(body(value), name)
-  code <- utils::removeSource(call("function", formals(value), body(value)))
+  code <- without_printing(utils::removeSource(call("function", formals(value), body(value))), environment(value))
   frame <- Position(function(home) identical(home, environment(value)), store$homes)
   if (is.na(frame)) {
     frame <- length(store$frames) + 1L

@@ -8,7 +8,7 @@ script_primitives <- paste0(".", c(
   "tanh", "erfc", "gamma", "log_gamma", "invert", "is_na", "is_finite", "ifelse", "decline", "given", "keep", "list",
   "do_call", "table", "c", "all", "unlist", "colon", "count", "cycle", "runs", "length", "type", "extent", "rep", "as",
   "dim", "shape", "labels", "label", "paste", "summary", "running", "margin", "product", "which", "match", "tabulate",
-  "order", "draw", "sample", "reseed", "state", "resume"
+  "order", "draw", "sample", "reseed", "state", "resume", "characters"
 ))
 
 # The library's name for what a call calls, if it is certain to be the library's.
@@ -163,7 +163,8 @@ library_arguments <- function(name, code, definition) {
 # By the function's name and its number of arguments.
 quick_calls <- list2env(alist(
   "- 1" = .negate(x), "+ 1" = .negate(.negate(x)), "which 1" = .which(x), "mean 1" = .summary(x, FALSE, 6),
-  "log 1" = .log(x), "suppressWarnings 1" = x, "rep 2" = .rep(x, y), "pmin 2" = .smaller(x, y), "pmax 2" = .larger(x, y)
+  "log 1" = .log(x), "suppressWarnings 1" = x, "rep 2" = .rep(x, y), "pmin 2" = .smaller(x, y), "pmax 2" = .larger(x, y),
+  "match 2" = .match(x, y)
 ))
 
 # The same call in simpler code, for functions that read their arguments as code or have a quick case. Otherwise NULL.
@@ -193,8 +194,16 @@ script_rewrite <- function(name, code, scope) {
       as.call(list(quote(.within), code[[2]], with_columns_code(changes)))
     },
     as.matrix = if (is_dist_call(code[[2]], scope)) as.call(list(quote(.distances), code[[2]][[2]])),
+    aggregate = if (call_name(code[[2]]) == "~") aggregate_code(arguments),
     switch = switch_code(arguments, spare_name(scope))
   )
+}
+
+# aggregate(y ~ g, data, FUN), for one column and one grouping.
+aggregate_code <- function(arguments) {
+  own <- matched_arguments(alist(x = , data = , FUN = ), arguments)
+  stopifnot(length(own$x) == 3, vapply(own$x, is.name, NA))
+  as.call(list(quote(.aggregated), own$data, as.character(own$x[[2]]), as.character(own$x[[3]]), own$FUN))
 }
 
 is_dist_call <- function(code, scope) {

@@ -4,7 +4,7 @@
 
 # Adds the regression of each cell of the runs' `targets`, on a few thousand `runs` at most, and the `ties` among them.
 with_hidden_regression <- function(found, plan) {
-  used <- rev(seq_along(found$runs$seed)) <= 4000
+  used <- rev(seq_along(found$runs$seed)) <= max(2000, min(4000, 4e6 / sum(vapply(found$runs$targets, nrow, 0))))
   runs <- keep_runs(found$runs, used)
   views <- take_views(found$learner$views, used)
   usable <- vapply(runs$targets, function(x) mean(is.finite(x)) > 0.5, NA) & !names(runs$targets) %in% runs$odd
@@ -13,9 +13,10 @@ with_hidden_regression <- function(found, plan) {
   usual <- colMeans(cells, na.rm = TRUE)
   levels <- startsWith(colnames(views$plain) %||% "", "the level")
   narrow <- function(views) cbind(views$plain[, levels, drop = FALSE], 5 * views$statistics, 0)
-  filled <- ifelse(is.na(cells), rep(replace(usual, is.nan(usual), 0), each = nrow(cells)), cells)
+  filled <- replace(cells, is.na(cells), replace(usual, is.nan(usual), 0)[col(cells)[is.na(cells)]])
   c(found, list(hidden = c(ridge_in_turn(views, filled, narrow, bent_design(views)), list(
-    runs = runs, statistics = views$statistics, cells = cells, ends = cell_quantiles(t(cells), 0:1),
+    runs = runs, statistics = views$statistics, cells = cells,
+    ends = t(vapply(seq_along(usual), function(j) range(filled[, j]), c(0, 0))),
     variable = rep(names(runs$targets)[usable], vapply(runs$targets[usable], nrow, 0)), ties = find_ties(runs, plan)
   ))))
 }

@@ -100,6 +100,7 @@ label_parts <- function(program, id, from, pool = pooled_labels) {
         each = rows
       )
     ),
+    expm = list(pool(from[[1]], seq_len(size / rows^2), size / rows^2)),
     choice_mass = list(from[[1]], whole(from[[2]]), from[[3]]),
     if (op %in% whole_array_ops) list(whole(unlist(from))) else from
   )

@@ -14,7 +14,7 @@ program_size <- function(program, purpose = "running") {
 program_cost <- function(core) {
   program <- core$program
   dear <- c(exp = 3, log = 3, plogis = 5, tanh = 6, lgamma = 15, power = 25, pnorm = 25, qnorm = 120, softplus = 30)
-  dear[c("order", "sorting", "rank")] <- 40
+  dear[c("order", "sorting", "rank", "expm")] <- c(40, 40, 40, 15)
   dear[c("binomial_mass", "count_mass", "choice_mass")] <- c(5, 40, 12)
   each <- ifelse(program$op %in% names(families), 40, ifelse(program$op %in% names(dear), dear[program$op], 0.7))
   work <- ifelse(program$op %in% c("put", "add_at"), program$size[program$arguments[, 2] + 1], program$size)

@@ -34,15 +34,23 @@ distinct_rows <- function(columns, n) {
   }, columns, rep(1L, n))
 }
 
+# a %*% b, for matrices of finite doubles. A large product is several times as quick as by R's own BLAS.
+product <- function(a, b) {
+  if (as.double(length(a)) * ncol(b) < 1e6) {
+    return(a %*% b)
+  }
+  found <- .Call(c_product, list(a = a, b = b, rows = nrow(a), inner = ncol(a), columns = ncol(b)))
+  if (is.null(c(rownames(a), colnames(b)))) found else `dimnames<-`(found, list(rownames(a), colnames(b)))
+}
+
 # For each column of `x`, the nearest column of `options`, with each row in units of its `scale`.
 nearest_columns <- function(x, options, scale = 1) {
   centre <- rowMeans(options)
   options <- (options - centre) / pmax(scale, 1e-300)
-  lengths <- colSums(options^2) / 2
+  options <- rbind(options, -colSums(options^2) / 2)
   chunks <- split(seq_len(ncol(x)), seq_len(ncol(x)) %/% max(1, 4e6 %/% ncol(options)))
   unlist(lapply(unname(chunks), function(at) {
-    products <- crossprod((x[, at, drop = FALSE] - centre) / pmax(scale, 1e-300), options)
-    max.col(products - rep(lengths, each = length(at)), "first")
+    max.col(product(cbind(t((x[, at, drop = FALSE] - centre) / pmax(scale, 1e-300)), 1), options), "first")
   }))
 }
 

@@ -23,7 +23,8 @@ static const R_CallMethodDef entry_points[] = {
     ENTRY(backward),      ENTRY(forward),        ENTRY(spread),
     ENTRY(networks),      ENTRY(numbers),        ENTRY(threads),
     ENTRY(cell_sums),     ENTRY(panel),          ENTRY(households),
-    ENTRY(interpret),     ENTRY(traces),         {NULL, NULL, 0}};
+    ENTRY(interpret),     ENTRY(traces),         ENTRY(product),
+    {NULL, NULL, 0}};
 
 attribute_visible void R_init_labm(DllInfo *dll);
 

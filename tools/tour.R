@@ -114,6 +114,7 @@ found <- visit("c_interpret", script, list(seeds = 1:3, given = list(), rows = 1
 stopifnot(found$values[[1]] >= 5)
 first <- list(list(), list(y = matrix(0, 1, 2)))
 stopifnot(visit("c_traces", list(first = first, start = list(), steps = list(diag(2)), runs = 2))[[2]][[2]]$y == 0:1)
+stopifnot(visit("c_product", list(a = diag(5), b = diag(5)[, 1:3], rows = 5, inner = 5, columns = 3)) == diag(5)[, 1:3])
 visit("c_threads")
 visit("c_system_memory")
 program <- model$program

@@ -46,7 +46,10 @@ acos <- function(x) .acos(x)
 atan <- function(x) .atan(x)
 atan2 <- function(y, x) .atan2(y, x)
 tanh <- function(x) .tanh(x)
+sinh <- function(x) (expm1(x) - expm1(-x)) / 2
+cosh <- function(x) (exp(x) + exp(-x)) / 2
 gamma <- function(x) .gamma(x)
+lgamma <- function(x) ifelse(.positive(.numbers(x)) < 100, log(gamma(x)), .log_gamma(x)) + 0
 factorial <- function(x) .gamma(.add(x, 1))
 is.na <- function(x) .is_na(x)
 is.finite <- function(x) .is_finite(x)
@@ -61,6 +64,15 @@ qlogis <- function(p) log(.numbers(p) / (1 - p))
 pnorm <- function(q, mean = 0, sd = 1) .erfc((mean - .numbers(q)) / .positive(sd) / sqrt(2)) / 2
 dnorm <- function(x, mean = 0, sd = 1) exp(-((.numbers(x) - mean) / .positive(sd))^2 / 2) / sd / sqrt(2 * pi)
 pexp <- function(q, rate = 1) -expm1(-pmax(.numbers(q), 0) * .positive(rate))
+dpois <- function(x, lambda) exp(.density_rpois(.whole(x), .positive(.plain(lambda))))
+dbinom <- function(x, size, prob) exp(.density_rbinom(.whole(x), .whole(size), 1 - .positive(1 - .positive(.plain(prob)))))
+dexp <- function(x, rate = 1) exp(.density_rexp(.plain(x), .positive(.plain(rate))))
+dgamma <- function(x, shape, rate = 1, scale = 1 / rate) {
+  exp(.density_rgamma(.positive(.plain(x)), .positive(.plain(shape)), scale = .positive(.plain(scale))))
+}
+dlnorm <- function(x, meanlog = 0, sdlog = 1) exp(.density_rlnorm(.plain(x), .plain(meanlog), .positive(.plain(sdlog))))
+.plain <- function(x) if (is.null(c(names(x), dim(x))) && !anyNA(x)) .numbers(x) else .decline("NA or attributes here")
+.whole <- function(x) if (all(.is_count(.plain(x)))) x else .decline("a count that is not whole")
 .numbers <- function(x) if (is.numeric(x)) x else .decline("something else where numbers are wanted")
 .positive <- function(x) if (all(x > 0)) x else .decline("a scale that is not positive")
 
@@ -104,6 +116,7 @@ quantile <- function(x, probs = c(0, 0.25, 0.5, 0.75, 1), na.rm = FALSE, names =
   found <- ifelse(high == low, low, (1 - at %% 1) * low + at %% 1 * high)
   .label(found, 0, if (names) paste0(signif(100 * probs), "%"))
 }
+IQR <- function(x) diff(quantile(if (length(x) > 0) .numbers(x) else stop(), c(0.25, 0.75), names = FALSE))
 signif <- function(x, digits = 6) {
   round(x, as.vector(ifelse(x == 0 | !is.finite(x), 0, digits - 1 - floor(log10(abs(x))))))
 }

@@ -18,6 +18,10 @@ colnames <- function(x) .labels(x, 2)
 }
 `row.names<-` <- function(x, value) `rownames<-`(x, value)
 `colnames<-` <- function(x, value) .label(x, 2, value)
+dimnames <- function(x) {
+  if (!is.matrix(x)) .decline("this use of `dimnames()`")
+  if (!is.null(c(rownames(x), colnames(x)))) list(rownames(x), colnames(x))
+}
 `dimnames<-` <- function(x, value) {
   if (is.matrix(x)) .label(.label(x, 1, value[[1]]), 2, if (length(value) > 1) value[[2]]) else stop()
 }
@@ -63,6 +67,17 @@ diag <- function(x) {
 .diagonal <- function(x) 1 + (seq_len(min(dim(x))) - 1) * (nrow(x) + 1)
 `%*%` <- function(x, y) .product(x, y)
 crossprod <- function(x, y = x) t(x) %*% y
+tcrossprod <- function(x, y = x) if (is.matrix(x) && is.matrix(y)) x %*% t(y) else .decline("`tcrossprod()` of vectors")
+`%o%` <- function(X, Y) outer(.numbers(X), .numbers(Y))
+arrayInd <- function(ind, .dim) {
+  if (length(.dim) != 2) .decline("this use of `arrayInd()`")
+  cells <- .positive(.whole(ind)) - 1
+  .shape(c(cells %% .positive(.dim[[1]]), cells %/% .dim[[1]] %% .positive(.dim[[2]])) + 1, c(length(ind), 2))
+}
+max.col <- function(m, ties.method = "random") {
+  if (ties.method != "first" || anyNA(.numbers(m))) .decline("this use of `max.col()`")
+  as.numeric(apply(unname(m), 1, which.max))
+}
 rowSums <- function(x, na.rm = FALSE) .margin(.summable(x, na.rm), 1)
 colSums <- function(x, na.rm = FALSE) .margin(.summable(x, na.rm), 2)
 rowMeans <- function(x, na.rm = FALSE) rowSums(x, na.rm) / if (na.rm) rowSums(!is.na(as.matrix(x))) else ncol(x)
@@ -198,6 +213,18 @@ as.data.frame <- function(x, stringsAsFactors = FALSE) {
     data.frame(if (is.matrix(x)) .matrix_columns(x, "V") else x, stringsAsFactors = stringsAsFactors)
   }
 }
+
+complete.cases <- function(x) {
+  if (.type(x) == 0 || .type(x) == 4) .decline("this use of `complete.cases()`")
+  if (!is.data.frame(x)) {
+    return(unname(if (is.matrix(x)) rowSums(is.na(x)) == 0 else !is.na(x)))
+  }
+  whole <- .cycle(TRUE, nrow(x))
+  for (column in x) whole <- whole & !is.na(column)
+  whole
+}
+# R also notes the rows that have gone, in an attribute.
+na.omit <- function(object) .rows(object, complete.cases(object))
 
 expand.grid <- function(...) {
   columns <- list(...)

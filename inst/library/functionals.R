@@ -57,11 +57,24 @@ Negate <- function(f) {
   function(...) !f(...)
 }
 Filter <- function(f, x) x[.which(as.logical(unlist(lapply(x, f))))]
+Position <- function(f, x) {
+  for (i in seq_along(x)) if (f(x[[i]])) return(i)
+  NA_real_
+}
+Find <- function(f, x) {
+  at <- Position(f, x)
+  if (!is.na(at)) x[[at]]
+}
 Reduce <- function(f, x, init) {
   items <- if (missing(init)) as.list(x) else c(list(init), as.list(x))
   found <- if (length(items) > 0) items[[1]]
   for (item in items[-1]) found <- f(found, item)
   found
+}
+modifyList <- function(x, val) {
+  if (.type(x) != 4 || .type(val) != 4) .decline("this use of `modifyList()`")
+  for (name in names(val)) x[[name]] <- if (is.list(val[[name]])) .decline("nested lists here") else val[[name]]
+  x
 }
 apply <- function(X, MARGIN, FUN, ...) {
   if (length(dim(X)) == 3 && length(MARGIN) == 2 && all(MARGIN == 1:2)) {
@@ -99,6 +112,15 @@ tapply <- function(X, INDEX, FUN, ...) {
   found <- lapply(unname(groups[some]), FUN, ...)
   if (any(lengths(found) != 1) || is.list(.unlist(found, FALSE))) .decline("this use of `tapply()`")
   setNames(replace(rep(NA, length(groups)), some, .unlist(found, FALSE)), names(groups))
+}
+# aggregate(value ~ group, data, FUN) comes here.
+.aggregated <- function(data, value, group, FUN) {
+  complete <- !is.na(data[[value]]) & !is.na(data[[group]])
+  if (!is.data.frame(data) || !any(complete) || value == group) stop()
+  keys <- data[[group]][complete]
+  levels <- sort(unique(keys))
+  found <- tapply(data[[value]][complete], match(keys, levels), FUN)
+  .table(setNames(list(levels, unname(found)), c(group, value)), length(levels))
 }
 ave <- function(x, ..., FUN = mean) {
   if (length(list(...)) != 1 || is.null(x)) .decline("this use of `ave()`")

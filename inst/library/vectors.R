@@ -1,4 +1,4 @@
-# Vectors, text and factors.
+# Vectors and factors.
 
 c <- function(...) .c(...)
 list <- function(...) .list(...)
@@ -99,7 +99,10 @@ which <- function(x, arr.ind = FALSE) {
 which.max <- function(x) .first(.which(x == max(x, na.rm = TRUE)))
 which.min <- function(x) .first(.which(x == min(x, na.rm = TRUE)))
 .first <- function(x) if (length(x) > 1) x[1] else x
-match <- function(x, table) .match(x, table)
+match <- function(x, table, nomatch = NULL) {
+  found <- .match(x, table)
+  if (missing(nomatch)) found else replace(found, is.na(found), as.integer(nomatch)[[1]])
+}
 `%in%` <- function(x, table) .invert(.is_na(.match(x, table)))
 is.element <- function(el, table) .invert(.is_na(.match(el, table)))
 duplicated <- function(x) if (is.null(nrow(x))) match(x, x) != seq_along(x) else .decline("repeated rows")
@@ -114,6 +117,8 @@ rle <- function(x) {
   ends <- which(c(x[-1] != x[-length(x)], length(x) > 0))
   list(lengths = diff(c(0, ends)), values = x[ends])
 }
+inverse.rle <- function(x) .rep(x$values, x$lengths)
+sequence <- function(nvec) as.numeric(unlist(lapply(unname(.numbers(nvec)), seq_len)))
 tabulate <- function(bin, nbins = max(1, as.numeric(bin), na.rm = TRUE)) .tabulate(bin, nbins)
 rev <- function(x) x[length(x) + 1 - seq_along(x)]
 order <- function(..., decreasing = FALSE) {
@@ -126,10 +131,15 @@ order <- function(..., decreasing = FALSE) {
   found
 }
 sort <- function(x, decreasing = FALSE) x[.order(x, decreasing)[seq_len(sum(!is.na(x)))]]
-rank <- function(x) {
+rank <- function(x, ties.method = "average") {
   if (anyNA(x)) .decline("the rank of NA")
   sorted <- sort(x)
-  .label((match(x, sorted) + length(x) + 1 - match(x, rev(sorted))) / 2, 0, names(x))
+  least <- match(x, sorted)
+  most <- length(x) + 1 - match(x, rev(sorted))
+  .label(switch(ties.method,
+    average = (least + most) / 2, min = least, max = most, first = order(order(x)),
+    random = order(order(x, runif(length(x)))), .decline("this use of `rank()`")
+  ), 0, names(x))
 }
 head <- function(x, n = 6) .rows(x, seq_len(if (n < 0) max(0, NROW(x) + n) else min(n, NROW(x))))
 tail <- function(x, n = 6) {
@@ -155,20 +165,6 @@ findInterval <- function(x, vec) {
   as.numeric(found)
 }
 
-paste <- function(..., sep = " ", collapse = NULL) {
-  parts <- list(...)
-  found <- character()
-  for (k in seq_along(parts)) found <- .paste(found, parts[[k]], if (k == 1) "" else sep)
-  if (length(parts) > 2 && length(parts[[1]]) + length(parts[[2]]) == 0) .decline("this use of `paste()`")
-  if (is.null(collapse)) {
-    return(found)
-  }
-  joined <- ""
-  for (k in seq_along(found)) joined <- .paste(joined, found[k], if (k == 1) "" else collapse)
-  joined
-}
-paste0 <- function(..., collapse = NULL) paste(..., sep = "", collapse = collapse)
-
 factor <- function(x, levels = NULL, labels = NULL) {
   if (missing(levels)) levels <- sort(unique(x))
   if (anyNA(levels) || any(duplicated(levels), duplicated(labels))) .decline("this use of `factor()`")
@@ -180,6 +176,7 @@ factor <- function(x, levels = NULL, labels = NULL) {
 }
 as.factor <- function(x) if (is.factor(x)) x else factor(x)
 levels <- function(x) .labels(x, 3)
+droplevels <- function(x) if (is.factor(x)) factor(x) else .decline("this use of `droplevels()`")
 nlevels <- function(x) .length(.labels(x, 3))
 table <- function(x, y) {
   x <- as.factor(x)

@@ -2,6 +2,8 @@
  * functions are written with these. */
 #include <string.h>
 
+#include <string.h>
+
 #include "interpreter/node.h"
 
 static bool same_levels(const object *a, const object *b) {
@@ -377,6 +379,20 @@ static value paste(interpreter *m, object **argument) {
   return unbox(m, result);
 }
 
+/* .characters(x), of one string in ASCII. */
+static value characters(interpreter *m, object **argument) {
+  const object *const x = argument[0];
+  need(m, x->type == T_TEXT && x->n == 1 && !isnan(x->cell[0].x),
+       "the characters of anything but a string");
+  const char *const text = word_text(m, x->cell[0].x);
+  object *const result = new_object(m, T_TEXT, strlen(text));
+  for (size_t i = 0; i < result->n; i++) {
+    need(m, (unsigned char)text[i] < 128, "text that is not ASCII");
+    result->cell[i].x = word_code(m, (char[]){text[i], '\0'});
+  }
+  return unbox(m, result);
+}
+
 const node_kind vector_kinds[] = {{".c", 0, run_combine, NULL},
                                   {".unlist", 2, NULL, unlist},
                                   {".colon", 2, NULL, colon},
@@ -393,4 +409,5 @@ const node_kind vector_kinds[] = {{".c", 0, run_combine, NULL},
                                   {".labels", 2, NULL, labels},
                                   {".label", 3, NULL, with_labels},
                                   {".paste", 3, NULL, paste},
+                                  {".characters", 1, NULL, characters},
                                   {NULL, 0, NULL, NULL}};

@@ -105,6 +105,7 @@ extern const operation *const index_operations[];
 extern const operation *const draw_operations[];
 extern const operation *const sorting_operations[];
 extern const operation *const mass_operations[];
+extern const operation *const exponential_operations[];
 
 /* NULL if there is none of this name. */
 const operation *operation_named(const char *name);

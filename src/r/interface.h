@@ -67,6 +67,7 @@ SEXP r_threads(SEXP args);
 SEXP r_cell_sums(SEXP args);
 SEXP r_spread(SEXP args);
 SEXP r_traces(SEXP args);
+SEXP r_product(SEXP args);
 SEXP r_program_size(SEXP args);
 SEXP r_program_run(SEXP args);
 SEXP r_program_traces(SEXP args);

@@ -91,20 +91,24 @@ library_uses <- c(
     "rownames",
     "colnames", "matrix", "as.matrix", "row", "col", "lower.tri", "upper.tri", "t", "drop", "diag", "crossprod",
     "rowSums",
-    "colSums", "rowMeans", "colMeans", "cbind", "rbind", "data.frame", "as.data.frame"
+    "colSums", "rowMeans", "colMeans", "cbind", "rbind", "data.frame", "as.data.frame", "nchar", "sequence",
+    "droplevels", "sinh", "cosh", "lgamma", "IQR", "dimnames", "tcrossprod", "dexp", "dlnorm"
   ), function(f) call(f, quote(x))),
   lapply(c(
     "+", "-", "*", "/", "^", "%%", "==", "!=", "<", "<=", ">", ">=", "&", "|", "xor", "atan2", "pmin", "pmax",
     "sum", "max", "weighted.mean", "cor", "c", "[", "[[", "rep", "setNames", "match", "%in%", "is.element", "union",
     "intersect", "setdiff", "order", "append", "paste", "paste0", "factor", "%*%", "outer", "cbind", "rbind",
     "data.frame",
-    "split", "ave", "&&", "||"
+    "split", "ave", "&&", "||", "%o%", "tcrossprod", "dpois", "dgamma", "modifyList"
   ), function(f) call(f, quote(x), quote(y))),
   alist(
     choose(x, k), proportions(x), seq.int(k, 4), rep.int(x, y), setequal(x, y), anyDuplicated(x), rle(x)$lengths,
     rle(x)$values, table(x, y)[, 1], cut(x, c(0, 1, 3), c("low", "high")), cut(x, 0:3, FALSE, right = FALSE),
     cut(x, c(-Inf, 0, 20, Inf)), cut(x, c(0, 2, 100), right = FALSE),
-    identical(x, y),
+    identical(x, y), substr(x, k, y), strsplit(x, ""), strtoi(paste0(abs(x), k), 4), inverse.rle(rle(x)),
+    rank(x, ties.method = "min"), rank(x, ties.method = "first"), rank(x, ties.method = "random"), match(x, y, k),
+    dbinom(x, k, plogis(u)), arrayInd(x, dim(m)), max.col(m, "first"), Position(is.na, x), Find(is.numeric, x),
+    complete.cases(x), c(na.omit(x)), aggregate(c ~ b, d, sum), aggregate(b ~ a, data = d, FUN = length),
     sweep(m, 2, x), sweep(m, 1, x, "/"), as.matrix(dist(m)), unname(as.matrix(dist(x))), expand.grid(p = x, q = u)$q,
     Negate(is.null)(x),
     within(d, a[a > k] <- x), within(d, e <- a + c),
@@ -134,7 +138,7 @@ library_uses <- c(
     switch(k, x, y), if (x) y else z, runif(k, u, v), local(x), outer(u, v, ">")
   ),
   lapply(alist(
-    length(x) <- k, row.names(d) <- seq_len(k),
+    length(x) <- k, substr(x, k, 2) <- y, row.names(d) <- seq_len(k),
     x[y] <- z, x[k] <- y, x[[k]] <- y, x[["b"]] <- y, x$a <- y, x[k, ] <- y, x[y, 1] <- z, x[] <- y, x[u > 1] <- y,
     x[[k]][2] <- y, x$a[k] <- y, m[x, y] <- z, m[m > 1] <- x, d[x, y] <- z, d[k, ] <- x, d[k, "b"] <- x, d[, k] <- x,
     d$e <- x, d[[k]] <- x, d[k] <- x, d$b[x] <- y, d[d$a > 1, c("a", "c")] <- x, d[k, "e"] <- x, d[k, ]$a <- x,

@@ -80,3 +80,12 @@ test_that("the check of a posterior's shape fails one that fills a gap, though e
   expect_gt(min(filled$coverage), 0.9)
   expect_match(simulation_problems(filled), "shape is wrong")
 })
+
+test_that("a large product is R's", {
+  withr::local_seed(1)
+  for (size in list(c(193, 101, 67), c(3, 1001, 402), c(1000, 1, 1001))) {
+    a <- matrix(rnorm(size[1] * size[2]), size[1])
+    b <- matrix(rnorm(size[2] * size[3]), size[2], dimnames = list(NULL, seq_len(size[3])))
+    expect_equal(product(a, b), a %*% b)
+  }
+})

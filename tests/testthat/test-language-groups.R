@@ -19,7 +19,7 @@ test_that("functions over fixed groups, and summaries of a selection, mean what 
 
 test_that("a matrix exponential is exact, and has a gradient", {
   skip_if_not_installed("Matrix")
-  for (scale in c(0.001, 1, 300)) {
+  for (scale in c(0, 0.001, 1, 1e5)) {
     model <- agent_model(
       start = {
         rate <- rexp(3)
@@ -32,6 +32,25 @@ test_that("a matrix exponential is exact, and has a gradient", {
     expect_equal(c(trace$start$moves), c(as.matrix(Matrix::expm(trace$start$rates))), tolerance = 1e-10)
     if (scale == 1) expect_right_gradient(bayes_posterior(model, trace))
   }
+})
+
+test_that("a loop takes each agent's own matrix exponential at once", {
+  skip_if_not_installed("Matrix")
+  model <- agent_model(
+    gaps = 0:39 / 5,
+    start = rate <- rexp(2),
+    step = {
+      stay <- numeric(40)
+      for (i in 1:40) stay[i] <- Matrix::expm(gaps[i] * rbind(c(-rate[1], rate[1]), c(rate[2], -rate[2])))[1, 1]
+      y <- rnorm(40, stay, 0.1)
+    },
+    observed = "y"
+  )
+  expect_equal(sum(model$program$op == "expm"), 1)
+  trace <- simulate(model, steps = 2, seed = 1)
+  rate <- trace$start$rate
+  expect_equal(trace$steps$stay[2, ], (rate[2] + rate[1] * exp(-sum(rate) * model$constants$gaps)) / sum(rate))
+  expect_right_gradient(bayes_posterior(model, trace))
 })
 
 test_that("Weibull draws have R's distribution and density, seen or hidden", {

@@ -217,3 +217,29 @@ test_that("an assignment in a scope of its own stays there, and NA may be a stat
   )
   expect_equal(simulate(model, steps = 3, seed = 1)$steps$y, rbind(NA, c(2, NA), 2:3))
 })
+
+test_that("lines that only print are left out, and those with effects are kept", {
+  count <- 0
+  bump <- function() count <<- count + 1
+  noisy <- function(p) {
+    message("drawing")
+    rbinom(1, 50, p)
+  }
+  said <- capture_messages(model <- agent_model(
+    start = p <- runif(1),
+    step = {
+      if (time %% 2 == 0) cat("step", time, "\n")
+      y <- noisy(p)
+      print(y)
+    },
+    observed = "y"
+  ))
+  expect_match(said, "only print or plot")
+  plain <- agent_model(start = p <- runif(1), step = y <- rbinom(1, 50, p), observed = "y")
+  expect_identical(expect_silent(simulate(model, seed = 1))$steps, simulate(plain, seed = 1)$steps)
+  kept <- alist(
+    print(bump()), print(sapply(1, bump)), print(y <- 1), y <- print(2), cat(1, file = "log"), function(x) print(x),
+    capture.output(print(1)), for (i in print(1)) y <- i, if (bump() > 1) y <- 1
+  )
+  for (code in kept) expect_identical(without_printing(code, environment()), code)
+})
