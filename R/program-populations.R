@@ -40,7 +40,7 @@ count_population <- function(model, name) {
   rewrite <- function(block, cells) rewrite_block(model, block, name, cells, constants)
   start <- rewrite("start", NULL)
   one_step <- function(values) rewrite("step", list(new_cell(values, c(count = 1))))
-  classes <- population_classes(lapply(start$cells, `[[`, "values"), one_step, model_numbers(model), name)
+  classes <- population_classes(lapply(start$cells, `[[`, "values"), one_step, model_numbers(model, constants), name)
   step <- rewrite("step", unname(Map(function(values, state) {
     new_cell(values, stats::setNames(1, state))
   }, classes$values, names(classes$values))))
@@ -69,11 +69,14 @@ constant_scope <- function(model) {
   scope
 }
 
-# The numbers that an age could be compared with.
-model_numbers <- function(model) {
-  within <- function(code) if (is.call(code)) unlist(lapply(code_parts(code), within)) else if (is.numeric(code)) code
-  numbers <- c(within(model$start), within(model$step), unlist(Filter(is.numeric, named_values(model))))
-  utils::head(unique(numbers[numbers >= 0 & numbers == round(numbers) & is.finite(numbers)]), 100)
+# The numbers that an age could be compared with, among them those that are worked out from `constants`.
+model_numbers <- function(model, constants) {
+  within <- function(code) {
+    own <- if (!is.call(code) || call_name(code) %in% element_functions) constant_value(code, constants)
+    unlist(c(Filter(function(x) is.numeric(x) && length(x) == 1, own), if (is.call(code)) lapply(code_parts(code), within)))
+  }
+  numbers <- c(within(model$step), within(model$start), unlist(Filter(is.numeric, named_values(model))))
+  utils::head(unique(numbers[numbers >= 0 & is.finite(numbers)]), 100)
 }
 
 class_name <- function(values, name, cap) {
@@ -83,18 +86,18 @@ class_name <- function(values, name, cap) {
 }
 
 # The `values` of each class by its name, and how a number is `capped`. An age has no limit, so this finds the least
-# `cap` past which the step does the same at any age: at the next few, at each of the model's `numbers`, and far on.
+# `cap` past which the step does the same at any age: at the next 100, about each of the model's `numbers`, and far on.
 population_classes <- function(first, one_step, numbers, name) {
   known <- list()
   step_of <- function(values) {
     key <- deparse1(values)
     known[[key]] <<- known[[key]] %||% one_step(values)
   }
-  for (cap in Filter(function(cap) cap <= most_population_classes, sort(unique(c(1:3, numbers, numbers + 1))))) {
+  for (cap in intersect(0:most_population_classes, c(1:3, ceiling(numbers), floor(numbers) + 1))) {
     capped <- function(values) lapply(values, function(x) if (is.numeric(x)) min(as.double(x), cap) else x)
     following <- function(values) lapply(step_of(values)$cells, function(cell) capped(cell$values))
     classes <- reachable_classes(lapply(first, capped), following)
-    ages <- Filter(function(age) age > cap, unique(c(cap + 1:12, numbers - 1, numbers, numbers + 1, 1e3, 1e6)))
+    ages <- Filter(function(age) age > cap, unique(c(cap + 1, numbers, numbers - 1, numbers + 1, cap + 2:100, 1e3, 1e6)))
     settled <- function(values) {
       open <- which(vapply(values, function(x) is.numeric(x) && x == cap, NA))
       effect <- function(values) {

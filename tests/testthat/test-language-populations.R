@@ -81,7 +81,8 @@ test_that("an age is cut off only where it no longer matters", {
     quietly(population_model(list(start = quote(age <- rep(0, 5)), step = step)))
   }
   expect_equal(state_names(with_line(quote(ifelse(age == 3, 0.1, rate)))), paste0("age_", c(0:3, "4_up")))
-  for (line in alist(rate^age, rate * (age < 365), rate * (age %% 100 != 99))) {
+  late <- alist(rate * (age < 365), rate * (age %% 100 != 99), rate * (age / 5 != 6), rate * (age != 20 * 12))
+  for (line in c(quote(rate^age), late)) {
     expect_match(with_line(line)$plain, "more than 60 classes")
   }
   expect_match(with_line(quote(rate), quote(rate * length(age)))$plain, "may not be whole")
