@@ -41,11 +41,10 @@ movers_text <- function(table, times, level = 0.9) {
   }
   moves <- c(named(1, "rose"), named(-1, "fell"))
   if (length(moves) == 0) {
-    return(
-      sprintf(
-        "The data do not show that any place's income moved against the city's from %s to %s.", times[1], times[2]
-      )
-    )
+    return(sprintf(
+      "From %s to %s, no place's change against the city is large enough to be told from the estimates' error.",
+      times[1], times[2]
+    ))
   }
   sprintf(
     "From %s to %s, incomes %s. These changes are against the city, with %s%% intervals.", times[1], times[2],
