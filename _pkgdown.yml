@@ -19,4 +19,4 @@ reference:
 articles:
   - title: Guides
     navbar: ~
-    contents: [labm, own-model, after-fit, paper, identification, models, benchmarks]
+    contents: [own-model, recipes, labm, after-fit, paper, identification, models, benchmarks]

@@ -8,9 +8,10 @@
 #' time since the step before, which is 1 unless the [trace][agent_trace] has uneven times. A variable that is set in
 #' `start` and again in `step` is state. Helper functions and other objects that the code names are copied into the
 #' model when it is made. A helper's `<<-` reaches the model's variables, as it would in a script, and never your
-#' workspace. Lines that only print or plot are left out. Results have each variable that keeps its length. A state whose length changes is a long data frame in
-#' `$tables`, with a `step`: whole in a single simulation, and for four paths, each with its `draw`, in a fit by
-#' simulation.
+#' workspace. Lines that only print or plot are left out.
+#'
+#' Results have each variable that keeps its length. A state whose length changes is a long data frame in `$tables`,
+#' with a `step`: whole in a single simulation, and for four paths, each with its `draw`, in a fit by simulation.
 #'
 #' @section What is translated:
 #' R itself evaluates whatever depends only on constants, so any function may be used there. A value
@@ -43,9 +44,9 @@
 #'
 #' **Births and deaths.** A data frame or a vector may lose agents, as in `herd[runif(nrow(herd)) < p, ]`, and gain them
 #' by `rbind()` or `c()`. If the agents differ only by a few values, labm counts them in up to 60 classes, such as
-#' `herd_age_0` and `herd_age_2_up`, and a fit has those counts. An age is cut off where it ceases to matter. The step's
-#' own lines must make these changes, with draws of a few values for each agent, and read the agents through `nrow()`,
-#' `length()`, `sum()`, `mean()` or `any()`.
+#' `herd_age_0` and `herd_age_2_up`, and a fit has those counts. An age is cut off where it ceases to matter, as
+#' judged at the next 100 ages and at each number in the code. The step's own lines must make these changes, with draws
+#' of a few values for each agent, and read the agents through `nrow()`, `length()`, `sum()`, `mean()` or `any()`.
 #'
 #' **Text and factors** work with `==`, `!=`, `%in%`, `ifelse()`, `switch()`, `sample()` and as indices. A fit or a
 #' forecast gives the likeliest label in `steps`, and each label's chance in `chances`. Tables, scores and plots have a
@@ -106,7 +107,7 @@
 #'   method a fit will take and why, counts the hidden draws, and shows the classes that agents are counted in.
 #'   It names what stands in the way of each earlier method, the lines that block a gradient, and up to eight lines
 #'   that keep it from being translated.
-#' @seealso [agent_trace()], [fit_labm()], [example_model()], `vignette("own-model")`
+#' @seealso [agent_trace()], [fit_labm()], [example_model()], `vignette("own-model")`, `vignette("recipes")`
 #' @examples
 #' walk <- agent_model(
 #'   noise = 0.5,

@@ -1,9 +1,9 @@
 #' labm: learn the hidden state of agent-based models from data
 #'
-#' For a city, labm infers who lives and buys where from prices and numbers of sales, says
-#' how sure it is, and forecasts. Start with [read_labm_trace()] and [fit_labm()], or with
-#' [labm_report()]. For a simulator of your own, start with [agent_model()]. A *trace* is a data set: values
-#' through time, whether seen or simulated.
+#' Given a simulator in plain R and data, labm infers the parameters and each agent's hidden state, says how sure it
+#' is, and forecasts. Start with [agent_model()] and [fit_labm()]. For a real city it infers who lives and buys where
+#' from prices and numbers of sales: start with [read_labm_trace()], or with [labm_report()]. A *trace* is a data set:
+#' values through time, whether seen or simulated.
 #'
 #' @section Limits:
 #' A city may have up to 50,000 locations, 50 classes and 5,000 periods, a table 50 million
@@ -12,7 +12,10 @@
 #'
 #' @section Options:
 #' * `labm.threads`: the default number of threads, 2 if unset. No result
-#'   depends on it. A forked child, as in `parallel::mclapply()`, uses one.
+#'   depends on it. A forked child, as in `parallel::mclapply()`, uses one. So does a labm that was compiled without
+#'   OpenMP, as it is by default on macOS. There, install the OpenMP library for Apple's compiler, add
+#'   `CPPFLAGS += -Xclang -fopenmp` and `LDFLAGS += -lomp` to `~/.R/Makevars`, and install labm again from its source.
+#'   <https://mac.r-project.org/openmp/> has the library and the details.
 #' * `labm.memory`: the bytes that one call may use. If unset, what Linux reports
 #'   as available under any `ulimit` or container, on Windows the free memory, and elsewhere the machine's memory.
 #' * `labm.progress`: `FALSE` hides the progress of long runs: a bar at the console, and a few lines in a log.

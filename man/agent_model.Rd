@@ -42,9 +42,10 @@ Any other code gets a message that names the line, runs in labm's interpreter, a
 time since the step before, which is 1 unless the \link[=agent_trace]{trace} has uneven times. A variable that is set in
 \code{start} and again in \code{step} is state. Helper functions and other objects that the code names are copied into the
 model when it is made. A helper's \verb{<<-} reaches the model's variables, as it would in a script, and never your
-workspace. Results have each variable that keeps its length. A state whose length changes is a long data frame in
-\verb{$tables}, with a \code{step}: whole in a single simulation, and for four paths, each with its \code{draw}, in a fit by
-simulation.
+workspace. Lines that only print or plot are left out.
+
+Results have each variable that keeps its length. A state whose length changes is a long data frame in \verb{$tables},
+with a \code{step}: whole in a single simulation, and for four paths, each with its \code{draw}, in a fit by simulation.
 }
 \section{What is translated}{
 
@@ -59,7 +60,7 @@ R itself evaluates whatever depends only on constants, so any function may be us
    Order \tab \code{sort}, \code{order}, \code{rank}, \code{median}, \code{quantile}, \code{tabulate}, and the codes of \code{cut} \cr
    Matrices \tab \code{rowSums}, \code{colSums}, \code{rowMeans}, \code{colMeans}, \code{outer}, \code{\%*\%}, \code{crossprod}, \code{t}, \code{drop}, \code{diag} \cr
    Fixed groups \tab \code{tapply}, \code{rowsum}, \code{ave}, \code{apply} \cr
-   Rates \tab the matrix exponentials \code{Matrix::expm}, \code{expm::expm} and \code{msm::MatrixExp}, for rates up to 1,000 \cr
+   Rates \tab the matrix exponentials \code{Matrix::expm}, \code{expm::expm} and \code{msm::MatrixExp} \cr
    Building \tab \code{c}, \code{rep}, \code{rev}, \code{head}, \code{tail}, \code{matrix}, \code{array}, \code{cbind}, \code{rbind}, \code{list}, \code{length}, \code{dim} \cr
    Indexing \tab \code{[}, \code{[[} and assignment, by constant or drawn indices; \code{\link[=add_at]{add_at()}} \cr
    Control \tab \code{if}, \code{switch}, \code{for}, \code{sapply}, \code{vapply}, \code{mapply}, \code{lapply}, \code{sweep}; your functions \cr
@@ -78,9 +79,9 @@ as \code{"ward$grade"}.
 
 \strong{Births and deaths.} A data frame or a vector may lose agents, as in \code{herd[runif(nrow(herd)) < p, ]}, and gain them
 by \code{rbind()} or \code{c()}. If the agents differ only by a few values, labm counts them in up to 60 classes, such as
-\code{herd_age_0} and \code{herd_age_2_up}, and a fit has those counts. An age is cut off where it ceases to matter. The step's
-own lines must make these changes, with draws of a few values for each agent, and read the agents through \code{nrow()},
-\code{length()}, \code{sum()}, \code{mean()} or \code{any()}.
+\code{herd_age_0} and \code{herd_age_2_up}, and a fit has those counts. An age is cut off where it ceases to matter, as
+judged at the next 100 ages and at each number in the code. The step's own lines must make these changes, with draws
+of a few values for each agent, and read the agents through \code{nrow()}, \code{length()}, \code{sum()}, \code{mean()} or \code{any()}.
 
 \strong{Text and factors} work with \code{==}, \code{!=}, \code{\%in\%}, \code{ifelse()}, \code{switch()}, \code{sample()} and as indices. A fit or a
 forecast gives the likeliest label in \code{steps}, and each label's chance in \code{chances}. Tables, scores and plots have a
@@ -148,5 +149,5 @@ trace <- simulate(update(walk, drift = 0.3), steps = 20, seed = 1)
 fit_labm(trace, walk, seed = 1)
 }
 \seealso{
-\code{\link[=agent_trace]{agent_trace()}}, \code{\link[=fit_labm]{fit_labm()}}, \code{\link[=example_model]{example_model()}}, \code{vignette("own-model")}
+\code{\link[=agent_trace]{agent_trace()}}, \code{\link[=fit_labm]{fit_labm()}}, \code{\link[=example_model]{example_model()}}, \code{vignette("own-model")}, \code{vignette("recipes")}
 }

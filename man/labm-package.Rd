@@ -6,10 +6,10 @@
 \alias{labm-package}
 \title{labm: learn the hidden state of agent-based models from data}
 \description{
-For a city, labm infers who lives and buys where from prices and numbers of sales, says
-how sure it is, and forecasts. Start with \code{\link[=read_labm_trace]{read_labm_trace()}} and \code{\link[=fit_labm]{fit_labm()}}, or with
-\code{\link[=labm_report]{labm_report()}}. For a simulator of your own, start with \code{\link[=agent_model]{agent_model()}}. A \emph{trace} is a data set: values
-through time, whether seen or simulated.
+Given a simulator in plain R and data, labm infers the parameters and each agent's hidden state, says how sure it
+is, and forecasts. Start with \code{\link[=agent_model]{agent_model()}} and \code{\link[=fit_labm]{fit_labm()}}. For a real city it infers who lives and buys where
+from prices and numbers of sales: start with \code{\link[=read_labm_trace]{read_labm_trace()}}, or with \code{\link[=labm_report]{labm_report()}}. A \emph{trace} is a data set:
+values through time, whether seen or simulated.
 }
 \section{Limits}{
 
@@ -22,7 +22,10 @@ fit in memory, is refused before it starts. \code{\link[=labm_identify]{labm_ide
 
 \itemize{
 \item \code{labm.threads}: the default number of threads, 2 if unset. No result
-depends on it. A forked child, as in \code{parallel::mclapply()}, uses one.
+depends on it. A forked child, as in \code{parallel::mclapply()}, uses one. So does a labm that was compiled without
+OpenMP, as it is by default on macOS. There, install the OpenMP library for Apple's compiler, add
+\verb{CPPFLAGS += -Xclang -fopenmp} and \verb{LDFLAGS += -lomp} to \verb{~/.R/Makevars}, and install labm again from its source.
+\url{https://mac.r-project.org/openmp/} has the library and the details.
 \item \code{labm.memory}: the bytes that one call may use. If unset, what Linux reports
 as available under any \code{ulimit} or container, on Windows the free memory, and elsewhere the machine's memory.
 \item \code{labm.progress}: \code{FALSE} hides the progress of long runs: a bar at the console, and a few lines in a log.

@@ -47,7 +47,7 @@ keep(predict(fit, 2, 20, seed = 1), "agent-forecast")
 tests <- simulate(update(example_model("contagion"), links = 1 - diag(6)), steps = 8, seed = 1)
 keep(fit_labm(tests, control = control, seed = 1), "agent-fit-gibbs")
 waits <- agent_model(
-  start = rate <- rexp(1), step = y <- length(unique(rpois(20, rate))), observed = "y"
+  start = rate <- rexp(1), step = y <- stats::fivenum(rpois(21, rate))[5], observed = "y"
 )
 keep(fit_labm(agent_trace(y = c(4, 5, 4)), waits, control = control, seed = 1), "agent-fit-plain")
 
@@ -79,3 +79,38 @@ habit <- agent_model(
 keep(fit_labm(simulate(habit, steps = 3, seed = 1), habit, control = few, seed = 1), "agent-fit-marginal")
 walks <- simulate(update(walk, mu = 1), nsim = 2, steps = 5, seed = 1)
 keep(fit_labm(walks, walk, shared = "mu", control = few, seed = 1), "agent-fits-shared")
+
+# States that are integrated out, households, text, births and deaths, and runs in the interpreter.
+recipes <- list(
+  kalman = list(quote(x <- 0), quote({
+    x <- rnorm(1, x, rate)
+    y <- rnorm(1, x)
+  })),
+  laplace = list(quote(x <- 0), quote({
+    x <- rnorm(1, x, rate)
+    y <- rpois(1, exp(x + 2))
+  })),
+  households = list(quote(ill <- runif(120) < 0.3), quote({
+    ill <- runif(120) < ifelse(ill, 0.6, 0.05 + rate * ave(ill, rep(1:60, 2)))
+    y <- rbinom(120, 1, ifelse(ill, 0.9, 0.05))
+  })),
+  text = list(quote(ward <- data.frame(state = rep(c("ill", "well"), c(2, 4)))), quote({
+    ward$state <- ifelse(runif(6) < 0.1 + rate * mean(ward$state == "ill"), "ill", "well")
+    y <- rbinom(6, 1, c(ill = 0.8, well = 0.1)[ward$state])
+  })),
+  population = list(quote(age <- rep(0, 10)), quote({
+    age <- c(age[runif(length(age)) < ifelse(age == 0, 0.8, rate)] + 1, rep(0, rpois(1, 3)))
+    y <- rpois(1, length(age) + 1)
+  })),
+  interpreted = list(quote(sizes <- 1), quote({
+    while (runif(1) < rate) sizes <- c(sizes, runif(1))
+    y <- rpois(1, sum(sizes))
+  }))
+)
+for (kind in names(recipes)) {
+  start <- call("{", quote(rate <- runif(1, 0.1, 0.8)), recipes[[kind]][[1]])
+  model <- agent_model(start = start, step = recipes[[kind]][[2]], observed = "y")
+  trace <- simulate(model, steps = if (kind == "laplace") 40 else 5, seed = 1)
+  fit <- fit_labm(trace, model, control = if (kind == "interpreted") control else few, seed = 1)
+  keep(fit, paste0("agent-fit-", kind))
+}

@@ -16,6 +16,15 @@ figure <- function(measure, value) data.frame(measure = measure, value = unname(
 
 shared_data <- function(...) file.path(Sys.getenv("LABM_SHARED"), "data", ...)
 
+everyday_folder <- function() file.path(Sys.getenv("LABM_SHARED"), "models", "everyday")
+
+# The `model`, `truth` and `steps` that one of that folder's scripts defines.
+everyday_case <- function(name) {
+  case <- new.env()
+  suppressMessages(sys.source(file.path(everyday_folder(), paste0(name, ".R")), case))
+  case
+}
+
 # Fits without their messages, and without warnings that the benchmarks count themselves.
 fit_quietly <- function(...) suppressWarnings(suppressMessages(fit_labm(...)), classes = "labm_warning")
 

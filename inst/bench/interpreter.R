@@ -1,40 +1,9 @@
-# Runs of everyday models, against the same code byte-compiled. It reads them from models/everyday under LABM_SHARED.
+# Runs and default fits of everyday models that are interpreted, against the same code byte-compiled.
 source(system.file("bench", "common.R", package = "labm"))
 core <- asNamespace("labm")
 
-gillespie <- quote({
-  model <- agent_model(
-    start = {
-      contact <- runif(1, 0.3, 0.6)
-      well <- 9990
-      ill <- 10
-    },
-    step = {
-      clock <- 0
-      while (ill > 0) {
-        infections <- contact * well * ill / 10000
-        events <- infections + 0.2 * ill
-        clock <- clock + rexp(1, events)
-        if (clock > 1) break
-        if (runif(1) * events < infections) {
-          well <- well - 1
-          ill <- ill + 1
-        } else {
-          ill <- ill - 1
-        }
-      }
-    },
-    observed = "ill"
-  )
-  truth <- list(contact = 0.45)
-  steps <- 100
-})
-
-files <- list.files(file.path(Sys.getenv("LABM_SHARED"), "models", "everyday"), full.names = TRUE)
-scripts <- c(stats::setNames(lapply(files, parse), sub("[.]R$", "", basename(files))), gillespie = gillespie)
-report("interpreter", do.call(rbind, Map(function(script, name) {
-  case <- new.env()
-  suppressMessages(eval(script, case))
+report("interpreter", do.call(rbind, lapply(sub("[.]R$", "", list.files(everyday_folder())), function(name) {
+  case <- everyday_case(name)
   if (!core$is_interpreted(case$model)) {
     return(NULL)
   }
@@ -50,4 +19,4 @@ report("interpreter", do.call(rbind, Map(function(script, name) {
     second_thread = own[[1]][[3]] / own[[2]][[3]],
     fit = system.time(fit_quietly(trace, case$model, seed = 1, threads = 1))[[1]]
   )
-}, scripts, names(scripts))))
+})))

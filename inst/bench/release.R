@@ -16,5 +16,5 @@ rounds <- lapply(1:3, function(round) {
 })
 times <- lapply(1:2, function(k) apply(sapply(rounds, function(round) round[[k]]$seconds), 1, stats::median))
 report("release", data.frame(
-  rounds[[1]][[1]][1], seconds = times[[1]], seconds_in_0.2.0 = times[[2]], times_faster = times[[2]] / times[[1]]
+  rounds[[1]][[1]][1], seconds = times[[1]], seconds_in_0.4.0 = times[[2]], times_faster = times[[2]] / times[[1]]
 ))

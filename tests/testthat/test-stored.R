@@ -7,7 +7,7 @@ stored <- function(name, format = 1) test_path("fixtures", paste0("format-", for
 # At a lower level no interval is much wider, and on the whole they are narrower.
 expect_narrower <- function(x, ratio = 0.9) {
   widths <- lapply(list(as.data.frame(x, level = 0.5), as.data.frame(x)), function(table) table$upper - table$lower)
-  expect_true(all(widths[[1]] <= widths[[2]] + 0.002 * abs(as.data.frame(x)$upper)))
+  expect_true(all(widths[[1]] <= widths[[2]] + 0.002 * abs(as.data.frame(x)$upper), na.rm = TRUE))
   expect_lt(mean(widths[[1]] / widths[[2]], na.rm = TRUE), ratio)
 }
 
@@ -96,6 +96,7 @@ newer_kinds <- list(
   "3" = c("gibbs", "plain"),
   "4" = c("gibbs", "plain", "marginal", paste0("counted-", c("forward", "twisted", "particle", "moment")))
 )
+newer_kinds[["5"]] <- c(newer_kinds[["4"]], "kalman", "laplace", "households", "text", "population", "interpreted")
 for (format in names(newer_kinds)) {
   for (kind in newer_kinds[[format]]) {
     test_that(sprintf("a saved fit of kind '%s' opens, and still forecasts and refits, in format %s", kind, format), {
@@ -107,8 +108,9 @@ for (format in names(newer_kinds)) {
       expect_equal(as.data.frame(fit, level = 0.9 + 1e-9), as.data.frame(fit), tolerance = 1e-6)
       ahead <- quietly(predict(fit, 2, 20, seed = 1))$steps
       expect_named(ahead, names(fit$steps))
-      expect_true(all(is.finite(unlist(ahead))))
-      if (is_long_run()) {
+      expect_true(all(is.finite(unlist(Filter(is.numeric, ahead)))))
+      # Each kind is fitted again from the oldest format that has it.
+      if (is_long_run() && !kind %in% newer_kinds[[as.character(as.integer(format) - 1)]]) {
         expect_near(coef(suppressWarnings(quietly(update(fit, seed = 2))))[1], coef(fit)[1], 0.5)
         expect_drawable(fit)
       }
@@ -133,7 +135,6 @@ test_that("a saved particle fit's seeds still give the paths that they gave", {
 
 test_that("an object of every other class that a release made has all its methods", {
   skip_unless_long()
-  skip_on_cran()
   skip_on_cran()
   withr::local_pdf(NULL)
   for (format in formats) {
