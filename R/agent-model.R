@@ -47,6 +47,8 @@
 #' `herd_age_0` and `herd_age_2_up`, and a fit has those counts. An age is cut off where it ceases to matter, as
 #' judged at the next 100 ages and at each number in the code. The step's own lines must make these changes, with draws
 #' of a few values for each agent, and read the agents through `nrow()`, `length()`, `sum()`, `mean()` or `any()`.
+#' When the model is made, up to 400 runs of the counts are tested against as many of the agents, unless there are more
+#' than some tens of thousands of agents. If they differ by more than chance, the agents are not counted.
 #'
 #' **Text and factors** work with `==`, `!=`, `%in%`, `ifelse()`, `switch()`, `sample()` and as indices. A fit or a
 #' forecast gives the likeliest label in `steps`, and each label's chance in `chances`. Tables, scores and plots have a
@@ -200,6 +202,7 @@ with_translation <- function(model, found) {
 untranslated_model <- function(model, refusal) {
   plain <- with_interpreter(as_plain_model(model, refusal))
   counted <- if (!is.null(refusal)) counted_translation(model)
+  if (is.list(counted)) counted <- counts_obstacle(with_translation(model, counted), plain) %||% counted
   if (!is.list(counted)) {
     if (!is.null(counted)) plain$plain <- paste("labm cannot count the agents who come and go, at", counted)
     return(plain)

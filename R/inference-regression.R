@@ -118,7 +118,8 @@ bent_design <- function(views) {
   turn <- if (ncol(sample) > 300) eigen(product(t(sample), sample), symmetric = TRUE)$vectors[, 1:150] / 2
   rm(x, views, sample)
   function(views) {
-    cbind(if (is.null(turn)) views$plain else product(views$plain, turn), 5 * views$statistics, 3 * tanh(map(bent(views))))
+    plain <- if (is.null(turn)) views$plain else product(views$plain, turn)
+    cbind(plain, 5 * views$statistics, 3 * tanh(map(bent(views))))
   }
 }
 

@@ -88,6 +88,8 @@ for_each_agent <- function(flock, code) {
 }
 
 applied_for_each <- function(flock, code) {
+  # The result of ifelse() is only as long as its test.
+  if (call_name(code) == "ifelse" && !is_per_agent(flock, match.call(ifelse, code)$test)) refuse_population(flock)
   tables <- switch(call_name(code), "%in%" = 3, "[" = 2)
   for (k in seq_along(code)[-1]) {
     code[[k]] <- if (k %in% tables) one_value(flock, code[[k]], FALSE) else for_each_agent(flock, code[[k]])

@@ -27,7 +27,8 @@ is_applied_to_itself <- function(line, functions) {
 # The one line of `if (count > 0) line`, with that count as an attribute.
 guarded_line <- function(line) {
   if (call_name(line) == "if" && length(line) == 3 && call_name(line[[2]]) == ">" && identical(line[[2]][[3]], 0)) {
-    if (length(block_lines(line[[3]])) == 1) structure(block_lines(line[[3]])[[1]], guard = line[[2]][[2]])
+    lines <- if (!any(all.names(line[[2]]) %in% names(draw_functions()))) block_lines(line[[3]])
+    if (length(lines) == 1) structure(lines[[1]], guard = line[[2]][[2]])
   }
 }
 
@@ -51,6 +52,9 @@ rewrite_block <- function(model, block, name, cells, constants) {
     } else {
       rewrite_line(flock, line)
     }
+    # The code for a number of newcomers no longer gives it once a variable there is set again.
+    stale <- vapply(flock$newcomers, function(new) any(all.vars(new$size) %in% set_names_in(line)), NA)
+    flock$newcomers[stale] <- lapply(flock$newcomers[stale], `[`, "cells")
   }
   flock
 }

@@ -1,5 +1,5 @@
-# Lines that only print or plot, as a script's reports of its progress do. They bear on no result. They would keep a model
-# from being translated, and would be repeated in thousands of runs.
+# Lines that only print or plot, as a script's reports of its progress do. They bear on no result. They would keep a
+# model from being translated, and would be repeated in thousands of runs.
 
 printing_functions <- c(
   "cat", "message", "print", "flush.console", "setTxtProgressBar", "plot", "matplot", "image", "hist", "barplot",
@@ -30,20 +30,23 @@ defined_functions <- function(code) {
 
 # NULL if nothing is left. A line stays if its value is `used`, or if it has a name that may have `effects`.
 drop_printing <- function(code, effects, used) {
-  if (!is.call(code)) {
-    return(code)
-  }
-  idle <- function(code) !used && !any(all.names(code) %in% effects)
-  if (rlang::is_call(code, printing_functions) && idle(code) && !"file" %in% names(code)) {
-    return(NULL)
-  }
-  last <- seq_along(code) == length(code)
-  uses <- switch(deparse1(code[[1]]),
-    "{" = used & last, "if" = used | seq_along(code) == 2, "for" = , "while" = , "repeat" = !last, last | TRUE
-  )
+  uses <- used_parts(code, used)
   for (k in rev(which(vapply(as.list(code), is.call, NA)))) {
     code[[k]] <- drop_printing(code[[k]], effects, uses[k]) %||% if (!rlang::is_call(code, "{")) call("{")
   }
-  emptied <- rlang::is_call(code, "if") && all(vapply(as.list(code)[-(1:2)], identical, NA, call("{")))
-  if (!emptied || !idle(code)) code
+  if (used || any(all.names(code) %in% effects) || !only_prints(code)) code
+}
+
+# Whether the value of each part of a call is needed.
+used_parts <- function(code, used) {
+  last <- seq_along(code) == length(code)
+  switch(deparse1(code[[1]]),
+    "{" = used & last, "if" = used | seq_along(code) == 2, "for" = , "while" = , "repeat" = !last, last | TRUE
+  )
+}
+
+# An `if` whose branches have been emptied counts too.
+only_prints <- function(code) {
+  rlang::is_call(code, printing_functions) && !"file" %in% names(code) ||
+    rlang::is_call(code, "if") && all(vapply(as.list(code)[-(1:2)], identical, NA, call("{")))
 }

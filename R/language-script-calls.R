@@ -163,8 +163,8 @@ library_arguments <- function(name, code, definition) {
 # By the function's name and its number of arguments.
 quick_calls <- list2env(alist(
   "- 1" = .negate(x), "+ 1" = .negate(.negate(x)), "which 1" = .which(x), "mean 1" = .summary(x, FALSE, 6),
-  "log 1" = .log(x), "suppressWarnings 1" = x, "rep 2" = .rep(x, y), "pmin 2" = .smaller(x, y), "pmax 2" = .larger(x, y),
-  "match 2" = .match(x, y)
+  "log 1" = .log(x), "suppressWarnings 1" = x, "rep 2" = .rep(x, y), "pmin 2" = .smaller(x, y),
+  "pmax 2" = .larger(x, y), "match 2" = .match(x, y)
 ))
 
 # The same call in simpler code, for functions that read their arguments as code or have a quick case. Otherwise NULL.
@@ -201,7 +201,7 @@ script_rewrite <- function(name, code, scope) {
 
 # aggregate(y ~ g, data, FUN), for one column and one grouping.
 aggregate_code <- function(arguments) {
-  own <- matched_arguments(alist(x = , data = , FUN = ), arguments)
+  own <- matched_arguments(formals(function(x, data, FUN) NULL), arguments)
   stopifnot(length(own$x) == 3, vapply(own$x, is.name, NA))
   as.call(list(quote(.aggregated), own$data, as.character(own$x[[2]]), as.character(own$x[[3]]), own$FUN))
 }

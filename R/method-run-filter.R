@@ -9,8 +9,8 @@ run_filter_effort <- c(simulation = 5e9, particle = 1e11, paths = 2e9, score = 1
 # The filters that each of those needs, and the independent draws that the exact posterior should be worth.
 run_filters <- c(posterior = 700, paths = 100, worth = 400)
 
-# The task of a fit, or of a result with its `trace`, whose model has no obstacle to a filter. NULL if the model sets its
-# own seed.
+# The task of a fit, or of a result with its `trace`, whose model has no obstacle to a filter. NULL if the model sets
+# its own seed.
 run_task <- function(fit, cut, threads) {
   if (isTRUE(fit$diagnostics$seeded)) {
     return(NULL)

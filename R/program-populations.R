@@ -73,7 +73,8 @@ constant_scope <- function(model) {
 model_numbers <- function(model, constants) {
   within <- function(code) {
     own <- if (!is.call(code) || call_name(code) %in% element_functions) constant_value(code, constants)
-    unlist(c(Filter(function(x) is.numeric(x) && length(x) == 1, own), if (is.call(code)) lapply(code_parts(code), within)))
+    own <- Filter(function(x) is.numeric(x) && length(x) == 1, own)
+    unlist(c(own, if (is.call(code)) lapply(code_parts(code), within)))
   }
   numbers <- c(within(model$step), within(model$start), unlist(Filter(is.numeric, named_values(model))))
   utils::head(unique(numbers[numbers >= 0 & is.finite(numbers)]), 100)
@@ -97,7 +98,7 @@ population_classes <- function(first, one_step, numbers, name) {
     capped <- function(values) lapply(values, function(x) if (is.numeric(x)) min(as.double(x), cap) else x)
     following <- function(values) lapply(step_of(values)$cells, function(cell) capped(cell$values))
     classes <- reachable_classes(lapply(first, capped), following)
-    ages <- Filter(function(age) age > cap, unique(c(cap + 1, numbers, numbers - 1, numbers + 1, cap + 2:100, 1e3, 1e6)))
+    ages <- unique(c(cap + 1, numbers, numbers - 1, numbers + 1, cap + 2:100, 1e3, 1e6))
     settled <- function(values) {
       open <- which(vapply(values, function(x) is.numeric(x) && x == cap, NA))
       effect <- function(values) {
@@ -106,7 +107,7 @@ population_classes <- function(first, one_step, numbers, name) {
       differs <- function(age) {
         !all(vapply(open, function(k) identical(effect(replace(values, k, age)), effect(values)), NA))
       }
-      is.null(Find(differs, ages))
+      is.null(Find(differs, ages[ages > cap]))
     }
     if (is.null(classes)) break
     if (is.null(Find(Negate(settled), classes))) {

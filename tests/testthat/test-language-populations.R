@@ -88,6 +88,26 @@ test_that("an age is cut off only where it no longer matters", {
   expect_match(with_line(quote(rate), quote(rate * length(age)))$plain, "may not be whole")
   expect_match(with_line(quote(rate * (age <= max(age))))$plain, "cannot count.*`age <- age\\[runif")
   expect_match(suppressWarnings(with_line(quote(rate * c(1, 0.5) + 0 * age)))$plain, "recycles")
+  expect_false(is_translated(with_line(quote(ifelse(time > 2, rate * (age > 0), 0.9)))))
+})
+
+test_that("counts that run otherwise than their agents are refused", {
+  with_births <- function(born) {
+    step <- c(quote(age <- age[runif(length(age)) < rate] + 1), block_lines(born), quote(seen <- length(age)))
+    quietly(population_model(list(start = quote(age <- rep(0, 5)), step = as.call(c(as.name("{"), step)))))
+  }
+  counted <- with_births(quote(age <- c(age, rep(0, rpois(1, 4)))))
+  against <- function(born) counts_obstacle(counted, as_runnable(with_births(born)))
+  expect_null(counts_obstacle(counted, as_runnable(counted)))
+  expect_match(against(quote(age <- c(age, rep(0, rpois(1, 5))))), "`seen`.*other values")
+  expect_match(against(quote(age <- c(age, rep(0, 4 * rpois(1, 1))))), "`seen`.*other values")
+  changed <- quote({
+    born <- rpois(1, 4)
+    young <- rep(0, born)
+    born <- born - 1
+    if (born > 0) age <- c(age, young)
+  })
+  expect_false(is_translated(with_births(changed)))
 })
 
 test_that("a single simulation has its table at every step, and a fit of its counts is exact", {
