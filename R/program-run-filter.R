@@ -6,7 +6,8 @@
 
 count_draws <- c("rbinom", "rpois", "rnbinom", "rgeom")
 
-# The draw that a line gives to `name`, as its `call` and any `shift` that is added to it. Otherwise NULL.
+# The `family` of the draw that a line gives to `name`, and its `arguments`, among them any `shift` that is added to it.
+# Otherwise NULL.
 observing_draw <- function(line, name, model) {
   if (!is_assignment(line) || !identical(line[[2]], as.name(name))) {
     return(NULL)
@@ -15,7 +16,9 @@ observing_draw <- function(line, name, model) {
   at <- Position(function(code) nzchar(draw_with_density(code, model)), terms, right = TRUE)
   if (!is.na(at)) {
     family <- draw_with_density(terms[[at]], model)
-    list(family = family, call = match.call(get(family, asNamespace("stats")), terms[[at]]), shift = terms[-at])
+    call <- match.call(get(family, asNamespace("stats")), terms[[at]])
+    arguments <- append(as.list(call)[-1], c(shift = terms[-at]), if (at == 1) length(call) else 0)
+    list(family = family, head = call[[1]], arguments = arguments)
   }
 }
 
@@ -31,26 +34,29 @@ draw_with_density <- function(code, model) {
 # For each observed variable, NULL or the draw that the last line to set it makes, with the number of that `line`.
 observing_draws <- function(model) {
   table <- observed_table(model)
+  # These can set a variable with no sign of it in the code.
+  named <- unlist(lapply(c(model$start, model$step, helper_code(model)), all.names))
+  hidden <- if (any(c("assign", "eval", "evalq", "list2env") %in% named)) table$name else helpers_variables(model)
   Map(function(name, in_step) {
     lines <- block_lines(model[[if (in_step) "step" else "start"]])
     at <- max(0, which(vapply(lines, function(line) table_of(name) %in% set_names_in(line), NA)))
-    draw <- if (at > 0 && !name %in% helpers_variables(model)) observing_draw(lines[[at]], name, model)
+    draw <- if (at > 0 && !name %in% hidden) observing_draw(lines[[at]], name, model)
     if (!is.null(draw)) c(draw, line = at)
   }, table$name, table$in_step)
 }
 
-# Code that makes the draw, weighs the data by its density, and puts them in its place. Each argument runs once.
+# Code that makes the draw, weighs the data by its density, and puts them in its place. Each argument runs once. A draw
+# that is recycled, as in `x + rpois(1, 2)`, gives its elements no densities of their own, so they must match.
 weighing_code <- function(draw, name, seen) {
-  arguments <- c(as.list(draw$call)[-1], shift = draw$shift)
-  spares <- sapply(names(arguments), function(own) as.name(paste0(".", own, "_given")), simplify = FALSE)
+  spares <- sapply(names(draw$arguments), function(own) as.name(paste0(".", own, "_given")), simplify = FALSE)
   own <- spares[!names(spares) %in% c("n", "shift")]
   shifted <- function(operator, x) if (is.null(spares[["shift"]])) x else call(operator, x, spares[["shift"]])
-  drawn <- shifted("+", as.call(c(draw$call[[1]], spares["n"], own)))
   density <- as.call(c(as.name(paste0(".density_", draw$family)), shifted("-", quote(.seen)), own))
   as.call(c(
-    as.name("{"), unname(Map(function(spare, code) call("<-", spare, code), spares, arguments)),
-    call("<-", quote(.seen), seen), bquote(.drawn <- .(drawn)),
-    bquote(.weight <- .weight + .weight_of(.drawn, .seen, .(density))),
+    as.name("{"), unname(Map(function(spare, code) call("<-", spare, code), spares, draw$arguments)),
+    call("<-", quote(.seen), seen), call("<-", quote(.noise), as.call(c(draw$head, spares["n"], own))),
+    call("<-", quote(.drawn), shifted("+", quote(.noise))),
+    bquote(.weight <- .weight + .weight_of_draw(.noise, .drawn, .seen, .(density))),
     bquote(.(as.name(name)) <- .as_seen(.drawn, .seen))
   ))
 }

@@ -20,6 +20,10 @@
 
 .weight_of_match <- function(x, seen) .weight_of(x, seen, log(abs(x - seen) <= 1e-8 * (1 + abs(seen))))
 
+.weight_of_draw <- function(noise, x, seen, densities) {
+  if (length(noise) == length(x)) .weight_of(x, seen, densities) else .weight_of_match(x, seen)
+}
+
 # The minimal standard generator (Park, Miller and Stockmeyer 1993), which is apart from the model's own stream.
 .next_seed <- function(seed) (seed * 48271) %% 2147483647
 

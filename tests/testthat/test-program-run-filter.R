@@ -40,6 +40,27 @@ test_that("the filter's estimate is unbiased with few particles, for a draw and 
   }
 })
 
+test_that("a draw is weighed by its density only where that is the density of what is observed", {
+  # In each case `x` is 2, and the data need a Poisson count of 1 whose mean is 2.
+  cases <- list(
+    list(quote(y <- c(x, 0) + rpois(1, 2)), cbind(3, 1)),
+    list(quote(y <- x + rpois(1, (x <- x + 1) - 1)), 3),
+    list(quote({
+      y <- rpois(1, 2)
+      assign("y", y + x)
+    }), 3)
+  )
+  for (case in cases) {
+    step <- as.call(c(as.name("{"), quote(while (runif(1) < rate) x <- 2), block_lines(case[[1]])))
+    start <- call("{", quote(rate <- runif(1, 0, 0.5)), quote(x <- 2))
+    model <- quietly(agent_model(start = start, step = step, observed = "y"))
+    given <- list(fixed = list(), seed = 1, particles = 300, paths = 0, most = c(300, 1e4), in_all = Inf)
+    weighed <- weighed_model(model, data_table(agent_trace(y = case[[2]]), model))
+    found <- filter_in_r(c(given, list(floors = c(-Inf, -Inf))), weighed)
+    expect_within(found[2], dpois(1, 2, log = TRUE), 0.2)
+  }
+})
+
 test_that("R's filter gives what the interpreter's gives, and its paths can be made again", {
   model <- quietly(agent_model(
     start = {
