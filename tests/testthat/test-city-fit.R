@@ -184,7 +184,7 @@ test_that("a summary fits on a screen, and says what it rests on", {
   city <- invented_city(locations = 150, steps = 5)
   text <- capture.output(summary(quick_fit(city$trace)))
   expect_lt(length(text), 36)
-  expect_match(paste(text, collapse = " "), "any place's income moved.*prices and sales alone")
+  expect_match(paste(text, collapse = " "), "no place's change.*prices and sales alone")
   surveyed <- quick_fit(quietly(add_survey(city$trace, survey_of(city, 3))))
   expect_match(
     paste(capture.output(summary(surveyed)), collapse = " "), "Money is at\\s+the level of 2.*1 survey of 150"

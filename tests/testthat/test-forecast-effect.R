@@ -52,11 +52,14 @@ test_that("an effect has only the doubt that the two runs do not share, even if 
 test_that("the draws of a hidden path are joint with those of the parameters", {
   skip_on_cran()
   by_runs <- quick_fit(fit$trace, wanderer, "simulation", control = labm_control(simulations = 3000))
-  for (own in list(fit, by_runs)) {
+  errors <- function(own) {
     draws <- posterior::as_draws_matrix(posterior::as_draws(own, variables = c("drift", "x")))
     expect_equal(colnames(draws), c("drift", sprintf("x[%d]", 1:6)))
-    expect_lt(max(abs(cor(draws) - cov2cor(exact$covariance[-2, -2]))), 0.2)
+    cor(draws) - cov2cor(exact$covariance[-2, -2])
   }
+  expect_lt(max(abs(errors(fit))), 0.1)
+  # Over seeds this is 0.06 to 0.12, and for unrelated draws it is 0.35.
+  expect_lt(sqrt(mean(errors(by_runs)^2)), 0.15)
   expect_lt(abs(predict(by_runs, 1, from = 2, seed = 1)$steps$x - sum(exact$mean[c(1, 4)])), 0.12)
   expect_labm_error(posterior::as_draws(fit, variables = "z"), "`variables`")
   drifts <- vapply(simulate(fit, 400, seed = 1), function(trace) trace$start$drift, 0)
