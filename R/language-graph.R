@@ -16,6 +16,8 @@ get_node <- function(graph, id) graph$nodes[[as.character(id)]]
 set_node <- function(graph, id, node) assign(as.character(id), node, envir = graph$nodes)
 
 append_node <- function(graph, node) {
+  # Making the node may add others.
+  force(node)
   graph$count <- graph$count + 1L
   if (graph$count > graph$most) {
     refuse_length(graph)

@@ -21,7 +21,10 @@ with_columns <- function(x, columns) if (is_table(x)) new_table(columns, x) else
 # Named values, with each record's columns in its place.
 flat_values <- function(values) {
   do.call(c, c(list(list()), unname(Map(function(x, name) {
-    if (is_record(x)) stats::setNames(columns_of(x), paste0(name, "$", names(x))) else stats::setNames(list(x), name)
+    if (!is_record(x)) {
+      return(stats::setNames(list(x), name))
+    }
+    stats::setNames(columns_of(x), sprintf("%s$%s", name, names(x)))
   }, values, names(values)))))
 }
 
