@@ -8,7 +8,8 @@
 #' time since the step before, which is 1 unless the [trace][agent_trace] has uneven times. A variable that is set in
 #' `start` and again in `step` is state. Helper functions and other objects that the code names are copied into the
 #' model when it is made. A helper's `<<-` reaches the model's variables, as it would in a script, and never your
-#' workspace. Lines that only print or plot are left out.
+#' workspace. Lines that only print or plot are left out. A log that only grows, as in `out <- rbind(out, row)`, and
+#' that nothing else reads, does not prevent a translation.
 #'
 #' Results have each variable that keeps its length. A state whose length changes is a long data frame in `$tables`,
 #' with a `step`: whole in a single simulation, and for four paths, each with its `draw`, in a fit by simulation.
@@ -198,17 +199,22 @@ with_translation <- function(model, found) {
   model
 }
 
-# Agents who come and go may yet be counted. The model then keeps what it needs to run `as_written` too.
+# The model may yet be translated without its logs, or with its agents counted. It then keeps what it needs to run
+# `as_written` too.
 untranslated_model <- function(model, refusal) {
   plain <- with_interpreter(as_plain_model(model, refusal))
-  counted <- if (!is.null(refusal)) counted_translation(model)
-  if (is.list(counted)) counted <- counts_obstacle(with_translation(model, counted), plain) %||% counted
-  if (!is.list(counted)) {
-    if (!is.null(counted)) plain$plain <- paste("labm cannot count the agents who come and go, at", counted)
+  bare <- without_logs(plain)
+  found <- if (!is.null(refusal)) counted_translation(replace(model, "step", list(bare)))
+  if (is.list(found)) found <- counts_obstacle(with_translation(model, found), plain) %||% found
+  if (is.null(found) && !identical(bare, model$step)) {
+    found <- tryCatch(checked_translation(replace(model, "step", list(bare))), labm_untranslated = function(e) NULL)
+  }
+  if (!is.list(found)) {
+    if (!is.null(found)) plain$plain <- paste("labm cannot count the agents who come and go, at", found)
     return(plain)
   }
   own <- intersect(c("plain", "shapes", "sizes", "changing", "interpreted", "uninterpreted"), names(plain))
-  replace(with_translation(model, counted), "as_written", list(unclass(plain)[own]))
+  replace(with_translation(model, found), "as_written", list(unclass(plain)[own]))
 }
 
 plain_model_text <- function(model) {

@@ -39,7 +39,7 @@ fit_scenario.labm_agent_model <- function(fit, model, horizon) {
 # The fit knows only how many agents are in each of its own classes.
 check_same_classes <- function(model, fitted) {
   classes <- lapply(list(model, fitted), function(own) {
-    if (!is.null(own[["as_written"]])) setdiff(state_names(own), set_names_in(own$start))
+    if (!is.null(own[["as_written"]])) Filter(function(x) !table_of(x) %in% set_names_in(own$start), state_names(own))
   })
   if (is_translated(fitted) && is_translated(model) && !setequal(classes[[1]], classes[[2]])) {
     stop_argument(

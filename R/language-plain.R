@@ -157,3 +157,18 @@ call_simulator <- function(scope, steps) {
 simulator_arguments <- function(model) {
   if (is_function_model(model)) setdiff(names(formals(args(get(".simulator", new_scope(model))))), c("steps", "..."))
 }
+
+# The step without the lines that keep logs, as `history <- rbind(history, row)` does. A log is a variable with no fixed
+# size that is not observed, and that only such lines name.
+without_logs <- function(model) {
+  lines <- block_lines(model$step)
+  set <- lapply(lines, set_names_in)
+  named <- c(table_of(c(names(model$sizes$steps), model$observed)), unlist(lapply(helper_code(model), all.names)))
+  kept <- lengths(set) == 0 | can_change_scope(model)
+  repeat {
+    needed <- vapply(set, function(names) any(names %in% c(named, unlist(lapply(lines[kept], all.names)))), NA)
+    if (!any(needed & !kept)) break
+    kept <- kept | needed
+  }
+  if (all(kept)) model$step else as.call(c(as.name("{"), lines[kept]))
+}

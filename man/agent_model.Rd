@@ -42,7 +42,8 @@ Any other code gets a message that names the line, runs in labm's interpreter, a
 time since the step before, which is 1 unless the \link[=agent_trace]{trace} has uneven times. A variable that is set in
 \code{start} and again in \code{step} is state. Helper functions and other objects that the code names are copied into the
 model when it is made. A helper's \verb{<<-} reaches the model's variables, as it would in a script, and never your
-workspace. Lines that only print or plot are left out.
+workspace. Lines that only print or plot are left out. A log that only grows, as in \code{out <- rbind(out, row)}, and
+that nothing else reads, does not prevent a translation.
 
 Results have each variable that keeps its length. A state whose length changes is a long data frame in \verb{$tables},
 with a \code{step}: whole in a single simulation, and for four paths, each with its \code{draw}, in a fit by simulation.
@@ -82,6 +83,8 @@ by \code{rbind()} or \code{c()}. If the agents differ only by a few values, labm
 \code{herd_age_0} and \code{herd_age_2_up}, and a fit has those counts. An age is cut off where it ceases to matter, as
 judged at the next 100 ages and at each number in the code. The step's own lines must make these changes, with draws
 of a few values for each agent, and read the agents through \code{nrow()}, \code{length()}, \code{sum()}, \code{mean()} or \code{any()}.
+When the model is made, up to 400 runs of the counts are tested against as many of the agents, unless there are more
+than some tens of thousands of agents. If they differ by more than chance, the agents are not counted.
 
 \strong{Text and factors} work with \code{==}, \code{!=}, \code{\%in\%}, \code{ifelse()}, \code{switch()}, \code{sample()} and as indices. A fit or a
 forecast gives the likeliest label in \code{steps}, and each label's chance in \code{chances}. Tables, scores and plots have a

@@ -34,6 +34,13 @@ loops <- expression( # nolint: cyclocomp_linter. These are the models under test
   for (i in 1:n) x[i] <- ifelse(x[i] == 1, rbinom(1, 1, 0.5), rbinom(1, 1, b)),
   for (i in 1:n) m[i, ] <- m[i, ] + rnorm(2), for (i in 1:n) d$f[i] <- sample(c("S", "R"), 1, prob = c(d$w[i], b)),
   for (i in 1:n) x[i] <- max(c(x[i], rnorm(2))) + sum(cumsum(m[i, ] + x[i])) + drop(m[i, ] %*% c(b, 1)),
+  {
+    cases <- 0
+    for (i in 1:n) {
+      if (s[i] == "I") next
+      if (runif(1) < b) cases <- cases + 1
+    }
+  },
   for (i in 1:n) {
     one <- d[i, ]
     if (one$s == "I") one$age <- one$age + rpois(1, b)
@@ -114,6 +121,34 @@ test_that("a turn that reads what another wrote is taken in order", {
     eval(step, scope)
     expect_equal(c(trace$steps$x), scope$x)
   }
+})
+
+test_that("a log that nothing reads leaves the translation as it was, and a simulation still has it", {
+  logged <- function(lines) {
+    step <- as.call(c(as.name("{"), quote(y <- rpois(1, rate)), block_lines(lines)))
+    quietly(agent_model(start = {
+      rate <- rgamma(1, 2)
+      out <- data.frame()
+      counts <- c()
+      frames <- list()
+    }, step = step, observed = "y"))
+  }
+  model <- logged(quote({
+    row <- data.frame(day = time, y = y)
+    out <- rbind(out, cbind(row, word = paste("day", time)))
+    if (y > 0) counts <- c(counts, y)
+    frames[[time]] <- out
+  }))
+  trace <- simulate(update(model, rate = 3), steps = 4, seed = 1)
+  expect_equal(subset(trace$tables$out, step == 4)$y, trace$steps$y)
+  fit <- default_fit(trace, model)
+  expect_equal(fit$method, "bayes")
+  expect_near(coef(fit)[["rate"]], (2 + sum(trace$steps$y)) / 5, 0.05)
+  expect_true(all(predict(fit, 2, model = update(model, rate = 0), seed = 1)$steps$y == 0))
+  expect_false(is_translated(logged(quote({
+    counts <- c(counts, y)
+    rate <- median(counts)
+  }))))
 })
 
 test_that("selections that need not match, and factors used as text, are not translated", {
