@@ -13,6 +13,9 @@
 #'
 #' Results have each variable that keeps its length. A state whose length changes is a long data frame in `$tables`,
 #' with a `step`: whole in a single simulation, and for four paths, each with its `draw`, in a fit by simulation.
+#' In a model that is not translated, a state that is text gives way to a variable for each label, such as
+#' `"state=ill"`, which is 0 or 1 in a simulation and a chance in a fit. It may have up to 1,000 elements and 12 labels.
+#' To follow any other text, name a number in the step, as in `ill <- state == "ill"`.
 #'
 #' @section What is translated:
 #' R itself evaluates whatever depends only on constants, so any function may be used there. A value

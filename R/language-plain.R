@@ -5,6 +5,9 @@
 # No array that R itself is asked to try may be larger.
 most_plain_elements <- 1e8
 
+# The most elements of a state that is text and has its labels in results. Each label costs as much as a numeric state.
+most_labelled <- 1000
+
 is_function_model <- function(model) !is.null(model$constants[[".simulator"]])
 
 # `refusal` is the translation's.
@@ -103,10 +106,41 @@ can_change_scope <- function(model) {
   length(boxes_of(model)) > 0 || any(c("<<-", "assign", "list2env", "parent.env") %in% unlist(lapply(code, all.names)))
 }
 
+values_in <- function(scope, names) flat_values(mget(as.character(names), scope, ifnotfound = list(NULL)))
+
 # `others` are set by helpers.
 numbers_in <- function(scope, code, others = NULL) {
-  values <- flat_values(mget(as.character(union(code_names(code)$assigned, others)), scope, ifnotfound = list(NULL)))
-  Filter(function(x) is_plain_numbers(x) && length(x) > 0, values)
+  Filter(function(x) is_plain_numbers(x) && length(x) > 0, values_in(scope, union(code_names(code)$assigned, others)))
+}
+
+# The words that code assigns to a variable or a column, in lines such as `state[i] <- if (lucky) "well" else "dead"`.
+assigned_words <- function(code, name, given = FALSE) {
+  if (!is.call(code)) {
+    return(if (given && is.character(code)) code)
+  }
+  if (call_name(code) %in% c("<-", "=", "<<-")) {
+    given <- identical(set_names_in(call("<-", code[[2]], 0)), table_of(name)) &&
+      (name == table_of(name) || column_of(name) %in% assigned_columns(call("<-", code[[2]], 0)))
+    return(assigned_words(code[[3]], name, given))
+  }
+  given <- given && call_name(code) %in% c("{", "(", "if", "ifelse", "switch", "c", "rep", "sample", "replace")
+  unlist(lapply(unname(code_parts(code)), assigned_words, name, given))
+}
+
+# For each state that is text and that changes, a value of each variable such as "state=ill". `history` has the states
+# at the start and after each step.
+label_values <- function(model, history) {
+  code <- c(model$step, helper_code(model))
+  do.call(c, lapply(names(Filter(is_text, history[[1]])), function(name) {
+    values <- lapply(history, `[[`, name)
+    given <- unlist(lapply(code, assigned_words, name))
+    labels <- sort(unique(c(unlist(lapply(values, as.character)), given)), method = "radix")
+    changes <- length(given) > 0 || length(unique(values)) > 1
+    steady <- length(unique(lengths(values))) == 1 && length(values[[1]]) %in% seq_len(most_labelled)
+    if (changes && steady && length(labels) <= most_states && !any(grepl("[$/[]", labels))) {
+      stats::setNames(lapply(labels, `==`, values[[1]]), paste0(name, "=", labels))
+    }
+  }))
 }
 
 try_blocks <- function(model) {
@@ -116,8 +150,10 @@ try_blocks <- function(model) {
   states <- intersect(set_names_in(model$start), c(set_names_in(model$step), helpers_variables(model)))
   rows <- function() vapply(mget(states, scope, ifnotfound = list(NULL)), NROW, 0)
   first <- rows()
+  history <- list(values_in(scope, states))
   scope$time <- 1
   run_lines(model, "step", scope)
+  history[[2]] <- values_in(scope, states)
   changing <- rows() != first
   steps <- numbers_in(scope, model$step, helpers_variables(model))
   # A series among the constants may be as short as one step.
@@ -128,7 +164,9 @@ try_blocks <- function(model) {
     steady <- names(steps) %in% c(model$observed, names(now)[now == lengths(steps)[names(now)]])
     steps <- steps[steady]
     changing <- changing | rows() != first
+    history[[time + 1]] <- values_in(scope, states)
   })
+  steps <- c(steps, label_values(model, history))
   structure(list(start = start, steps = steps), changing = if (any(changing)) states[changing])
 }
 
@@ -163,7 +201,8 @@ simulator_arguments <- function(model) {
 without_logs <- function(model) {
   lines <- block_lines(model$step)
   set <- lapply(lines, set_names_in)
-  named <- c(table_of(c(names(model$sizes$steps), model$observed)), unlist(lapply(helper_code(model), all.names)))
+  recorded <- unlabelled(c(names(model$sizes$steps), model$observed))
+  named <- c(table_of(recorded), unlist(lapply(helper_code(model), all.names)))
   kept <- lengths(set) == 0 | can_change_scope(model)
   repeat {
     needed <- vapply(set, function(names) any(names %in% c(named, unlist(lapply(lines[kept], all.names)))), NA)

@@ -31,12 +31,19 @@ flat_values <- function(values) {
 table_of <- function(name) sub("[$].*", "", name)
 column_of <- function(names) sub("^[^$]*[$]", "", names)
 
-# The variables and columns with these names, of which any that are absent are NULL.
+# The parts of "state=ill", which is whether each element of the text variable `state` is "ill".
+unlabelled <- function(names) sub("=.*", "", names)
+is_label <- function(names) grepl("=", names, fixed = TRUE)
+label_of <- function(names) sub("^[^=]*=", "", names)
+
+# The variables, columns and labels with these names, of which any that are absent are NULL.
 get_variables <- function(scope, names, inherits = TRUE) {
-  found <- mget(table_of(as.character(names)), scope, inherits = inherits, ifnotfound = list(NULL))
-  for (k in grep("$", names, fixed = TRUE)) {
-    found[k] <- list(if (is_record(found[[k]])) .subset2(found[[k]], column_of(names[k])))
+  own <- unlabelled(names)
+  found <- mget(table_of(own), scope, inherits = inherits, ifnotfound = list(NULL))
+  for (k in grep("$", own, fixed = TRUE)) {
+    found[k] <- list(if (is_record(found[[k]])) .subset2(found[[k]], column_of(own[k])))
   }
+  for (k in which(is_label(names))) found[[k]] <- found[[k]] == label_of(names[k])
   stats::setNames(found, names)
 }
 

@@ -3,7 +3,7 @@
 # The variables to show: by default the states and what is observed.
 shown_variables <- function(x, variables) {
   all <- names(x$steps)
-  usual <- intersect(all, c(if (!is.null(x$model)) state_names(x$model), x$model$observed))
+  usual <- intersect(all, c(if (!is.null(x$model)) state_names(x$model), x$model$observed, all[is_label(all)]))
   if (is.null(variables)) {
     utils::head(if (length(usual) > 0) usual else all, 12)
   } else {
@@ -16,7 +16,7 @@ agent_plot_table <- function(x, variables, intervals = NULL) {
   x["start"] <- list(list())
   x$steps <- x$steps[names(x$steps) %in% variables]
   x <- as_numeric_result(x, totals = TRUE)
-  kept <- names(x$steps)[order(match(unlabelled(names(x$steps)), variables))]
+  kept <- names(x$steps)[order(match(unlabelled(names(x$steps)), unlabelled(variables)))]
   if (length(kept) == 0) {
     return(NULL)
   }
@@ -25,7 +25,9 @@ agent_plot_table <- function(x, variables, intervals = NULL) {
     own <- intersect(kept, names(steps))
     Map(function(x, size) element_columns(x, seq(1, size, by = ceiling(size / 100))), steps[own], sizes[own])
   }
-  ends <- lapply(intervals[c("lower", "upper")], function(end) list(steps = thinned(end$steps)))
+  ends <- lapply(intervals[c("lower", "upper")], function(end) {
+    list(steps = thinned(end$steps[!is_label(names(end$steps))]))
+  })
   table <- agent_table(list(steps = thinned(x$steps), origin = x$origin), ends)
   if (!is.null(trace_behind(x)[["times"]])) table <- with_times(table, trace_behind(x))
   table$size <- unname(sizes[table$variable])
@@ -36,7 +38,7 @@ agent_plot_table <- function(x, variables, intervals = NULL) {
 
 agent_plot <- function(table, caption = NULL) {
   many <- if (any(table$size > 5)) "A variable with over five elements has a thin line for each of up to 100."
-  many <- c(many, if (any(grepl("=", table$variable))) "A label's panel counts its agents, with no band.")
+  many <- c(many, if (any(is_label(table$variable))) "A label's panel counts its agents, with no band.")
   new_plot(table, aes(.data$time, .data$estimate, group = .data$index)) +
     ggplot2::facet_wrap("variable", scales = "free_y") +
     time_axis(table$time) +

@@ -62,6 +62,9 @@ variable_code <- function(name) {
 
 # The same in the model's own scope, which gives NULL if there is none.
 own_value_code <- function(name) {
+  if (is_label(name)) {
+    return(call(".has_label", own_value_code(unlabelled(name)), label_of(name)))
+  }
   value <- call(".own", as.name(table_of(name)))
   if (name == table_of(name)) value else bquote(.column(.(value), .(column_of(name))))
 }

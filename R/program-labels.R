@@ -75,17 +75,14 @@ as_numeric_result <- function(x, totals = FALSE) {
   for (block in c("start", "steps")) {
     x[[block]] <- do.call(c, c(list(list()), lapply(names(x[[block]]), function(name) {
       values <- x[[block]][[name]]
-      if (!is.character(values)) {
-        return(x[[block]][name])
+      parts <- x[[block]][name]
+      if (is.character(values)) {
+        parts <- lapply(asplit(label_table(x, name, block), 2), `attributes<-`, attributes(values))
+        names(parts) <- paste0(name, "=", names(parts))
       }
-      parts <- lapply(asplit(label_table(x, name, block), 2), function(own) {
-        if (totals) rowSums(matrix(own, NROW(values))) else `attributes<-`(own, attributes(values))
-      })
-      stats::setNames(parts, paste0(name, "=", names(parts)))
+      counted <- totals & is_label(names(parts))
+      replace(parts, counted, lapply(parts[counted], function(own) rowSums(matrix(own, NROW(values)))))
     })))
   }
   x
 }
-
-# The variable that "state=ill" comes from.
-unlabelled <- function(names) sub("=.*", "", names)

@@ -47,6 +47,9 @@ that nothing else reads, does not prevent a translation.
 
 Results have each variable that keeps its length. A state whose length changes is a long data frame in \verb{$tables},
 with a \code{step}: whole in a single simulation, and for four paths, each with its \code{draw}, in a fit by simulation.
+In a model that is not translated, a state that is text gives way to a variable for each label, such as
+\code{"state=ill"}, which is 0 or 1 in a simulation and a chance in a fit. It may have up to 1,000 elements and 12 labels.
+To follow any other text, name a number in the step, as in \code{ill <- state == "ill"}.
 }
 \section{What is translated}{
 

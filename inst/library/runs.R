@@ -1,6 +1,7 @@
 # What labm needs around a model's own code.
 
 .column <- function(x, name) if (is.list(x)) x[[name]]
+.has_label <- function(x, label) x == label
 .mean_of <- function(x, size) if (length(x) == size && (is.numeric(x) || is.logical(x))) mean(x)
 .elapsed <- function(gaps, time) {
   if (is.null(gaps)) 1 else if (is.matrix(gaps)) gaps[min(time, nrow(gaps)), ] else gaps[min(time, length(gaps))]

@@ -55,3 +55,39 @@ test_that("what no filter can weigh is refused by name", {
   trace <- agent_trace(seen = sqrt(outbreak_counts))
   expect_labm_error(fit_labm(trace, model, "particle"), "`seen` is neither a count nor drawn", "model")
 })
+
+test_that("a state that is text has the chance of each label, whether a filter or a regression gives it", {
+  # Each agent wakes with the chance `rate`, and the first of them may be knocked out.
+  model <- quietly(agent_model(
+    start = {
+      rate <- runif(1)
+      d <- data.frame(state = rep("asleep", 30), name = rep(c("a", "b"), 15))
+    },
+    step = {
+      while (runif(1) < 0.1) next
+      for (i in 1:30) d$state[i] <- if (runif(1) < rate) "awake" else "asleep"
+      if (time == 50) d[1, "state"] <- "out"
+      y <- rbinom(1, sum(d$state == "awake"), 0.5)
+    },
+    observed = "y"
+  ))
+  labels <- paste0("d$state=", c("asleep", "awake", "out"))
+  run <- simulate(model, steps = 50, seed = 1)
+  expect_equal(grep("=", names(run$steps), value = TRUE), labels)
+  expect_true(all(Reduce(`+`, run$steps[labels]) == 1))
+  expect_equal(sum(run$steps[[labels[3]]]), 1)
+  plain <- run_plain(model, 1:2, 3, list())
+  expect_equal(run_model(model, 1:2, 3)$steps, plain$steps)
+
+  seen <- c(3, 9, 5)
+  rates <- 1:99 / 100
+  weights <- proportions(vapply(rates, function(rate) prod(dbinom(seen, 30, rate / 2)), 0))
+  exact <- (seen + (30 - seen) * sum(weights * rates / (2 - rates))) / 30
+  for (method in c("simulation", "particle")) {
+    fit <- default_fit(agent_trace(y = seen), model, method, control = labm_control(simulations = 1000))
+    expect_within(rowMeans(fit$steps[[labels[2]]]), exact, 0.03)
+    expect_within(mean(predict(fit, 1, seed = 1)$steps[[labels[2]]]), sum(weights * rates), 0.04)
+  }
+  shown <- agent_plot_table(fit, shown_variables(fit, NULL), fit$intervals)
+  expect_within(shown$estimate[shown$variable == labels[2]], 30 * exact, 1)
+})
