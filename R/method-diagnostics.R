@@ -11,7 +11,7 @@ method_text <- function(fit) {
       if (found$divergent > 0) paste(";", divergence_text(found, count)) else ""
     )
   } else {
-    sprintf("%d draws.", count)
+    paste0(count_text(count, "draw"), ".")
   })
 }
 

@@ -77,8 +77,8 @@ weighed_sample <- function(weighed, chosen, report) {
 worth_text <- function(fit, draws) {
   found <- fit$diagnostics
   if (is.null(found$filters)) draws else sprintf(
-    "%s They were resampled from %s, whose weights have an effective sample size of %.0f.", draws,
-    count_text(found$filters, "proposal"), found$effective
+    "%s They were resampled from %s, whose weights have an effective sample size of %s.", draws,
+    count_text(found$filters, "proposal"), number_text(round(found$effective))
   )
 }
 
