@@ -107,9 +107,11 @@ match <- function(x, table, nomatch = NULL) {
 is.element <- function(el, table) .invert(.is_na(.match(el, table)))
 duplicated <- function(x) if (is.null(nrow(x))) match(x, x) != seq_along(x) else .decline("repeated rows")
 unique <- function(x) unname(x[!duplicated(x)])
-union <- function(x, y) unique(c(as.vector(x), as.vector(y)))
-intersect <- function(x, y) if (!is.null(x) && !is.null(y)) unique(c(as.vector(x)[x %in% y], as.vector(y)[0]))
-setdiff <- function(x, y) unique(as.vector(x)[!x %in% y])
+# What two factors give depends on R's version.
+.members <- function(x, other) if (is.factor(x) && is.factor(other)) .decline("a set of two factors") else as.vector(x)
+union <- function(x, y) unique(c(.members(x, y), as.vector(y)))
+intersect <- function(x, y) if (!is.null(x) && !is.null(y)) unique(c(.members(x, y)[x %in% y], as.vector(y)[0]))
+setdiff <- function(x, y) unique(.members(x, y)[!x %in% y])
 setequal <- function(x, y) all(x %in% y, y %in% x)
 anyDuplicated <- function(x) c(which(duplicated(x)), 0)[1]
 rle <- function(x) {
@@ -169,6 +171,8 @@ factor <- function(x, levels = NULL, labels = NULL) {
   if (missing(levels)) levels <- sort(unique(x))
   if (anyNA(levels) || any(duplicated(levels), duplicated(labels))) .decline("this use of `factor()`")
   if (!missing(labels) && length(labels) != length(levels)) .decline("this use of `factor()`")
+  # Whether TRUE matches 1 depends on R's version.
+  if (is.logical(x) != is.logical(levels)) .decline("this use of `factor()`")
   .label(
     .label(match(if (is.numeric(x) && is.numeric(levels)) x else as.character(x), levels), 0, names(x)), 3,
     as.character(if (is.null(labels)) levels else labels)

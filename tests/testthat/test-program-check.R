@@ -50,7 +50,9 @@ test_that("a helper's `<<-` reaches the model's state, and never the workspace",
 test_that("msm::MatrixExp() at several times gives what R gives", {
   skip_if_not_installed("msm")
   code <- quote(c(msm::MatrixExp(rbind(c(-1, 1), c(2, -2)) * x[3], t = c(0.1, 0.5))))
-  # Some versions of msm warn of their own default method.
+  # msm's own default method warns here, and in some versions of R fails.
+  wanted <- try(suppressWarnings(eval(code, list(x = values))), silent = TRUE)
+  skip_if(inherits(wanted, "try-error"), "msm cannot take several times")
   got <- suppressWarnings(c(simulate(quietly(first_step(code)), steps = 1, seed = 1)$steps$y))
-  expect_equal(got, suppressWarnings(eval(code, list(x = values))), tolerance = 1e-6)
+  expect_equal(got, wanted, tolerance = 1e-6)
 })
