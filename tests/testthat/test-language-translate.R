@@ -113,7 +113,9 @@ test_that("what the language lacks is not translated, with a message that has th
     x <- c(x, 1), y <- as.vector(x, "integer"), y <- length(if (x[1] > 0) 1), for (k in 1:1e4) x <- x * k / k + k
   )
   for (line in lines) {
-    expect_message(model <- eval(call("observing", line)), "fitted from its runs.*line 1 of `step`")
+    # A variable that nothing reads would be taken for a log.
+    step <- call("{", line, bquote(size <- length(.(as.name(set_names_in(line)[1])))))
+    expect_message(model <- eval(call("observing", step)), "fitted from its runs.*line 1 of `step`")
     expect_false(is_translated(model))
   }
 })
