@@ -31,6 +31,8 @@ matrix <- function(data = NA, nrow = NULL, ncol = NULL, byrow = FALSE, dimnames 
   if (is.null(ncol)) ncol <- ceiling(length(data) / nrow)
   if (.type(data) > 4) .decline("this use of `matrix()`")
   cells <- .cycle(data, floor(nrow) * floor(ncol))
+  # R warns of this, and can be set to stop.
+  if (length(data) > 1 && length(cells) < length(data)) .decline("more data than `matrix()` has cells")
   x <- if (byrow) t(.shape(cells, c(ncol, nrow))) else .shape(cells, c(nrow, ncol))
   if (is.null(dimnames)) x else `dimnames<-`(x, dimnames)
 }
