@@ -30,7 +30,7 @@ filtered_obstacle <- function(problem) {
   choices <- sites$kind == "choice" & sites$size != length(if (is.list(counted)) counted$class)
   text <- if (!is.list(counted) && !is_state_space(problem) && !is_count_process(problem)) {
     counted
-  } else if (sum(sites$count[!sites$in_step & sites$number %in% sampled_parameters(problem)]) > most_weighed) {
+  } else if (sampled_count(problem) > most_weighed) {
     sprintf("it has more than %d parameters", most_weighed)
   } else if (any(choices | sites$op == "distinct")) {
     "a hidden choice is not an agent's own"

@@ -27,7 +27,9 @@ smooth_method <- function() {
 # their joint posterior is also a funnel that NUTS cannot explore.
 filterable_text <- function(problem) {
   control <- problem$control
-  long <- !is_given(control, "counts") && sum(problem$sites$count[problem$sites$id %in% problem$normal]) > 45
+  # The filters that a posterior needs grow faster than the square of its parameters.
+  long <- !is_given(control, "counts") && sum(problem$sites$count[problem$sites$id %in% problem$normal]) > 45 &&
+    sampled_count(problem) <= 10
   if (control$algorithm == "auto" && (long || is_state_space(problem)) && is.null(filtered_obstacle(problem))) {
     if (long) "a filter follows so many counts faster" else "a filter can integrate out the states"
   }

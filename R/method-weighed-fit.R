@@ -40,6 +40,11 @@ sampled_parameters <- function(problem) {
   if (is_state_space(problem)) parameter_numbers(problem$conditioned) else sites$number[is_parameter(sites)]
 }
 
+sampled_count <- function(problem) {
+  sites <- problem$sites
+  sum(sites$count[!sites$in_step & sites$number %in% sampled_parameters(problem)])
+}
+
 weighed_fit <- function(problem, part, sample, name, threads) {
   fit <- problem[c("model", "trace", "control", "method", "algorithm")]
   fit$model <- part$counted$model %||% fit$model

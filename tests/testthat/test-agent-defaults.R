@@ -299,3 +299,11 @@ test_that("a forecast past the end of a covariate is refused", {
   fit <- default_fit(agent_trace(y = c(0, 1, 2, 1, 1, 0)), model)
   expect_labm_error(predict(fit, 2, seed = 1), "a value for every step", "model")
 })
+
+test_that("many counts go to a filter only if the parameters are few enough to weigh", {
+  model <- as_agent_model(labm_model())
+  trace <- simulate(model, steps = 10, seed = 1)
+  problem <- new_problem(model, data_table(trace, model), labm_control())
+  expect_gt(sampled_count(problem), 10)
+  expect_equal(names(choose_method(list(problem))$controls)[1], "nuts")
+})
