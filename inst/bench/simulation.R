@@ -118,14 +118,4 @@ segregation <- function(count) {
     of_which_runs = seconds(for (i in 1:5) simulate(model, 100, steps = 20)) * count / 500
   )
 }
-exchange <- example_model("exchange")
-plain <- update(exchange, step = call("{", quote(which(wealth > 0)), exchange$step)) |> suppressMessages()
-speed <- race(
-  c = function() simulate(exchange, 200, steps = 30, threads = 1), r = function() simulate(plain, 200, steps = 30),
-  rounds = 3
-)
 report("simulation-cost", rbind(in_process(segregation, 2000), in_process(segregation, 10000)))
-report(
-  "simulation-speed",
-  figure("Exchange: plain R's time over the translation's, on one thread", speed[["r"]] / speed[["c"]])
-)
