@@ -201,7 +201,7 @@ script_rewrite <- function(name, code, scope) {
 
 # aggregate(y ~ g, data, FUN), for one column and one grouping.
 aggregate_code <- function(arguments) {
-  own <- matched_arguments(alist(x = , data = , FUN = ), arguments)
+  own <- matched_arguments(list(x = NULL, data = NULL, FUN = NULL), arguments)
   stopifnot(length(own$x) == 3, vapply(own$x, is.name, NA))
   as.call(list(quote(.aggregated), own$data, as.character(own$x[[2]]), as.character(own$x[[3]]), own$FUN))
 }

@@ -80,7 +80,7 @@ test_that("four spellings of one random walk have one posterior", {
 for (kind in c("linear", "nonlinear")) {
   for (seeds in list(1002, c(1001, 1003:1008))) {
     test_that(paste("default fits are right on random", kind, "models, from number", seeds[1]), {
-      if (length(seeds) > 1) skip_unless_long()
+      if (length(seeds) > 1) skip_unless_named()
       found <- withr::with_preserve_seed(do.call(rbind, lapply(seeds, function(seed) {
         judge_state_space(get(paste0(kind, "_case"))(seed))
       })))
