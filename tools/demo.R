@@ -24,7 +24,7 @@ flu <- agent_model(
   },
   observed = "test"
 )
-tests <- simulate(update(flu, catching = 0.25), steps = 20, seed = 1)
+tests <- simulate(update(flu, catching = 0.25), steps = 20, seed = 2)
 fit <- fit_labm(tests, flu, seed = 1)
 print(summary(fit))
 ill <- tests$steps[["ward$state"]] == "ill"
