@@ -196,16 +196,26 @@ simulator_arguments <- function(model) {
   if (is_function_model(model)) setdiff(names(formals(args(get(".simulator", new_scope(model))))), c("steps", "..."))
 }
 
+# Code can also name a variable in quotes, as in `environment()[["x"]]`.
+names_and_words <- function(code) {
+  if (is.call(code)) {
+    unlist(lapply(unname(code_parts(code)), names_and_words))
+  } else if (is.name(code) || is.character(code)) {
+    as.character(code)
+  }
+}
+
 # The step without the lines that keep logs, as `history <- rbind(history, row)` does. A log is a variable with no fixed
 # size that is not observed, and that only such lines name.
 without_logs <- function(model) {
   lines <- block_lines(model$step)
   set <- lapply(lines, set_names_in)
   recorded <- unlabelled(c(names(model$sizes$steps), model$observed))
-  named <- c(table_of(recorded), unlist(lapply(helper_code(model), all.names)))
+  named <- c(table_of(recorded), unlist(lapply(helper_code(model), names_and_words)))
+  read <- lapply(lines, names_and_words)
   kept <- lengths(set) == 0 | can_change_scope(model)
   repeat {
-    needed <- vapply(set, function(names) any(names %in% c(named, unlist(lapply(lines[kept], all.names)))), NA)
+    needed <- vapply(set, function(names) any(names %in% c(named, unlist(read[kept]))), NA)
     if (!any(needed & !kept)) break
     kept <- kept | needed
   }

@@ -145,10 +145,9 @@ test_that("a log that nothing reads leaves the translation as it was, and a simu
   expect_equal(fit$method, "bayes")
   expect_near(coef(fit)[["rate"]], (2 + sum(trace$steps$y)) / 5, 0.05)
   expect_true(all(predict(fit, 2, model = update(model, rate = 0), seed = 1)$steps$y == 0))
-  expect_false(is_translated(logged(quote({
-    counts <- c(counts, y)
-    rate <- median(counts)
-  }))))
+  for (read in alist(median(counts), length(environment()[["counts"]]), do.call("length", list(as.name("counts"))))) {
+    expect_false(is_translated(logged(call("{", quote(counts <- c(counts, y)), call("<-", quote(rate), read)))))
+  }
 })
 
 test_that("selections that need not match, and factors used as text, are not translated", {
